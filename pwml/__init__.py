@@ -1,0 +1,43 @@
+"""Machine-learning experiments on the ECG's P wave.
+
+Names are imported on first use, so that `pwml --help` loads no numerical library.
+"""
+
+import os
+from importlib import import_module
+from typing import Any
+
+# MLflow reads this when it is imported; worker processes and `pwml ui` inherit it.
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Beats": "pwml.beats",
+    "InputError": "pwml.errors",
+    "PwmlWarning": "pwml.errors",
+    "Recording": "pwml.io",
+    "Result": "pwml.studies.result",
+    "extract": "pwml.workflow.extract",
+    "extractor": "pwml.features",
+    "find_beats": "pwml.beats",
+    "predict": "pwml.workflow.predict",
+    "read": "pwml.io",
+    "reader": "pwml.io",
+    "run": "pwml.workflow.run",
+}
+_PACKAGES = ("features", "models", "simulation", "stats")
+
+__all__ = sorted([*_HOMES, *_PACKAGES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"pwml.{name}")
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'pwml' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,58 @@
+"""Finished work on disk, keyed by content."""
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pwml._atomic import write_text
+
+
+def key_of(*parts: object) -> str:
+    """Return the SHA-256 of JSON-able parts."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+@cache
+def code_key(*packages: str) -> str:
+    """Return a hash of the files of pwml's sub-packages: changed code is never served stale."""
+    digest = hashlib.sha256()
+    for package in packages:
+        for path in sorted((Path(__file__).parent / package).rglob("*")):
+            if path.is_file() and "__pycache__" not in path.parts:
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Cache:
+    """JSON values under a checksum. Without a folder it holds nothing."""
+
+    folder: Path | None = None
+
+    @classmethod
+    def default(cls) -> "Cache":
+        """Return the user's cache: `PWML_CACHE`, else `pwml` in the user's cache folder."""
+        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        return cls(Path(os.environ.get("PWML_CACHE") or Path(home) / "pwml").absolute())
+
+    def get(self, key: str) -> Any:
+        """Return the stored value, or None where it is absent or damaged."""
+        if self.folder is None:
+            return None
+        try:
+            checksum, _, text = (self.folder / key[:2] / key).read_text("utf-8").partition("\n")
+        except (OSError, UnicodeError):
+            return None
+        return json.loads(text) if checksum == key_of(key, text) else None
+
+    def put(self, key: str, value: object) -> None:
+        """Store a JSON-able value (NaN allowed). A full or read-only disk costs only time."""
+        if self.folder is not None:
+            text = json.dumps(value)
+            with suppress(OSError):
+                write_text(self.folder / key[:2] / key, f"{key_of(key, text)}\n{text}")

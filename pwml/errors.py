@@ -1,0 +1,30 @@
+"""The one error and the one warning that pwml addresses to its users."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_MOST_LISTED = 30
+
+
+class InputError(ValueError):
+    """Input that the user can mend. The message names the cause and what to do."""
+
+
+class PwmlWarning(UserWarning):
+    """Something that was adapted, left out or looks wrong, while the work went on."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """Return the error for a name that is not among `known`, suggesting the nearest one."""
+    names = list(known)
+    folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed(names, _MOST_LISTED)}.")
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """Return names for a message: `a, b, c and 7 more`."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -1,0 +1,1 @@
+"""A result becomes figures, an HTML report and an MLflow run."""

@@ -1,0 +1,1 @@
+"""A validated config and its data become a result."""

@@ -1,0 +1,37 @@
+"""What a study gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pwml.studies.config import StudyConfig
+from pwml.studies.data import Dataset
+
+
+@dataclass(repr=False)
+class Result:
+    """The outcome of a study.
+
+    Attributes:
+        metrics: `metrics.json`: plain Python values, None where a figure is undefined.
+        tables: Every table of the study by name, each also written as CSV.
+        datasets: The measured cohorts by name; the first is the study's own.
+        notes: Sentences on what was adapted or needs care.
+        model: The scikit-learn pipeline fitted on all subjects, where the study has one.
+    """
+
+    config: StudyConfig
+    metrics: dict[str, Any]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    datasets: dict[str, Dataset] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    model: Any = None
+
+    @property
+    def predictions(self) -> pd.DataFrame | None:
+        """The out-of-fold probabilities, where the study makes any."""
+        return self.tables.get("predictions")
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.config.study} {self.config.name!r}: {', '.join(self.tables)}>"

@@ -1,0 +1,1 @@
+"""Joins a study to its cache, files and tracking."""
