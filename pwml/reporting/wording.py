@@ -1,0 +1,82 @@
+"""Numbers and names as the reader sees them."""
+
+import math
+import numbers
+from collections.abc import Iterable
+
+import pandas as pd
+
+MISSING = "–"
+SMALLEST_P = 0.001
+_PLAIN_RANGE = (1e-3, 1e7)
+
+
+def number(value: object) -> str:
+    """Return a count in full, and any other number to three significant digits."""
+    if pd.isna(value):
+        return MISSING
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return {"True": "yes", "False": "no"}.get(str(value), str(value))
+    if isinstance(value, numbers.Integral):
+        return f"{int(value):,}"
+    real = float(value)
+    if math.isinf(real):
+        return "∞" if real > 0 else "-∞"
+    if real == 0:
+        return "0"
+    if not _PLAIN_RANGE[0] <= abs(real) < _PLAIN_RANGE[1]:
+        return f"{real:.1e}"
+    magnitude = math.floor(math.log10(abs(float(f"{real:.3g}"))))
+    return f"{real:,.{max(0, 2 - magnitude)}f}"
+
+
+def fixed(value: float | None, digits: int = 2) -> str:
+    """Return a score such as an AUC, to a fixed number of decimals."""
+    return MISSING if value is None or math.isnan(value) else f"{value:z.{digits}f}"
+
+
+def percent(share: float | None) -> str:
+    """Return a share as a percentage. Only none is 0%, and only all is 100%."""
+    if share is None or math.isnan(share):
+        return MISSING
+    text = f"{share:.0%}"
+    return {"0%": "<1%", "100%": ">99%"}.get(text, text) if 0 < share < 1 else text
+
+
+def interval(
+    value: float | None, low: float | None, high: float | None, digits: int | None = 2
+) -> str:
+    """Return `0.81 (0.70 to 0.90)`; with `digits` None, to three significant digits."""
+    middle, left, right = (
+        number(part) if digits is None else fixed(part, digits) for part in (value, low, high)
+    )
+    return middle if left == right == MISSING else f"{middle} ({left} to {right})"
+
+
+def p_value(p: float | None) -> str:
+    """Return a p value for a table: `0.042` or `<0.001`."""
+    return f"<{SMALLEST_P}" if p is not None and p < SMALLEST_P else fixed(p, 3)
+
+
+def p_phrase(p: float | None) -> str:
+    """Return a p value for a sentence: `p = 0.042` or `p < 0.001`."""
+    text = p_value(p)
+    return f"p < {SMALLEST_P}" if text.startswith("<") else f"p = {text}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Return `1 subject` or `1,200 subjects`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def quoted(name: object) -> str:
+    """Return a user's name for something, set off from the sentence around it."""
+    return f"“{name}”"
+
+
+def joined(parts: Iterable[str], most: int = 8) -> str:
+    """Return `a, b and c`, or `a, b and 7 more`."""
+    texts = list(parts)
+    if len(texts) > most:
+        texts = [*texts[: most - 1], f"{len(texts) - most + 1:,} more"]
+    return " and ".join([", ".join(texts[:-1]), texts[-1]]) if len(texts) > 1 else "".join(texts)
