@@ -1,0 +1,102 @@
+"""One simulated ECG, in memory or on disk."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwml.errors import InputError
+from pwml.io import Recording
+from pwml.simulation.settings import SimulationSettings, checked_settings
+from pwml.simulation.signal import sample_count, signal_blocks
+from pwml.simulation.waves import plan_beats
+
+_COUNTS_PER_MV = 2000
+_LARGEST_COUNT = 2**15 - 1
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """An ECG and what was planted in it.
+
+    Attributes:
+        truth: A row a beat. `r_s`, `qrs_onset_s`, `p_onset_s`, `p_offset_s` and `t_offset_s` hold
+            in every lead; `p_peak_s` is the largest deflection in lead II. P marks are NaN and
+            `shape` is empty where there is no P wave. `kind` is `normal`, `pac`, `pvc` or
+            `paced`, and `in_af` covers AF and flutter.
+    """
+
+    recording: Recording
+    truth: pd.DataFrame
+    settings: SimulationSettings
+
+
+def simulate(**settings: Any) -> Simulated:
+    """Return a simulated ECG. The keywords are the fields of `SimulationSettings`."""
+    checked = checked_settings(settings)
+    truth, lobes = plan_beats(checked)
+    signal = np.concatenate(list(signal_blocks(checked, lobes)))
+    recording = Recording(signal, checked.sampling_rate, checked.leads, name="simulated")
+    return Simulated(recording, truth, checked)
+
+
+def simulate_record(path: str | Path, *, annotate: bool = False, **settings: Any) -> pd.DataFrame:
+    """Write the ECG of `simulate` as a WFDB record, and return its truth table.
+
+    The signal is never in memory whole, so a record may last days.
+
+    Args:
+        path: The record's name, without an extension.
+        annotate: Also write the rhythm changes, as annotator `atr`.
+    """
+    checked = checked_settings(settings)
+    path = Path(path)
+    if not re.fullmatch(r"[-\w]+", path.name, re.ASCII):
+        raise InputError(f"{path.name!r} cannot name a WFDB record: use letters, digits, - and _.")
+    truth, lobes = plan_beats(checked)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    sums = np.zeros(len(checked.leads), dtype=np.int64)
+    first_counts = None
+    # wfdb's own writer needs the whole signal at once.
+    with path.with_suffix(".dat").open("wb") as file:
+        for block in signal_blocks(checked, lobes):
+            rounded = np.rint(block * _COUNTS_PER_MV)
+            if np.abs(rounded).max() > _LARGEST_COUNT:
+                raise InputError("The signal exceeds the file's 16 mV: lower the amplitudes.")
+            counts = rounded.astype("<i2")
+            first_counts = counts[0] if first_counts is None else first_counts
+            sums += counts.sum(axis=0, dtype=np.int64)
+            file.write(counts.tobytes())
+    assert first_counts is not None
+    lines = [f"{path.name} {len(sums)} {checked.sampling_rate:.12g} {sample_count(checked)}"]
+    lines += [
+        f"{path.name}.dat 16 {_COUNTS_PER_MV}(0)/mV 16 0 {first} {checksum} 0 {lead}"
+        for lead, first, checksum in zip(checked.leads, first_counts, sums % 2**16, strict=True)
+    ]
+    path.with_suffix(".hea").write_text("\n".join([*lines, "# Simulated by pwml\n"]))
+    if annotate:
+        _write_rhythm(path, checked)
+    return truth
+
+
+def _write_rhythm(path: Path, settings: SimulationSettings) -> None:
+    import wfdb
+
+    episodes = [(start, end, "(AFIB") for start, end in settings.af_episodes_s]
+    episodes += [(start, end, "(AFL") for start, end in settings.flutter_episodes_s]
+    changes = {0: "(N"}
+    for start_s, end_s, rhythm in sorted(episodes):
+        changes[round(start_s * settings.sampling_rate)] = rhythm
+        changes[round(end_s * settings.sampling_rate)] = "(N"
+    samples = sorted(sample for sample in changes if sample < sample_count(settings))
+    wfdb.wrann(
+        path.name,
+        "atr",
+        np.array(samples),
+        symbol=["+"] * len(samples),
+        aux_note=[changes[sample] for sample in samples],
+        write_dir=str(path.parent),
+    )
