@@ -1,12 +1,119 @@
 """Runs independent tasks, in order, on the workers that the caller chose."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from pwml import _cluster
+from pwml._progress import track
+from pwml.errors import InputError, warn
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")
 
+WORTH_A_POOL_S = 10.0  # a worker process needs a few seconds to import its libraries
+POOL_RESTARTS = 2
+
+
+@dataclass(frozen=True)
+class _Workers:
+    jobs: int | None = 1
+    client: Any = None
+    shown: bool = False
+
+
+_ALONE = _Workers()
+_current: ContextVar[_Workers] = ContextVar("workers", default=_ALONE)
+
+
+@contextmanager
+def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[None]:
+    """Choose where the tasks inside the block run.
+
+    Args:
+        jobs: Local processes; -1 is one a core. None starts them only where they pay.
+        scheduler: The address of a Dask scheduler, which replaces local processes.
+    """
+    if jobs is not None and jobs < 1 and jobs != -1:
+        raise InputError(f"jobs must be at least 1, or -1 for every core; got {jobs}.")
+    with ExitStack() as stack:
+        # Sums depend on how a BLAS library splits them, so every task gets one thread.
+        stack.enter_context(threadpool_limits(1))
+        client = stack.enter_context(_cluster.connect(scheduler)) if scheduler else None
+        stack.callback(_current.reset, _current.set(_Workers(jobs, client, shown=True)))
+        yield
+
 
 def run_tasks(function: Callable[[Item], Out], items: Sequence[Item], label: str) -> list[Out]:
     """Return `function` of each item, under a progress bar called `label`."""
-    return [function(item) for item in items]
+    return list(stream_tasks(function, items, label))
+
+
+def stream_tasks(
+    function: Callable[[Item], Out], items: Sequence[Item], label: str
+) -> Iterator[Out]:
+    """Yield `function` of each item as it is ready. Tasks inside a task run in its process."""
+    chosen, task = _current.get(), partial(_call_alone, function)
+    if chosen.client is not None:
+        results = _cluster.stream(chosen.client, task, items)
+    elif chosen.jobs is None:
+        results = _here_then_in_pool(task, items)
+    elif chosen.jobs == 1 or len(items) < 2:
+        results = map(task, items)
+    else:
+        results = _in_pool(task, items, chosen.jobs)
+    return track(results, len(items), label) if chosen.shown and items else results
+
+
+def _call_alone(function: Callable[[Item], Out], item: Item) -> Out:
+    token = _current.set(_ALONE)
+    try:
+        return function(item)
+    finally:
+        _current.reset(token)
+
+
+def _here_then_in_pool(task: Callable[[Item], Out], items: Sequence[Item]) -> Iterator[Out]:
+    """Work in this process until the pace shows that the rest is worth a pool."""
+    spent_s = 0.0
+    for done, item in enumerate(items, start=1):
+        started = time.perf_counter()
+        result = task(item)
+        took_s = time.perf_counter() - started
+        yield result
+        # The first task also pays for imports, so it counts only if it is long even so.
+        if done > 1 or took_s > WORTH_A_POOL_S:
+            spent_s += took_s
+        left = len(items) - done
+        if left > 1 and left * spent_s / done > WORTH_A_POOL_S and joblib.cpu_count() > 1:
+            yield from _in_pool(task, items[done:], -1)
+            return
+
+
+def _in_pool(task: Callable[[Item], Out], items: Sequence[Item], jobs: int) -> Iterator[Out]:
+    done = 0
+    for restarts in range(POOL_RESTARTS + 1):
+        if restarts:
+            warn("A worker process died; its unfinished tasks run again.")
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            pool = joblib.Parallel(jobs, return_as="generator", max_nbytes=None)
+        try:
+            for result in pool(joblib.delayed(task)(item) for item in items[done:]):
+                done += 1
+                yield result
+        except BrokenProcessPool as error:
+            cause = error
+        else:
+            return
+    raise InputError(
+        f"Worker processes died {POOL_RESTARTS + 1} times, most often for lack of memory. "
+        "Run again with fewer --jobs; finished records are in the cache."
+    ) from cause

@@ -1,5 +1,6 @@
 """The one error and the one warning that pwml addresses to its users."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -12,6 +13,12 @@ class InputError(ValueError):
 
 class PwmlWarning(UserWarning):
     """Something that was adapted, left out or looks wrong, while the work went on."""
+
+
+def warn(*notes: str) -> None:
+    """Tell the user each note, as a `PwmlWarning`."""
+    for note in notes:
+        warnings.warn(note, PwmlWarning, stacklevel=2)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from pwml.errors import unknown_name
 
 FeatureSpec = str | dict[str, Any]
 """An extractor, a feature set's name or file, or `{extractor: settings}`."""
@@ -13,6 +15,15 @@ class Settings(BaseModel):
     """A block of an experiment file. Unknown keys are refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_nearest_key(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in given if isinstance(given, dict) else ():
+            if key not in known and key not in cls.model_fields:
+                raise unknown_name("key", key, known)
+        return given
 
 
 class StudyConfig(Settings):
@@ -33,6 +44,7 @@ class LabelledConfig(StudyConfig):
     groups: str | None = None
     covariates: list[str] = []
     extractors: list[Path] = []
+    rhythm: str | None = None
 
 
 class CohortConfig(LabelledConfig):
