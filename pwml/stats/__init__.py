@@ -1,0 +1,21 @@
+"""Tests, intervals and metrics on plain arrays. P-values are two-sided, intervals 95 %."""
+
+from pwml.stats.means import anova, pairwise
+from pwml.stats.multiplicity import adjust_p
+from pwml.stats.multivariate import hotelling
+from pwml.stats.paired_auc import delong
+from pwml.stats.proportions import two_proportions
+from pwml.stats.rank_tests import dunn, kruskal_wallis, rank_sum, signed_rank
+
+__all__ = [
+    "adjust_p",
+    "anova",
+    "delong",
+    "dunn",
+    "hotelling",
+    "kruskal_wallis",
+    "pairwise",
+    "rank_sum",
+    "signed_rank",
+    "two_proportions",
+]

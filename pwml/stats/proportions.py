@@ -1,0 +1,44 @@
+"""Tests of counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from pwml.errors import InputError
+from pwml.stats.samples import UNDEFINED, Outcome
+
+
+class Proportions(NamedTuple):
+    """The pooled z, its p, and the first share minus the second with its 95 % Wald interval."""
+
+    z: float
+    p: float
+    difference: float
+    low: float
+    high: float
+
+
+def two_proportions(x1: int, n1: int, x2: int, n2: int) -> Proportions:
+    """Compare x1 of n1 with x2 of n2, as R's `prop.test(correct = FALSE)`."""
+    if not (0 <= x1 <= n1 and 0 <= x2 <= n2 and n1 and n2):
+        raise InputError(f"Counts must lie between 0 and their totals: got {x1}/{n1}, {x2}/{n2}.")
+    first, second = x1 / n1, x2 / n2
+    difference = first - second
+    test = chi_square([[x1, n1 - x1], [x2, n2 - x2]])
+    reach = stats.norm.ppf(0.975) * np.sqrt(first * (1 - first) / n1 + second * (1 - second) / n2)
+    low, high = np.clip([difference - reach, difference + reach], -1, 1)
+    z = np.sign(difference) * np.sqrt(test.statistic)
+    return Proportions(float(z), test.p, difference, float(low), float(high))
+
+
+def chi_square(counts: ArrayLike) -> Outcome:
+    """Pearson's test of a table of counts, uncorrected: chi squared, p and Cramer's V."""
+    table = np.asarray(counts, dtype=float)
+    table = table[table.any(axis=1)][:, table.any(axis=0)]
+    if min(table.shape) < 2:
+        return UNDEFINED
+    test = stats.chi2_contingency(table, correction=False)
+    cramers_v = np.sqrt(test.statistic / table.sum() / (min(table.shape) - 1))
+    return Outcome(float(test.statistic), float(test.pvalue), float(cramers_v))
