@@ -51,9 +51,9 @@ _P = 1.25
 # Right atrium, septum, left atrium. Sizes are relative: a P wave is scaled by its peak in lead II.
 P_SHAPES = {
     "normal": (
-        Lobe(0.0, 0.66, (0.55, 0.62, -0.60), _P),
+        Lobe(0.0, 0.70, (0.55, 0.56, -0.62), _P),
         Lobe(0.25, 0.75, (0.12, 0.05, 0.0)),
-        Lobe(0.30, 1.0, (0.80, 0.52, 0.28), _P),
+        Lobe(0.28, 1.0, (0.85, 0.62, 0.22), _P),
     ),
     "notched": (
         Lobe(0.0, 0.52, (0.50, 0.72, -0.50), _P),
