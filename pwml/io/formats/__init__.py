@@ -1,0 +1,27 @@
+"""One module a format. Each has `recognises(path, head)` and `read(path) -> Stored`.
+
+`head` is the file's first bytes. Modules whose name starts with `_` are parts of the readers.
+"""
+
+import pkgutil
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from pwml.io.stored import Stored
+
+_FALLBACK = "delimited"  # plain text has no signature
+
+
+@cache
+def _modules() -> list[ModuleType]:
+    names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
+    return [import_module(f"{__name__}.{name}") for name in names if name != _FALLBACK]
+
+
+def read(path: Path, head: bytes) -> Stored:
+    """Read a file with the module that recognises it."""
+    module = next((module for module in _modules() if module.recognises(path, head)), None)
+    stored: Stored = (module or import_module(f"{__name__}.{_FALLBACK}")).read(path)
+    return stored

@@ -1,0 +1,108 @@
+"""The one step after every reader: stored values to mV, under canonical lead names."""
+
+import math
+
+import numpy as np
+
+from pwml.errors import InputError, listed
+from pwml.io import limits
+from pwml.io.channels import Overrides, choose, counts_per_mv
+from pwml.io.leads import LIMB, canonical_names, limb_weights
+from pwml.io.plausibility import amplitude_notes, sampled_ranges
+from pwml.io.stored import Floats, Stored
+
+SHORT_VALUES = 1_000_000  # a record of up to this many samples in all is read from disk once
+_RATE_TOLERANCE = 0.01
+_HUGE = 1e30  # a fill value or damage; its square would overflow later sums
+
+
+class Source:
+    """The ECG leads of a stored record, read a span at a time."""
+
+    def __init__(self, stored: Stored, given: Overrides) -> None:
+        limits.check_limit(len(stored.channels), limits.MAX_CHANNELS, "channels")
+        self.stored = stored
+        kept, notes = choose(stored.channels, given)
+        self.notes = [*stored.notes, *notes]
+        self._columns, channels = list(kept), list(kept.values())
+        self.per_frame = channels[0].per_frame
+        self.sampling_rate = self._rate(given)
+        self.n_samples = stored.n_frames * self.per_frame
+        if self.n_samples == 0:
+            raise InputError("it holds no samples. Export it again.")
+        limits.check_limit(
+            self.n_samples / self.sampling_rate / 86_400, limits.MAX_DURATION_S / 86_400, "days"
+        )
+
+        gains = [counts_per_mv(channel, given) for channel in channels]
+        self.calibrated = None not in gains
+        self._gains = np.array([gain if gain and self.calibrated else 1.0 for gain in gains])
+        self._baselines = np.array([channel.baseline for channel in channels])
+        self.stored_leads = tuple(canonical_names([channel.name for channel in channels]))
+        self._loaded: Floats | None = None
+        if self.n_samples * len(channels) <= SHORT_VALUES:
+            self._loaded = self._from_file(0, self.n_samples)
+
+        ranges = sampled_ranges(self.read_stored, self.n_samples, self.sampling_rate)
+        if self.calibrated:
+            self.notes += amplitude_notes(ranges, gains)
+        else:
+            self.notes.append(
+                "The signal is uncalibrated (counts with no gain): beats and timings are measured, "
+                "amplitudes are missing. Give `gain` in counts per mV, or the values' `unit`."
+            )
+        alike = self.calibrated or not any(gains)
+        self._plan_limb_leads((ranges > 0).any(axis=0).tolist() if alike else [])
+
+    def _rate(self, given: Overrides) -> float:
+        stated = self.stored.frame_rate and self.stored.frame_rate * self.per_frame
+        rate = given.sampling_rate or stated
+        if not rate:
+            raise InputError(f"{self.stored.why_no_rate}. Give `sampling_rate` in Hz.")
+        if not limits.MIN_RATE_HZ <= rate <= limits.MAX_RATE_HZ:
+            raise InputError(
+                f"a sampling rate of {rate:g} Hz is outside the limits for an ECG "
+                f"({limits.MIN_RATE_HZ:g} to {limits.MAX_RATE_HZ:g}). Give `sampling_rate` in Hz."
+            )
+        if stated and not math.isclose(rate, stated, rel_tol=_RATE_TOLERANCE):
+            self.notes.append("The given `sampling_rate` replaces a different one in the file.")
+        return float(rate)
+
+    def _plan_limb_leads(self, live: list[bool]) -> None:
+        """Derive absent limb leads from the first two that carry a signal."""
+        usable = [lead for lead, ok in zip(self.stored_leads, live, strict=False) if ok]
+        pair = [lead for lead in LIMB if lead in usable][:2]
+        absent = tuple(lead for lead in LIMB if lead not in self.stored_leads)
+        self.derived_leads = absent if len(pair) == 2 else ()
+        self._pair = [self.stored_leads.index(lead) for lead in pair]
+        self._weights = np.array(
+            [limb_weights(pair[0], pair[1], lead) for lead in self.derived_leads]
+        )
+        if absent and len(pair) < 2 <= len(LIMB) - len(absent):
+            self.notes.append(
+                f"Leads {listed(absent)} are not derived: that takes two limb leads with a signal "
+                "on one scale."
+            )
+
+    def _from_file(self, start: int, stop: int) -> Floats:
+        first, skipped = divmod(start, self.per_frame)
+        values = self.stored.read(self._columns, first, -(-stop // self.per_frame))
+        values = values[skipped : skipped + stop - start]
+        values[np.abs(values) > _HUGE] = np.nan
+        values -= self._baselines
+        values /= self._gains
+        return values
+
+    def read_stored(self, start: int, stop: int) -> Floats:
+        """Return a new array of samples x stored leads."""
+        if self._loaded is not None:
+            return self._loaded[start:stop].copy()
+        return self._from_file(start, stop)
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Return a new array of samples x leads, the derived ones last."""
+        values = self.read_stored(start, stop)
+        if not self.derived_leads:
+            return values
+        first, second = (values[:, [index]] for index in self._pair)
+        return np.hstack([values, first * self._weights[:, 0] + second * self._weights[:, 1]])

@@ -1,0 +1,120 @@
+"""Opens a recording, whatever its format."""
+
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+from pwml.errors import InputError, PwmlWarning
+from pwml.io import formats
+from pwml.io.channels import Overrides
+from pwml.io.files import is_file, naming, read_span, size_of
+from pwml.io.formats import wfdb
+from pwml.io.normalise import Source
+from pwml.io.recording import Recording
+from pwml.io.stored import Channel, Stored, in_memory
+from pwml.io.user_readers import UserReader, registered
+
+_HEAD_BYTES = 4096
+
+
+def read(
+    path: str | PathLike[str],
+    *,
+    sampling_rate: float | None = None,
+    unit: str | None = None,
+    gain: float | None = None,
+    leads: str | Sequence[str] | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+) -> Recording:
+    """Read an ECG file, recognised by its content, and warn of anything that looks wrong.
+
+    `sampling_rate` (Hz), `unit`, `gain` (counts per mV) and `leads` supply or override what the
+    file says. `start_s` and `end_s` choose a part. A WFDB record needs no extension.
+    """
+    recording = open_with(path, Overrides(sampling_rate, unit, gain, leads), start_s, end_s)
+    for note in recording.notes:
+        warnings.warn(f"{recording.name}: {note}", PwmlWarning, stacklevel=2)
+    return recording
+
+
+def open_recording(
+    path: str | PathLike[str],
+    *,
+    sampling_rate: float | None = None,
+    unit: str | None = None,
+    gain: float | None = None,
+    leads: str | Sequence[str] | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+) -> Recording:
+    """Like `read`, but leave the warnings in the recording's `notes`."""
+    return open_with(path, Overrides(sampling_rate, unit, gain, leads), start_s, end_s)
+
+
+def open_with(
+    path: str | PathLike[str],
+    given: Overrides,
+    start_s: float | None,
+    end_s: float | None,
+    readers: Sequence[UserReader] = (),
+) -> Recording:
+    """Open a recording, trying `readers` from another process before those of this one."""
+    with naming(str(path)):
+        file = main_file(Path(path).expanduser().absolute())
+        source = Source(_stored(file, [*readers, *registered()]), given)
+    if end_s is not None and end_s > (source.n_samples + 1) / source.sampling_rate:
+        source.notes.append("`end_s` lies past the end of the record, which is read to its end.")
+    return Recording._of(source, file.stem, file).crop(start_s, end_s)
+
+
+def main_file(path: Path) -> Path:
+    """Return the file to open: for a WFDB record's name or signal file, its header."""
+    if not path.name or is_file(path):
+        return wfdb.header_of(path) or path
+    for suffix in (".hea", ".HEA"):
+        if is_file(header := path.with_name(path.name + suffix)):
+            return header
+    return path
+
+
+def record_files(path: str | PathLike[str]) -> list[Path]:
+    """Return the files that hold a record's signal, its header first."""
+    with naming(str(path)):
+        file = main_file(Path(path).expanduser())
+        size_of(file)
+        return wfdb.files_of(file) if file.suffix.lower() == ".hea" else [file]
+
+
+def _stored(path: Path, readers: Sequence[UserReader]) -> Stored:
+    head = read_span(path, 0, min(size_of(path), _HEAD_BYTES))
+    for reader in readers:
+        if reader.takes(path, head):
+            return _from_user(reader, path)
+    if not head:
+        raise InputError("it is empty. Copy or export it again.")
+    return formats.read(path, head)
+
+
+def _from_user(reader: UserReader, path: Path) -> Stored:
+    name = getattr(reader.function, "__name__", "")
+    try:
+        recording = reader.function(path)
+    except InputError:
+        raise
+    except (
+        Exception
+    ) as error:  # a user's code can raise anything; one record must not stop a cohort
+        raise InputError(f"the reader {name} raised {type(error).__name__}: {error}") from error
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"the reader {name} returned {type(recording).__name__}. Return a pwml.Recording."
+        )
+    if recording.n_samples == recording._source.n_samples and recording.path is None:
+        return recording._source.stored
+    unit = "mV" if recording.calibrated else "counts"
+    stored_leads = [lead for lead in recording.leads if lead not in recording.derived_leads]
+    channels = [Channel(lead, unit, is_ecg=True) for lead in stored_leads]
+    values = in_memory(recording.signal)
+    return Stored(channels, recording.sampling_rate, recording.n_samples, values, recording.notes)

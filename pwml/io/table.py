@@ -1,0 +1,187 @@
+"""Tables of text, from CSV, TSV and xlsx files as people save them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from pwml.errors import InputError, listed, unknown_name
+from pwml.io import limits
+from pwml.io.files import UnreadableFile, naming, read_whole
+from pwml.io.numbers import decimal_mark, parse_numbers
+from pwml.io.rows import DELIMITERS, Row, is_workbook, lines_of, split_line, text_rows, worksheets
+from pwml.io.table_writer import unescape
+from pwml.io.text import decode, name_key
+
+_HEAD_ROWS = 200  # the header is looked for this far down
+_CHUNK_CELLS = 500_000
+
+
+def read_table(path: str | PathLike[str], key: str | None = None) -> pd.DataFrame:
+    """Return a table's cells as text, NaN where empty, indexed by their row in the file.
+
+    The header is the first row with the column `key`, or else the first full row.
+    `attrs["notes"]` holds what the user should know.
+    """
+    with naming(str(path)):
+        data = read_whole(Path(path), limits.MAX_TEXT_BYTES)
+        if is_workbook(data):
+            rows, notes = _from_workbook(data, key)
+            delimiter = None
+        else:
+            text, notes = decode(data)
+            del data
+            rows, delimiter = _from_text(text, key)
+        head = list(islice(rows, _HEAD_ROWS))
+        frame = _frame(chain(head, rows), notes, is_text=delimiter is not None)
+    cells = (cell for _, row in head[1:] for cell in row[:_HEAD_ROWS])
+    frame.attrs = {"notes": notes, "decimal": decimal_mark(cells, delimiter) if delimiter else "."}
+    return frame
+
+
+def to_numbers(column: "pd.Series[str]", source: str | PathLike[str]) -> "pd.Series[float]":
+    """Return a column of `read_table` as floats; an error names `source`, the row and the cell."""
+    decimal = column.attrs.get("decimal", ".")
+    with naming(str(source)):
+        cells = column.to_numpy(dtype=object, na_value="").tolist()
+        values = parse_numbers(cells, column.index, str(column.name), decimal)
+    return pd.Series(values, index=column.index, name=column.name, dtype=float)
+
+
+def find_column(columns: Iterable[str], name: str) -> str | None:
+    """Return the column called `name`, whatever its case or spacing."""
+    names = list(columns)
+    if name in names:
+        return name
+    found = [column for column in names if name_key(column) == name_key(name)]
+    if len(found) > 1:
+        raise InputError(f"the columns {listed(map(repr, found))} all match {name!r}. Rename one.")
+    return found[0] if found else None
+
+
+def require_column(frame: pd.DataFrame, name: str, source: str | PathLike[str]) -> str:
+    """Return the column called `name`, or an error that suggests the nearest one."""
+    with naming(str(source)):
+        found = find_column(frame.columns, name)
+    if found is None:
+        raise UnreadableFile(f"{source}: {unknown_name('column', name, frame.columns)}")
+    return found
+
+
+def _header_index(rows: Sequence[list[str]], key: str | None) -> tuple[bool, int | None]:
+    """Return whether `key` was found, and the header's position."""
+    filled = [sum(map(bool, cells)) for cells in rows]
+    comment = [bool(cells) and cells[0].startswith("#") and cells[0] != "#" for cells in rows]
+    widths = Counter(n for n, skip in zip(filled, comment, strict=True) if n and not skip)
+    usual = max(widths, key=lambda n: (widths[n], n), default=0)
+    if key is not None:
+        keyed = [
+            index
+            for index, cells in enumerate(rows)
+            if filled[index] >= min(usual, 2)
+            and key in (name_key(cell.lstrip("# ")) for cell in cells[: limits.MAX_COLUMNS])
+        ]
+        if keyed:  # a line such as "Subject:,pilot study" may come before the header
+            return True, min(keyed, key=lambda i: (comment[i], filled[i] < usual - 1, i))
+    full = (i for i, n in enumerate(filled) if n and n >= usual - (usual > 2) and not comment[i])
+    return False, next(full, None)
+
+
+def _from_text(text: str, key: str | None) -> tuple[Iterator[Row], str]:
+    lines = lines_of(text)
+    head: list[str] = []
+    size = 0
+    for line in islice(lines, _HEAD_ROWS):
+        head.append(line)
+        if (size := size + len(line)) > limits.MAX_LINE_CHARACTERS // 16 and len(head) > 20:
+            break
+    stated = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.I) if head else None
+    if stated:  # Excel's way to name the delimiter
+        head[0] = "\n"
+    best = None
+    for delimiter in [stated[1]] if stated and stated[1] in DELIMITERS else DELIMITERS:
+        rows = [split_line(line, delimiter) for line in head]
+        has_key, index = _header_index(rows, key)
+        if index is not None:
+            width = len(rows[index])
+            # Decimal commas split rows too, but they leave the header above them whole.
+            score = (has_key, width > 1, -index if has_key else 0, _fit(rows, index), width)
+            if best is None or score > best[0]:
+                best = score, index, delimiter
+    if best is None:
+        raise InputError("it is empty. It needs a header and at least one row.")
+    _, index, delimiter = best
+    return text_rows(chain(head[index:], lines), delimiter, index + 1), delimiter
+
+
+def _fit(rows: list[list[str]], header: int) -> int:
+    return sum(len(cells) == len(rows[header]) for cells in rows[header:])
+
+
+def _from_workbook(data: bytes, key: str | None) -> tuple[Iterator[Row], list[str]]:
+    found = []
+    for title, rows in worksheets(data).items():
+        has_key, index = _header_index([cells for _, cells in rows[:_HEAD_ROWS]], key)
+        if index is not None:
+            found.append((has_key, title, rows[index:]))
+    if not found:
+        raise InputError("it is empty. It needs a header and at least one row.")
+    fitting = [sheet for sheet in found if sheet[0]] or found
+    _, title, rows = fitting[0]
+    several = [f"Only the worksheet {title!r} is read, the first of {len(fitting)} with a table."]
+    return iter(rows), several if len(fitting) > 1 else []
+
+
+def _frame(rows: Iterator[Row], notes: list[str], is_text: bool) -> pd.DataFrame:
+    _, header = next(rows)
+    limits.check_limit(len(header), limits.MAX_COLUMNS, "columns")
+    names = [" ".join(unescape(name).split()) for name in header]
+    if names[0].startswith("#") and names[0] != "#":
+        names[0] = names[0].lstrip("# ")
+    if repeated := [name for name, n in Counter(names).items() if name and n > 1]:
+        raise InputError(f"it has more than one column called {repeated[0]!r}. Rename one.")
+    width, n_named = len(names), max(i for i, name in enumerate(names, 1) if name or i == 1)
+    chunks, short, n_rows = [], [], 0
+    chunk: dict[int, list[str]] = {}
+    for number, cells in rows:
+        filled = len(cells) - cells.count("")
+        if not filled or cells == header or (filled == 1 < width and cells[0].startswith("# ")):
+            continue
+        if is_text and any(cells[width:]):
+            raise InputError(
+                f"row {number} has {len(cells)} cells under a header of {width}. Put quotes round "
+                "a cell that holds the delimiter, such as a decimal comma, or name the column."
+            )
+        if is_text and len(cells) < n_named:
+            short.append(number)
+        chunk[number] = cells[:width] + [""] * (width - len(cells))
+        n_rows += 1
+        limits.check_limit(n_rows, limits.MAX_ROWS, "rows")
+        limits.check_limit(n_rows * width, limits.MAX_CELLS, "cells")
+        if len(chunk) * width >= _CHUNK_CELLS:
+            chunks.append(_chunk_frame(chunk, width))
+            chunk = {}
+    frame = pd.concat([*chunks, _chunk_frame(chunk, width)])
+    unnamed = [i + 1 for i, name in enumerate(names) if not name and frame[i].notna().any()]
+    if unnamed:
+        notes.append(f"Columns with no name are left out: number {listed(unnamed)}.")
+    if short:
+        notes.append(
+            f"Rows with fewer cells than the header are taken as empty at the end: {listed(short)}."
+            " Check that the file is not truncated and that no cell was skipped."
+        )
+    frame.columns = pd.Index(names)
+    return frame.loc[:, [bool(name) for name in names]]
+
+
+def _chunk_frame(chunk: dict[int, list[str]], width: int) -> pd.DataFrame:
+    cells = [
+        [(unescape(cell) if cell[0] == "'" else cell) if cell else None for cell in row]
+        for row in chunk.values()
+    ]
+    index = pd.Index(list(chunk), dtype="int64")
+    return pd.DataFrame(cells, index=index, columns=range(width), dtype=str)
