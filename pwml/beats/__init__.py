@@ -1,0 +1,9 @@
+"""Recording -> Beats: QRS complexes, P boundaries, rhythm, and why a beat was rejected."""
+
+from pwml.beats.beats import BeatKind, Beats, Status
+from pwml.beats.find import find_beats
+
+VERSION = 1
+"""Raised whenever marks or statuses change, so that cached features are measured again."""
+
+__all__ = ["VERSION", "BeatKind", "Beats", "Status", "find_beats"]

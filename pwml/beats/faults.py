@@ -1,0 +1,76 @@
+"""Looks at the unfiltered samples around each beat: gaps, flat lines, clipping, pacing spikes."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from pwml.beats.beats import Status
+from pwml.beats.trace import RATE, Floats, Singles, Trace
+
+_BEFORE_S, _AFTER_S = 0.42, 0.1  # from before the earliest usual P wave to the end of the QRS
+_CLIPPED_S = 0.024  # no wave stays at its extreme this long and then leaves it steeply
+_STEEP = 0.04  # of the window's range, within one clipped length
+_SPIKE_REACH_S = 0.006  # a stimulus lasts under 2 ms, and recorders smear it to about 10
+_SPIKE_SPAN_S = 0.3
+_GAP, _FLAT, _SATURATED = int(Status.GAP), int(Status.FLAT), int(Status.SATURATED)
+
+
+def examine(trace: Trace, at: Floats) -> tuple[NDArray[np.uint8], Singles]:
+    """Return beats x leads: the fault, or OK; and how far a narrow spike stands out."""
+    centres = np.rint(at * (trace.raw_rate / RATE)).astype(np.intp) - trace.raw_first
+    return _examine(trace.raw, centres, trace.raw_rate)
+
+
+@njit(cache=True)
+def _examine(
+    raw: Floats, centres: NDArray[np.intp], rate: float
+) -> tuple[NDArray[np.uint8], Singles]:
+    faults = np.zeros((len(centres), len(raw)), dtype=np.uint8)
+    spikes = np.zeros(faults.shape, dtype=np.float32)
+    for lead in range(len(raw)):
+        for beat in range(len(centres)):
+            stop = centres[beat] + int(_AFTER_S * rate)
+            samples = raw[lead, max(centres[beat] - int(_BEFORE_S * rate), 0) : stop]
+            low, high, total = np.inf, -np.inf, 0.0
+            for value in samples:
+                low, high, total = min(low, value), max(high, value), total + value
+            if not np.isfinite(total):
+                faults[beat, lead] = _GAP
+            elif high - low <= 1e-9 * max(abs(low), abs(high)):
+                faults[beat, lead] = _FLAT
+            elif _clipped(samples, low, high, total / len(samples), rate):
+                faults[beat, lead] = _SATURATED
+            else:
+                tail = samples[-int((_SPIKE_SPAN_S + _AFTER_S) * rate) :]
+                spikes[beat, lead] = _spike(tail, high - low, rate)
+    return faults, spikes
+
+
+@njit(cache=True)
+def _clipped(samples: Floats, low: float, high: float, mean: float, rate: float) -> bool:
+    least, run = max(int(_CLIPPED_S * rate), 3) + 1, 0
+    for i in range(len(samples)):
+        value = samples[i]
+        # A noise-free baseline may be the extreme too, but it lies near the mean.
+        if (value != low and value != high) or abs(value - mean) < 0.3 * (high - low):
+            run = 0
+            continue
+        run += 1
+        if run >= least:
+            before = samples[max(i - run - least // 2, 0)]
+            after = samples[min(i + 1 + least // 2, len(samples) - 1)]
+            if max(abs(before - value), abs(after - value)) > 2 * _STEEP * (high - low):
+                return True
+    return False
+
+
+@njit(cache=True)
+def _spike(samples: Floats, height: float, rate: float) -> float:
+    """Return the tallest narrow peak over the window's height, less what noise could give."""
+    reach = max(round(_SPIKE_REACH_S * rate), 1)
+    best, total = 0.0, 0.0
+    for i in range(reach, len(samples) - reach):
+        rise, fall = samples[i] - samples[i - reach], samples[i] - samples[i + reach]
+        total += abs(rise + fall)
+        best = max(best, max(min(rise, fall), -max(rise, fall)))
+    return (best - 3 * total / len(samples)) / height

@@ -1,0 +1,77 @@
+"""Statistics over the beats around each beat."""
+
+import numpy as np
+from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pwml.beats.trace import Flags, Floats, Indices, Singles
+
+
+def nearest(pool: Flags, count: int) -> Indices:
+    """Return beats x count: the members of `pool` around each beat; fewer if the pool is small.
+
+    An empty pool stands for all beats.
+    """
+    members = np.flatnonzero(pool) if pool.any() else np.arange(len(pool))
+    count = min(count, len(members))
+    first = np.searchsorted(members, np.arange(len(pool))) - count // 2
+    return np.asarray(members[np.clip(first, 0, len(members) - count)[:, None] + np.arange(count)])
+
+
+def finite_quantile(values: Floats, share: float = 0.5) -> Floats:
+    """Return a quantile along the last axis, leaving out NaN; NaN where nothing is left."""
+    ordered = np.sort(values, axis=-1)
+    at = share * np.maximum(np.isfinite(values).sum(axis=-1, keepdims=True) - 1, 0)
+    below = np.take_along_axis(ordered, np.floor(at).astype(int), axis=-1)
+    above = np.take_along_axis(ordered, np.ceil(at).astype(int), axis=-1)
+    return np.asarray(below + (above - below) * (at % 1))[..., 0]
+
+
+def running_quantile(values: Floats, reach: int, share: float = 0.5) -> Floats:
+    """Return the quantile of the finite values within `reach` places along the first axis."""
+    edge = np.full((reach, *values.shape[1:]), np.nan)
+    padded = np.concatenate([edge, values, edge])
+    return finite_quantile(sliding_window_view(padded, 2 * reach + 1, axis=0), share)
+
+
+def vertex(left: Floats, middle: Floats, right: Floats) -> Floats:
+    """Return where the parabola through three samples turns, within half a sample of the middle."""
+    bend = left - 2 * middle + right
+    return np.asarray(np.clip((left - right) / np.where(bend == 0, np.inf, 2 * bend), -0.5, 0.5))
+
+
+def peak_position(curves: Floats, allowed: Flags | bool = True) -> Floats:
+    """Return the position of the maximum along the last axis, between samples."""
+    at = np.where(allowed, curves, -np.inf).argmax(axis=-1)[..., None]
+    around = np.take_along_axis(curves, np.clip(at + np.arange(-1, 2), 0, curves.shape[-1] - 1), -1)
+    return np.asarray(at[..., 0] + vertex(around[..., 0], around[..., 1], around[..., 2]))
+
+
+@njit(cache=True)
+def median_and_spread(windows: Singles, members: Indices) -> tuple[Singles, Singles]:
+    """Return the median of each row of `members`' windows, and their mean distance from it.
+
+    `windows` is beats x leads x samples, and both results are rows x leads x samples.
+    """
+    rows, count = members.shape
+    size = windows.shape[1] * windows.shape[2]
+    flat = windows.reshape(len(windows), size)
+    median = np.empty((rows, size), dtype=np.float32)
+    spread = np.zeros((rows, size), dtype=np.float32)
+    stack = np.empty((count, size), dtype=np.float32)
+    for row in range(rows):
+        for j in range(count):
+            for i in range(size):
+                stack[j, i] = flat[members[row, j], i]
+        for sweep in range(count):  # an odd-even sort, which runs on all samples at once
+            for j in range(sweep % 2, count - 1, 2):
+                low, high = stack[j], stack[j + 1]
+                for i in range(size):
+                    low[i], high[i] = min(low[i], high[i]), max(low[i], high[i])
+        for i in range(size):
+            median[row, i] = (stack[(count - 1) // 2, i] + stack[count // 2, i]) / 2
+        for j in range(count):
+            for i in range(size):
+                spread[row, i] += abs(stack[j, i] - median[row, i]) / np.float32(count)
+    shape = (rows, windows.shape[1], windows.shape[2])
+    return median.reshape(shape), spread.reshape(shape)

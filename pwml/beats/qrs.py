@@ -1,0 +1,141 @@
+"""Finds QRS complexes in all leads at once.
+
+Each lead's QRS-band envelope is scaled by its own recent QRS height, and the leads are averaged
+with weights that follow their signal-to-noise ratio from moment to moment. So gain and polarity do
+not matter, and a lead that goes flat or noisy drops out. Every rule looks only a few seconds
+around, which lets a long recording be read in chunks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from pwml.beats.neighbours import running_quantile, vertex
+from pwml.beats.trace import RATE, Flags, Floats, Indices, Singles, Trace, low_pass, smooth
+
+BLOCK = 64  # samples; noise is followed block by block, and chunks start on a multiple of PERIOD
+PERIOD = 4 * BLOCK  # 2 s, which holds a beat at any rate over 30 a minute
+REACH = 7 * PERIOD  # no rule here looks further
+
+_BAND = np.pad(low_pass(28, 0.048), 10) - low_pass(7, 0.128)  # above most of T and P
+_ENVELOPE = np.hanning(17) / np.hanning(17).sum()
+_REFRACTORY = round(0.2 * RATE)  # Pan and Tompkins 1985
+_T_WAVE = 0.36 * RATE  # Pan and Tompkins: this near a beat twice as steep, a peak is a T wave
+# Ours, set on the annotated databases. Heights are shares of the usual QRS envelope.
+_SURE_HEIGHT = 0.3
+_LEAST_HEIGHT = 0.13
+_LEAST_CONTRAST = 2.5  # of the usual QRS to the background; white noise gives about 2.3
+_BEST_CONTRAST = 25.0  # beyond this, a cleaner lead earns no more weight
+_MISSED_BEAT = 1.5  # an interval this many times the usual one is searched for a lower peak
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Peaks of the combined envelope, of which `select` takes the beats."""
+
+    at: Floats  # on the working grid
+    height: Floats  # 1 is the usual QRS
+    background: Floats  # on the same scale
+    weight: Singles  # peaks x leads: each lead's say, from its signal-to-noise ratio
+    unreadable: Indices  # first samples of the stretches where no lead shows beats
+
+
+def find_peaks(trace: Trace, leads: Flags, start: int, stop: int) -> Peaks:
+    """Return the peaks from grid index `start` to `stop`, on the evidence of `leads`."""
+    band = smooth(trace.values[leads], _BAND)
+    gap = trace.gap[leads]
+    skip = -trace.first % PERIOD
+    envelope = np.sqrt(smooth(band * band, _ENVELOPE))[:, skip:]
+    gap, first, length = gap[:, skip:], trace.first + skip, envelope.shape[1]
+    level, background = _levels(envelope, gap)
+    contrast = np.clip(level / np.maximum(background, 1e-3 * level + 1e-30), 0, _BEST_CONTRAST)
+    weight = np.nan_to_num(np.maximum(contrast - _LEAST_CONTRAST + 0.5, 0) ** 2) + 1e-9
+    level = np.where(level > 0, level, np.inf)
+    combined = _combine(envelope, gap, level, weight)
+
+    at = _local_maxima(combined, _REFRACTORY, _LEAST_HEIGHT)
+    at = at[(at + first >= start) & (at + first < stop)]
+    floor = (weight * np.nan_to_num(background) / level).sum(axis=0) / weight.sum(axis=0)
+    usual = running_quantile(np.nan_to_num(contrast).max(axis=0), 3)
+    dead = np.repeat(usual < _LEAST_CONTRAST, BLOCK)[:length] | gap.all(axis=0)
+    at = at[~dead[at]]
+    onsets = np.flatnonzero(dead & ~np.r_[False, dead[:-1]]) + first
+    return Peaks(
+        (at + first) + vertex(combined[at - 1], combined[at], combined[at + 1]),
+        combined[at],
+        floor[at // BLOCK],
+        weight[:, at // BLOCK].T.astype(np.float32),
+        onsets[(onsets >= start) & (onsets < stop)],
+    )
+
+
+def select(peaks: Peaks) -> Flags:
+    """Return which peaks are beats."""
+    at, height = peaks.at, peaks.height
+    near = np.diff(at) < _T_WAVE
+    dwarfed = np.zeros(len(at), dtype=bool)
+    dwarfed[1:] |= near & (height[1:] < height[:-1] / 2)
+    dwarfed[:-1] |= near & (height[:-1] < height[1:] / 3)
+    rise = (height - peaks.background) / np.maximum(1 - peaks.background, 0.1)
+    chosen = ~dwarfed & (rise > _SURE_HEIGHT)
+
+    sure = np.flatnonzero(chosen)
+    intervals = np.diff(at[sure])
+    if len(intervals):
+        usual = running_quantile(intervals, 8, 0.4)
+        for i in np.flatnonzero(intervals > _MISSED_BEAT * usual):
+            inside = np.arange(sure[i] + 1, sure[i + 1])
+            room = np.minimum(at[inside] - at[sure[i]], at[sure[i + 1]] - at[inside])
+            fit = ~dwarfed[inside] & (room > 0.5 * usual[i]) & (rise[inside] > _LEAST_HEIGHT)
+            if fit.any():
+                chosen[inside[fit][height[inside[fit]].argmax()]] = True
+    return chosen
+
+
+def _levels(envelope: Singles, gap: Flags) -> tuple[Floats, Floats]:
+    """Return leads x blocks: the usual QRS height, and the background between beats."""
+    leads, length = envelope.shape
+    padded = np.full((leads, -(-length // PERIOD) * PERIOD), np.nan, dtype=np.float32)
+    padded[:, :length] = np.where(gap, np.nan, envelope)
+    tops = np.fmax.reduce(padded.reshape(leads, -1, PERIOD), axis=2).astype(float)
+    level = np.repeat(running_quantile(tops.T, 4).T, PERIOD // BLOCK, axis=1)
+    # The lowest third of a block lies between QRS complexes, even at 200 beats a minute.
+    quiet = np.sort(padded.reshape(leads, -1, BLOCK)[..., ::4], axis=2)[..., BLOCK // 12]
+    edged = np.pad(quiet.astype(float), ((0, 0), (1, 1)), mode="edge")
+    around = np.fmax(edged[:, :-2], edged[:, 2:])
+    return level, 1.25 * np.fmax(quiet, (quiet + around) / 2)
+
+
+@njit(cache=True)
+def _combine(envelope: Singles, gap: Flags, level: Floats, weight: Floats) -> Floats:
+    out = np.zeros(envelope.shape[1])
+    for i in range(len(out)):
+        block = i // BLOCK
+        at = max((i - BLOCK // 2) / BLOCK, 0.0)
+        left, share = int(at), at - int(at)
+        right = min(left + 1, weight.shape[1] - 1)
+        total = 1e-12
+        for lead in range(len(envelope)):
+            if not gap[lead, i]:
+                part = weight[lead, left] * (1 - share) + weight[lead, right] * share
+                out[i] += part * min(envelope[lead, i] / level[lead, block], 2.0)
+                total += part
+        out[i] /= total
+    return out
+
+
+@njit(cache=True)
+def _local_maxima(values: Floats, reach: int, least: float) -> Indices:
+    found = np.empty(len(values) // reach + 1, dtype=np.intp)
+    count = 0
+    for i in range(1, len(values) - 1):
+        if values[i] < least or values[i] <= values[i - 1] or values[i] < values[i + 1]:
+            continue
+        for j in range(max(i - reach, 0), min(i + reach + 1, len(values))):
+            if values[j] > values[i] or (j < i and values[j] == values[i]):
+                break
+        else:
+            found[count] = i
+            count += 1
+    return found[:count]

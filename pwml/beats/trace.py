@@ -1,0 +1,187 @@
+"""The signal that detection works on: 125 Hz, about 0.6 to 38 Hz, whatever was recorded.
+
+Every filter is finite and every sample sits on one grid for the whole recording, so a span comes
+out the same, bit for bit, however the recording is cut into chunks.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from pwml.io import Recording
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+RATE = 125.0
+_CUTOFF_HZ = 38.0  # with the reach below, mains hum at 50 and 60 Hz falls by over 45 dB
+_REACH_S = 0.072
+_PHASES = 256  # of the resampling kernel: timing is off by at most 1/512 of a sample
+_BASELINE = np.hanning(189) / np.hanning(189).sum()  # 1.5 s
+_BRIDGE_S = 1.0  # a gap's edges are held this long, which is past every filter's reach
+_MARGIN = round(3 * _BRIDGE_S * RATE)
+_LOBES = 3  # of the Lanczos kernel that cuts windows between samples
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A span of a recording on the working grid, where sample k is at k / RATE seconds."""
+
+    first: int  # grid index of the first sample
+    values: Singles  # leads x samples
+    gap: Flags  # leads x samples
+    raw: Floats  # leads x samples at the recording's own rate, NaN in gaps
+    raw_first: int
+    raw_rate: float
+
+    def windows(self, centres: Floats, before: int, length: int) -> Singles:
+        """Return beats x leads x samples, with sample `before` exactly at each grid position."""
+        return _cut(self.values, centres, self.first + before, length)
+
+
+class Source:
+    """Reads a recording as traces. One that fits in a chunk is read and filtered only once."""
+
+    def __init__(self, recording: Recording, chunk: int) -> None:
+        self.recording = recording
+        self.chunk = chunk  # in working samples
+        self.length = int((recording.n_samples - 1) * RATE / recording.sampling_rate) + 1
+        self._whole = self._read(0, self.length) if self.length <= chunk else None
+
+    def chunks(self) -> list[tuple[int, int]]:
+        """Return the start and stop of each chunk on the working grid."""
+        return [(k, min(k + self.chunk, self.length)) for k in range(0, self.length, self.chunk)]
+
+    def load(self, start: int, stop: int) -> Trace:
+        """Return a trace that is exact from grid index `start` to `stop`, and extends past."""
+        return self._whole or self._read(max(start - _MARGIN, 0), min(stop + _MARGIN, self.length))
+
+    def _read(self, first: int, last: int) -> Trace:
+        rate = self.recording.sampling_rate
+        raw_first = int(first * rate / RATE)
+        raw_last = min(int(last * rate / RATE) + 2, self.recording.n_samples)
+        raw = np.ascontiguousarray(self.recording.read(raw_first, raw_last).T)
+        return from_samples(raw, rate, raw_first, first, last - first)
+
+
+def from_samples(raw: Floats, rate: float, raw_first: int, first: int, length: int) -> Trace:
+    """Return the trace of leads x samples that begin at sample `raw_first` of a recording."""
+    missing = ~np.isfinite(raw)
+    gap = np.zeros((len(raw), length), dtype=bool)
+    filled = raw
+    if missing.any():
+        filled = raw.copy()
+        for lead in np.flatnonzero(missing.any(axis=1)):
+            _bridge(filled[lead], missing[lead], round(_BRIDGE_S * rate))
+            at = (np.flatnonzero(missing[lead]) + raw_first) * (RATE / rate)
+            for nearby in (np.floor(at), np.ceil(at)):
+                gap[lead, np.clip(nearby.astype(int) - first, 0, length - 1)] = True
+    low = _resample(filled, _kernels(rate), rate / RATE, raw_first, first, length)
+    return Trace(first, low - smooth(low, _BASELINE), gap, raw, raw_first, rate)
+
+
+def smooth(values: Singles, taps: Floats) -> Singles:
+    """Return rows filtered by a centred, odd-length kernel; their ends are held."""
+    return _filter(values, taps.astype(np.float32))
+
+
+def low_pass(cutoff_hz: float, reach_s: float) -> Floats:
+    """Return a low-pass kernel for the working rate."""
+    reach = round(reach_s * RATE)
+    taps = np.sinc(2 * cutoff_hz / RATE * np.arange(-reach, reach + 1))
+    taps *= np.hanning(2 * reach + 3)[1:-1]
+    return np.asarray(taps / taps.sum())
+
+
+def _bridge(samples: Floats, missing: Flags, hold: int) -> None:
+    """Fill gaps in place, so that filters do not ring at their edges."""
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2):
+        left = samples[start - 1] if start else np.nan
+        right = samples[stop] if stop < len(samples) else np.nan
+        if stop - start <= 2 * hold and np.isfinite(left + right):
+            samples[start:stop] = np.linspace(left, right, stop - start + 2)[1:-1]
+            continue
+        samples[start:stop] = 0.0
+        if np.isfinite(left):
+            samples[start : min(start + hold, stop)] = left
+        if np.isfinite(right):
+            samples[max(stop - hold, start) : stop] = right
+
+
+@lru_cache(maxsize=16)
+def _kernels(rate: float) -> Floats:
+    """Return phases x taps: a Kaiser-windowed sinc for each position between two samples."""
+    reach = int(np.ceil(_REACH_S * rate))
+    lag_s = (np.arange(1 - reach, reach + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]) / rate
+    inside = np.clip(1 - (lag_s / _REACH_S) ** 2, 0, None)
+    taps = np.sinc(2 * min(_CUTOFF_HZ, 0.4 * rate) * lag_s) * (np.i0(4.5 * np.sqrt(inside)) - 1)
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _resample(
+    raw: Floats, kernels: Floats, step: float, raw_first: int, first: int, length: int
+) -> Singles:
+    out = np.empty((len(raw), length), dtype=np.float32)
+    taps = kernels.shape[1]
+    padded = np.empty(raw.shape[1] + 2 * taps)
+    for lead in range(len(raw)):
+        for i in range(len(padded)):
+            padded[i] = raw[lead, min(max(i - taps, 0), raw.shape[1] - 1)]
+        for k in range(length):
+            at = (first + k) * step
+            phase = int((at - int(at)) * _PHASES + 0.5)
+            start = np.uint64(int(at) - raw_first + taps // 2 + 1)
+            total = 0.0
+            for j in range(taps):
+                total += kernels[phase, j] * padded[start + np.uint64(j)]
+            out[lead, k] = total
+    return out
+
+
+@njit(cache=True)
+def _filter(values: Singles, taps: Singles) -> Singles:
+    rows, length = values.shape
+    out = np.zeros((rows, length), dtype=np.float32)
+    padded = np.empty(length + len(taps), dtype=np.float32)
+    for row in range(rows):
+        for i in range(len(padded)):
+            padded[i] = values[row, min(max(i - len(taps) // 2, 0), length - 1)]
+        for start in range(0, length, 2048):  # a block stays in the processor's cache
+            block = out[row, start : start + 2048]
+            for j in range(len(taps)):
+                source, tap = padded[start + j :], taps[j]
+                for i in range(len(block)):
+                    block[i] += tap * source[i]
+    return out
+
+
+@njit(cache=True)
+def _cut(values: Singles, starts: Floats, shift: int, length: int) -> Singles:
+    out = np.zeros((len(starts), len(values), length), dtype=np.float32)
+    taps = np.empty(2 * _LOBES, dtype=np.float32)
+    padded = np.empty(length + len(taps), dtype=np.float32)
+    for beat in range(len(starts)):
+        whole = int(np.floor(starts[beat]))
+        total = 0.0
+        for j in range(len(taps)):
+            angle = np.pi * (j + 1 - _LOBES - (starts[beat] - whole)) + 1e-9
+            taps[j] = np.sin(angle) * np.sin(angle / _LOBES) / angle**2
+            total += taps[j]
+        for lead in range(len(values)):
+            for i in range(len(padded)):
+                padded[i] = values[
+                    lead, min(max(whole - shift + 1 - _LOBES + i, 0), values.shape[1] - 1)
+                ]
+            window = out[beat, lead]
+            for j in range(len(taps)):
+                source, tap = padded[j:], np.float32(taps[j] / total)
+                for i in range(length):
+                    window[i] += tap * source[i]
+    return out

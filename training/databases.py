@@ -1,0 +1,133 @@
+"""The annotated databases as strips, with beats timed by pwml's own detector."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import wfdb
+
+import pwml.io
+from pwml.beats.complexes import find_complexes
+from pwml.beats.find import CHUNK, usual_beats
+from pwml.beats.rhythm_annotations import af_episodes
+from pwml.beats.trace import RATE, Floats, Source
+from pwml.beats.user_marks import annotated_waves
+from training.strip import Strip
+
+FOLDS = 3
+DATABASES = {"ludb": "ludb/data", "qtdb": "qtdb", "mitdb": "mitdb", "cpsc2021": "cpsc2021"}
+_STRIP_S = 12.0
+_SAME_BEAT_S = 0.15
+_QTDB_AF = {"sel221"}  # an excerpt of mitdb 221, which is labelled as AF throughout
+
+
+@dataclass(frozen=True)
+class Record:
+    """The strips of one record."""
+
+    database: str
+    fold: int
+    strips: list[Strip]
+
+
+def records(data: Path, database: str) -> dict[Path, int]:
+    """Return each record's fold. A subject's records share one, in whichever database."""
+    paths = sorted(file.with_suffix("") for file in (data / DATABASES[database]).glob("*.hea"))
+    subjects = [path.name.split("_")[1] if "_" in path.name else path.name for path in paths]
+    order = sorted(set(subjects))
+    # QTDB's sel100 is an excerpt of mitdb's 100: both sort first, so both fall in fold 0.
+    return {path: order.index(name) % FOLDS for path, name in zip(paths, subjects, strict=True)}
+
+
+def load(data: Path) -> list[Record]:
+    """Return all records of the four databases."""
+    rhythms = pd.read_csv(data / "ludb" / "ludb.csv", index_col="ID")["Rhythms"]
+    found = []
+    for database in DATABASES:
+        for path, fold in records(data, database).items():
+            recording = pwml.io.open_recording(path)
+            whole = _unlabelled(recording)
+            if database == "ludb":
+                in_af = rhythms[int(path.name)].startswith("Atrial f")
+                strips = [_with_waves(whole, recording, "ii", in_af, complete=True)]
+            elif database == "qtdb":
+                whole = _with_waves(whole, recording, "q1c", path.name in _QTDB_AF, complete=False)
+                strips = list(_pieces(whole))
+            else:
+                strips = list(_pieces(_with_rhythm(whole, recording, path)))
+            if strips:
+                found.append(Record(database, fold, strips))
+    return found
+
+
+def _unlabelled(recording: pwml.io.Recording) -> Strip:
+    leads = np.array([lead not in recording.derived_leads for lead in recording.leads])
+    found = find_complexes(Source(recording, CHUNK), leads)
+    assert found is not None
+    shape = (len(found.at), leads.sum())
+    return Strip(
+        np.nan_to_num(recording.signal.T[leads]),
+        recording.sampling_rate,
+        found.at / RATE,
+        usual_beats(found),
+        np.full((*shape, 3), np.nan),
+        np.full(shape, np.nan),
+        np.full(shape[0], np.nan),
+    )
+
+
+def _with_waves(
+    strip: Strip, recording: pwml.io.Recording, annotator: str, in_af: bool, *, complete: bool
+) -> Strip:
+    """Add wave marks. Where they are `complete`, a marked beat without a P mark has no P wave."""
+    given = annotated_waves(recording, annotator, strip.r_s)
+    leads = len(strip.signal)
+    marks_s = given.marks_s[:, :leads][..., [0, 2, 3]]
+    marked = np.isfinite(marks_s).any(axis=(1, 2))
+    has_p = np.where(np.isfinite(marks_s[..., :2]).all(axis=2), 1.0, np.nan)
+    if complete or in_af:
+        none = marked & np.isnan(has_p).all(axis=1)
+        none[marked.argmax()] &= in_af  # marking starts at a QRS, after its P wave
+        has_p[none] = 0
+    known = (has_p == 1).any(axis=1) | (marked & in_af)
+    return replace(strip, marks_s=marks_s, has_p=has_p, in_af=np.where(known, in_af, np.nan))
+
+
+def _with_rhythm(strip: Strip, recording: pwml.io.Recording, path: Path) -> Strip:
+    """Add what beat and rhythm labels imply: a P wave in sinus beats, none in AF or a PVC."""
+    labels = wfdb.rdann(str(path), "atr")
+    times_s, symbols = labels.sample / recording.sampling_rate, np.array(labels.symbol)
+    beats = np.isin(symbols, list("NAaVFjJ/f"))
+    nearest = np.abs(times_s[beats] - strip.r_s[:, None]).argmin(axis=1)
+    same = np.abs(times_s[beats][nearest] - strip.r_s) < _SAME_BEAT_S
+    symbol = np.where(same, symbols[beats][nearest], "")
+    edges_s = af_episodes(recording, "atr").ravel()
+    in_af = np.searchsorted(edges_s, strip.r_s) % 2 == 1
+    has_p = np.select([same & in_af, symbol == "V", symbol == "N"], [0, 0, 1], np.nan)
+    known = same & (in_af | np.isin(symbol, ["N", "A"]))
+    return replace(
+        strip,
+        has_p=np.repeat(has_p[:, None], len(strip.signal), axis=1),
+        in_af=np.where(known, in_af, np.nan),
+    )
+
+
+def _pieces(whole: Strip) -> Iterator[Strip]:
+    """Yield the overlapping strips that hold labelled beats away from their ends."""
+    labelled_s: Floats = whole.r_s[np.isfinite(whole.has_p).any(axis=1)]
+    for start_s in np.arange(0, whole.signal.shape[1] / whole.rate - _STRIP_S / 2, _STRIP_S / 2):
+        if (np.abs(labelled_s - start_s - _STRIP_S / 2) < _STRIP_S / 3).sum() < 2:
+            continue
+        first = round(start_s * whole.rate)
+        beats = (whole.r_s > start_s + 0.1) & (whole.r_s < start_s + _STRIP_S - 0.1)
+        yield Strip(
+            whole.signal[:, first : first + round(_STRIP_S * whole.rate)],
+            whole.rate,
+            whole.r_s[beats] - start_s,
+            whole.usual[beats],
+            whole.marks_s[beats] - start_s,
+            whole.has_p[beats],
+            whole.in_af[beats],
+        )

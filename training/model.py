@@ -1,0 +1,74 @@
+"""The torch twin of pwml.beats.network: the same arithmetic on weights of the same names."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pwml.beats.network import DILATIONS, MARKS, SHARE_AFTER, STEM_TAPS, Weights
+from pwml.beats.windows import SPAN
+
+WIDTH = 32
+_FILTERS = 24
+_CONTEXT = 4
+
+Parameters = dict[str, Tensor]
+
+
+def initial() -> Parameters:
+    """Return random weights."""
+    shapes = {
+        "stem": (2 * STEM_TAPS, _FILTERS),
+        "mix": (_FILTERS + _CONTEXT, WIDTH),
+        **{f"conv{layer}": (3 * WIDTH, WIDTH) for layer in range(len(DILATIONS))},
+        "overall": (WIDTH, WIDTH + 1),
+        "share": (WIDTH, WIDTH),
+        "marks": (WIDTH, 2 * MARKS),
+        "summary": (2 * WIDTH, WIDTH),
+        "flags": (WIDTH, 2),
+    }
+    weights = {name: 0.6 * torch.randn(shape) / shape[0] ** 0.5 for name, shape in shapes.items()}
+    for name in shapes.keys() - {"stem", "overall", "share", "marks"}:
+        weights[f"{name}_bias"] = torch.zeros(shapes[name][1])
+    return {name: weights[name].requires_grad_() for name in sorted(weights)}
+
+
+def _stem(weights: Parameters) -> Tensor:
+    """Return the first layer's filters, which sum to zero so that no baseline level matters."""
+    filters = weights["stem"].view(2, STEM_TAPS, -1)
+    return (filters - filters.mean(dim=1, keepdim=True)).flatten(0, 1)
+
+
+def forward(weights: Parameters, samples: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
+    """Return logits: beats x leads x MARKS x SPAN for the marks, beats x leads x 2 for the flags."""
+    beats, leads = samples.shape[:2]
+    taps = samples.unfold(3, STEM_TAPS, 2).transpose(2, 3).flatten(3)
+    size = torch.log(1 + (taps @ _stem(weights)).abs())
+    hidden = torch.cat([size, context], dim=3) @ weights["mix"] + weights["mix_bias"]
+    for layer, dilation in enumerate(DILATIONS):
+        kernel = weights[f"conv{layer}"].view(1, 3, WIDTH, WIDTH).permute(3, 2, 0, 1)
+        hidden = hidden + functional.conv2d(
+            hidden.relu().permute(0, 3, 1, 2),
+            kernel,
+            weights[f"conv{layer}_bias"],
+            padding=(0, dilation),
+            dilation=(1, dilation),
+        ).permute(0, 2, 3, 1)
+        if layer == SHARE_AFTER:
+            active = hidden.relu()
+            overall = active.mean(dim=2, keepdim=True) @ weights["overall"]
+            pooled = (active * overall[..., -1:].softmax(dim=1)).sum(dim=1, keepdim=True)
+            hidden = hidden + pooled @ weights["share"] + overall[..., :-1]
+    hidden = hidden.relu()
+    marks = (hidden @ weights["marks"]).reshape(beats, leads, SPAN, MARKS).transpose(2, 3)
+    pooled = torch.cat([hidden.mean(dim=2), hidden.max(dim=2).values], dim=2)
+    summary = (pooled @ weights["summary"] + weights["summary_bias"]).relu()
+    return marks, summary @ weights["flags"] + weights["flags_bias"]
+
+
+def export(weights: Parameters) -> Weights:
+    """Return the weights as pwml.beats.network takes them."""
+    arrays = {name: w.detach().numpy() for name, w in {**weights, "stem": _stem(weights)}.items()}
+    for layer in range(len(DILATIONS)):
+        arrays[f"conv{layer}"] = arrays[f"conv{layer}"].reshape(3, WIDTH, WIDTH)
+    return {name: np.array(array, dtype=np.float32) for name, array in arrays.items()}
