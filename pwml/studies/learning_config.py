@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import (
     BeforeValidator,
     Field,
+    FiniteFloat,
     PlainSerializer,
     PlainValidator,
     field_validator,
@@ -12,10 +13,11 @@ from pydantic import (
 )
 
 from pwml.errors import InputError, unknown_name
-from pwml.studies.config import Settings
+from pwml.studies.config import LabelledConfig, Settings
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Choice = bool | int | float | str | None
 
 
 class RandomForest(Settings):
@@ -83,8 +85,8 @@ class Selection(Settings):
 class Range(Settings):
     """The bounds between which a setting is searched."""
 
-    low: float = Field(allow_inf_nan=False)
-    high: float = Field(allow_inf_nan=False)
+    low: int | FiniteFloat
+    high: int | FiniteFloat
     log: bool = False
 
     @model_validator(mode="after")
@@ -95,11 +97,11 @@ class Range(Settings):
 
 
 class Tuning(Settings):
-    """Optuna's search. `space` maps a model's setting to a range or to a list of choices."""
+    """Optuna's search. `space` replaces the default one: a range or choices for each setting."""
 
     trials: int = Field(30, ge=1)
     folds: int = Field(5, ge=2)
-    space: dict[str, Range | Annotated[list[Any], Field(min_length=1)]] = {}
+    space: dict[str, Range | Annotated[list[Choice], Field(min_length=1)]] = {}
 
 
 class Validation(Settings):
@@ -119,17 +121,12 @@ Resampling = Literal["smote", "oversample", "undersample", "class_weights"]
 
 
 def _block(value: Any, block: type[Settings], what: str) -> Any:
-    """Expand a bare kind to its mapping, and name the nearest to an unknown kind or key."""
+    """Expand a bare kind to its mapping, and name the nearest to an unknown kind."""
     if isinstance(value, str):
         value = {"kind": value}
-    if isinstance(value, dict):
-        for key in value:
-            if key not in block.model_fields:
-                raise unknown_name(f"{what} setting", key, block.model_fields)
-        if "kind" in value:
-            kinds = get_args(block.model_fields["kind"].annotation)
-            if value["kind"] not in kinds:
-                raise unknown_name(f"kind of {what}", value["kind"], kinds)
+    kinds = get_args(block.model_fields["kind"].annotation)
+    if isinstance(value, dict) and value.get("kind", kinds[0]) not in kinds:
+        raise unknown_name(f"kind of {what}", value["kind"], kinds)
     return value
 
 
@@ -163,7 +160,7 @@ Model = Annotated[Any, PlainValidator(_read_model), PlainSerializer(_write_model
 """One of `BuiltInModel`, or an unfitted scikit-learn classifier."""
 
 
-class LearningConfig(Settings):
+class LearningConfig(LabelledConfig):
     """Keys of every study that validates a classifier. No selection drops a `forced` column."""
 
     model: Model = RandomForest()
@@ -172,9 +169,7 @@ class LearningConfig(Settings):
     ] = None
     forced: list[str] = []
     resampling: Resampling | None = None
-    tuning: Annotated[
-        Tuning | None, BeforeValidator(lambda value: _block(value, Tuning, "tuning"))
-    ] = None
+    tuning: Tuning | None = None
     validation: Annotated[
         Validation, BeforeValidator(lambda value: _block(value, Validation, "validation"))
     ] = Validation()

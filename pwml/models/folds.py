@@ -1,0 +1,47 @@
+"""Stratified folds that keep groups whole. Inner and outer validation both use them."""
+
+import numpy as np
+
+from pwml.stats.auc import Codes
+
+
+def class_counts(y: Codes, groups: Codes) -> tuple[Codes, Codes]:
+    """Return subjects by group and class, and each subject's row in that table."""
+    group = np.unique(groups, return_inverse=True)[1]
+    counts = np.zeros((group.max() + 1, y.max() + 1), np.int64)
+    np.add.at(counts, (group, y), 1)
+    return counts, group
+
+
+def possible_folds(y: Codes, groups: Codes, wanted: int) -> int:
+    """Return `wanted`, lowered to the number of groups that hold the rarest class, but not to 1."""
+    holding = (class_counts(y, groups)[0] > 0).sum(axis=0)
+    return int(max(2, min(wanted, holding[holding > 0].min())))
+
+
+def stratified_folds(y: Codes, groups: Codes, wanted: int, seed: int, repeat: int = 0) -> Codes:
+    """Return each subject's fold, numbered from 0; there are at most `possible_folds`.
+
+    Groups are shuffled, then dealt from the largest down, each to the fold that has the least
+    of its classes, and among equals to the smallest.
+    """
+    counts, group = class_counts(y, groups)
+    n_folds = possible_folds(y, groups, wanted)
+    sizes, totals = counts.sum(axis=1), np.maximum(counts.sum(axis=0), 1)
+    # RandomState's stream is frozen, so a seed gives the same folds in every NumPy.
+    order = np.random.RandomState([seed, repeat]).permutation(len(counts))
+    order = order[np.lexsort(((counts > 0).argmax(axis=1)[order], -sizes[order]))]
+    needs = counts / totals**2
+    dealt, filled = np.zeros((n_folds, len(totals))), np.zeros(n_folds)
+    fold = np.empty(len(counts), np.int64)
+    for member in order:
+        chosen = np.lexsort((filled, (dealt * needs[member]).sum(axis=1)))[0]
+        fold[member] = chosen
+        dealt[chosen] += counts[member]
+        filled[chosen] += sizes[member]
+    return np.unique(fold, return_inverse=True)[1][group]
+
+
+def index_pairs(fold: Codes) -> list[tuple[Codes, Codes]]:
+    """Return the training and held-out rows of each fold."""
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(fold.max() + 1)]

@@ -1,0 +1,99 @@
+"""Scores many candidates on one set of folds inside a training set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from pwml.errors import InputError
+from pwml.models.fast_forest import ForestShape, Ranked, by_column, forest_probabilities
+from pwml.models.folds import index_pairs, stratified_folds
+from pwml.models.forest_kernel import Singles
+from pwml.stats.auc import Codes, Floats, hand_till
+
+CHANCE_AUC = 0.5
+
+
+@dataclass(frozen=True)
+class _Fold:
+    x: Floats
+    y: Codes
+    n_classes: int
+    held_out_rows: Codes
+    held_out: Floats
+
+    @cached_property
+    def for_kernel(self) -> tuple[Ranked, Singles]:
+        return Ranked.of(self.x, self.y, self.n_classes), by_column(self.held_out)
+
+
+class InnerCV:
+    """Stratified, grouped folds whose training parts are resampled once, over all columns.
+
+    Args:
+        x: rows x columns.
+        y: Class codes from 0.
+        names: Of the columns, for an estimator that has `forced` ones.
+    """
+
+    def __init__(
+        self,
+        x: Floats,
+        y: Codes,
+        groups: Any,
+        *,
+        folds: int,
+        resampler: Any,
+        seed: int,
+        names: Sequence[str],
+    ) -> None:
+        groups = np.arange(len(y)) if groups is None else np.asarray(groups)
+        if groups.shape != y.shape:
+            raise InputError(f"groups needs one value for each of the {len(y)} rows.")
+        self.fold = stratified_folds(y, groups, folds, seed)
+        if not self.fold.any():
+            raise InputError("Cross-validation needs at least two groups; all rows share one.")
+        self._y, self._seed, self._names = y, seed, names
+        self._folds = []
+        for train, test in index_pairs(self.fold):
+            rows, labels = x[train], y[train]
+            if resampler is not None and np.ptp(labels):
+                rows, labels = clone(resampler).fit_resample(rows, labels)
+            self._folds.append(_Fold(rows, labels, int(y.max()) + 1, test, x[test]))
+
+    def auc(self, estimator: Any, columns: Sequence[int]) -> float:
+        """Return the AUC of the pooled held-out scores of `estimator` on `columns`."""
+        shape = ForestShape.of(estimator)
+        scores = np.empty((len(self._y), self._folds[0].n_classes))
+        for number, fold in enumerate(self._folds):
+            if shape is None:
+                scores[fold.held_out_rows] = self._scores(estimator, fold, columns)
+            else:
+                training, held_out = fold.for_kernel
+                seed = self._seed * len(self._folds) + number
+                found = forest_probabilities(shape, training, columns, held_out, seed)
+                scores[fold.held_out_rows] = found
+        return hand_till(self._y, scores)
+
+    def _scores(self, estimator: Any, fold: _Fold, columns: Sequence[int]) -> Floats:
+        """Fit any classifier; a class that its training rows lack scores 0."""
+        scores = np.zeros((len(fold.held_out), fold.n_classes))
+        seen = np.unique(fold.y)
+        if len(seen) == 1:
+            scores[:, seen] = 1.0
+            return scores
+        train, test = fold.x[:, list(columns)], fold.held_out[:, list(columns)]
+        if getattr(estimator, "forced", None):
+            names = [self._names[column] for column in columns]
+            train, test = pd.DataFrame(train, columns=names), pd.DataFrame(test, columns=names)
+        fitted = clone(estimator).fit(train, fold.y)
+        if hasattr(fitted, "predict_proba"):
+            scores[:, seen] = fitted.predict_proba(test)
+        else:
+            margin = fitted.decision_function(test)
+            scores[:, seen] = np.column_stack([-margin, margin]) if margin.ndim == 1 else margin
+        return scores

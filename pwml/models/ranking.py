@@ -1,0 +1,105 @@
+"""Average-SD ranking of features over the binary problems of a classification."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from pwml.models.base import (
+    Selector,
+    check_choice,
+    check_range,
+    column_names,
+    forced_columns,
+    read_labelled,
+)
+from pwml.models.fast_forest import ForestShape, Ranked, forest_importances
+from pwml.stats.auc import Codes
+
+
+def average_sd_order(positions: Codes) -> Codes:
+    """Return features best first, from their positions (features x problems; 1 is best).
+
+    r = (f - position) / f. The order is by mean r, and a tie goes to the larger SD of r.
+    Both are compared in whole numbers, so that rounding breaks no tie.
+    """
+    return np.lexsort((-(positions**2).sum(axis=1), positions.sum(axis=1)))
+
+
+class AverageSDRanker(Selector):
+    """Rank columns by forest importance in each binary problem, as Filos et al. do.
+
+    Args:
+        keep: How many of the best columns `transform` passes on, besides the forced; None is all.
+        scheme: `one_vs_one` or `one_vs_all`.
+        trees: In each problem's forest.
+        class_weight: None or `balanced`.
+        forced: Names that always stay.
+
+    Attributes:
+        ranking_: Each column's rank; 1 is best.
+        positions_: columns x problems, named in `problems_`.
+    """
+
+    def __init__(
+        self,
+        *,
+        keep: int | None = None,
+        scheme: str = "one_vs_one",
+        trees: int = 500,
+        class_weight: str | None = None,
+        forced: Sequence[str] = (),
+        random_state: Any = 0,
+    ) -> None:
+        self.keep = keep
+        self.scheme = scheme
+        self.trees = trees
+        self.class_weight = class_weight
+        self.forced = forced
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Rank the columns of `X`."""
+        check_choice("scheme", self.scheme, ("one_vs_one", "one_vs_all"))
+        check_choice("class_weight", self.class_weight, (None, "balanced"))
+        check_range("trees", self.trees, 1)
+        if self.keep is not None:
+            check_range("keep", self.keep, 1)
+        values, codes, classes = read_labelled(self, X, y)
+        if self.scheme == "one_vs_one" or len(classes) == 2:
+            problems = [
+                (f"{classes[a]} vs {classes[b]}", a, (codes == a) | (codes == b))
+                for a, b in combinations(range(len(classes)), 2)
+            ]
+        else:
+            problems = [(f"{name} vs rest", a, codes >= 0) for a, name in enumerate(classes)]
+
+        random = check_random_state(self.random_state)
+        shape = ForestShape(int(self.trees), class_weight=self.class_weight)
+        positions = []
+        for _, first, rows in problems:
+            training = Ranked.of(values[rows], (codes[rows] == first).astype(np.int64), 2)
+            importance = forest_importances(shape, training, int(random.randint(2**31)))
+            positions.append(np.argsort(np.argsort(-importance, kind="stable")) + 1)
+        self.problems_ = [name for name, _, _ in problems]
+        self.positions_ = np.column_stack(positions)
+        order = average_sd_order(self.positions_)
+        self.ranking_ = np.argsort(order) + 1
+
+        forced = forced_columns(self)
+        self._choose(forced + [c for c in order.tolist() if c not in forced][: self.keep])
+        return self
+
+    def summary(self) -> pd.DataFrame:
+        """Return `feature`, `rank`, `mean_r`, `sd_r` and the position in each problem."""
+        check_is_fitted(self)
+        r = 1 - self.positions_ / self.n_features_in_
+        table = pd.DataFrame({"feature": column_names(self), "rank": self.ranking_})
+        table["mean_r"] = r.mean(axis=1)
+        table["sd_r"] = r.std(axis=1, ddof=1) if r.shape[1] > 1 else np.nan
+        table = pd.concat([table, pd.DataFrame(self.positions_, columns=self.problems_)], axis=1)
+        return table.sort_values("rank", ignore_index=True)

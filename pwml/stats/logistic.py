@@ -1,0 +1,184 @@
+"""Unpenalised logistic regression that notices separation, with profile-likelihood intervals."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq, linprog
+from scipy.special import chdtri, expit, ndtr
+
+from pwml.errors import InputError
+from pwml.stats.auc import Floats
+from pwml.stats.newton import NO_TERM, minimise
+
+ALIASED = 1e-9  # a term is dropped if the others leave less than this share of its variance
+CONSTANT = 1e-13  # a spread below this share of the mean is rounding
+CONVERGED = 1e-9
+ORDINARY_LOG_ODDS = 15.0  # a converged fit within this cannot be separated
+_SEPARATING_MARGIN = 1e-6
+_PROFILE_CUT = float(chdtri(1, 0.05))
+_MOST_WIDENINGS = 60
+
+
+def standardised_design(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the design (terms x rows, the intercept first) and each column's mean and SD.
+
+    A constant column becomes zeros.
+    """
+    mean, spread = x.mean(axis=0), x.std(axis=0)
+    varies = spread > CONSTANT * np.abs(mean)
+    spread = np.where(varies, spread, 1.0)
+    design = np.ones((x.shape[1] + 1, len(x)))
+    design[1:] = ((x - mean) / spread * varies).T
+    return design, mean, spread
+
+
+def independent_terms(design: Floats, order: Iterable[int]) -> list[int]:
+    """Return the terms of `order` that those before them do not explain."""
+    kept: list[int] = []
+    basis = np.empty((min(design.shape), design.shape[1]))
+    for term in order:
+        known = basis[: len(kept)]
+        rest = design[term] - (known @ design[term]) @ known
+        rest -= (known @ rest) @ known
+        if rest @ rest > ALIASED * len(rest):
+            basis[len(kept)] = rest / np.sqrt(rest @ rest)
+            kept.append(term)
+    return kept
+
+
+def _separated(design: Floats, y: Floats) -> bool:
+    """Whether a direction has no row on its wrong side: Konis's (2007) linear programme."""
+    signed = (design * (2 * y - 1)).T
+    found = linprog(-signed.sum(axis=0), A_ub=-signed, b_ub=np.zeros(len(y)), bounds=(-1, 1))
+    return bool(found.success and (signed @ found.x).max() > _SEPARATING_MARGIN)
+
+
+@dataclass(frozen=True)
+class LogisticFit:
+    """A fitted model. Terms are the intercept, then the columns; an aliased term is NaN.
+
+    Attributes:
+        covariance: The inverse Fisher information at the estimate.
+        separated: The likelihood has no maximum.
+        firth: The estimates and intervals are Firth's, as they always are under separation.
+        deviance: The least deviance of the ordinary likelihood; under separation, its limit.
+    """
+
+    coef: Floats
+    covariance: Floats
+    separated: bool
+    firth: bool
+    deviance: float
+    null_deviance: float
+    _design: Floats
+    _y: Floats
+    _weight: Floats
+    _beta: Floats
+    _least: float
+    _to_coef: Floats
+
+    @property
+    def se(self) -> Floats:
+        """Standard errors."""
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def z(self) -> Floats:
+        """Wald statistics."""
+        return self.coef / self.se
+
+    @property
+    def p(self) -> Floats:
+        """Two-sided Wald p-values."""
+        return np.asarray(2 * ndtr(-np.abs(self.z)))
+
+    def interval(self, term: int) -> tuple[float, float]:
+        """Return the 95 % profile-likelihood interval of a term (penalised, if Firth's)."""
+        if np.isnan(self.coef[term]):
+            return float("nan"), float("nan")
+        # Change variables so that one of them is the coefficient over `unit`.
+        row = self._to_coef[term]
+        held = int(np.abs(row).argmax())
+        unit = row[held]
+        design = self._design - np.outer(row / unit, self._design[held])
+        design[held] = self._design[held]
+        centre = self._beta.copy()
+        centre[held] = self.coef[term] / unit
+        se = self.se[term] / abs(unit)
+        low, high = sorted(unit * self._bound(design, centre, held, way * se) for way in (-1, 1))
+        return float(low), float(high)
+
+    def _bound(self, design: Floats, centre: Floats, held: int, stride: float) -> float:
+        """Walk from the estimate until the profile crosses the cut, then find the crossing."""
+        inside = centre
+
+        def profile(value: float) -> tuple[float, Floats]:
+            beta = inside.copy()
+            beta[held] = value
+            least, _ = minimise(design, self._y, self._weight, beta, held, self.firth, CONVERGED)
+            return least - self._least - _PROFILE_CUT, beta
+
+        for _ in range(_MOST_WIDENINGS):
+            outer = inside[held] + stride
+            excess, beta = profile(outer)
+            if not np.isfinite(excess):
+                stride /= 2
+            elif excess > 0:
+                return float(brentq(lambda v: profile(v)[0], inside[held], outer, xtol=1e-10))
+            else:
+                inside, stride = beta, stride * 1.3
+        return float(np.sign(stride) * np.inf)
+
+
+def fit_logistic(
+    x: ArrayLike, y: ArrayLike, *, weight: ArrayLike | None = None, firth: bool = False
+) -> LogisticFit:
+    """Fit by maximum likelihood, or by Firth's method if asked or if the classes are separated.
+
+    Args:
+        x: rows x columns, without an intercept.
+        y: 1 for an event, else 0.
+        weight: A positive weight a row.
+    """
+    columns, event = np.asarray(x, dtype=float), np.array(y, dtype=float)
+    if not np.isfinite(columns).all():
+        raise InputError("Logistic regression needs finite values: drop or impute the others.")
+    if np.unique(event).tolist() != [0, 1]:
+        raise InputError("Logistic regression needs outcomes of 0 and 1, and both of them.")
+    mass = np.ones(len(event)) if weight is None else np.array(weight, dtype=float)
+    everything, mean, spread = standardised_design(columns)
+    kept = independent_terms(everything, range(len(everything)))
+    design = everything[kept]
+
+    beta = np.zeros(len(kept))
+    deviance, converged = minimise(design, event, mass, beta, NO_TERM, False, CONVERGED)
+    ordinary = converged and np.abs(beta @ design).max() < ORDINARY_LOG_ODDS
+    separated = not ordinary and (deviance == 0 or _separated(design, event))
+    least, firth = deviance, firth or separated
+    if firth:
+        beta = np.zeros(len(kept))
+        least, _ = minimise(design, event, mass, beta, NO_TERM, True, CONVERGED)
+
+    to_coef = np.diag(np.append(1.0, 1 / spread))
+    to_coef[0, 1:] = -mean / spread
+    to_coef = to_coef[:, kept]
+    to_coef[np.setdiff1d(np.arange(len(to_coef)), kept)] = np.nan
+    log_odds = beta @ design
+    information = (design * (mass * expit(log_odds) * expit(-log_odds))) @ design.T
+    totals = np.array([mass @ event, mass @ (1 - event)])
+    return LogisticFit(
+        coef=to_coef @ beta,
+        covariance=to_coef @ np.linalg.inv(information) @ to_coef.T,
+        separated=bool(separated),
+        firth=bool(firth),
+        deviance=float(deviance),
+        null_deviance=float(-2 * totals @ np.log(totals / totals.sum())),
+        _design=design,
+        _y=event,
+        _weight=mass,
+        _beta=beta,
+        _least=float(least),
+        _to_coef=to_coef,
+    )

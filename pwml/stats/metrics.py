@@ -1,0 +1,203 @@
+"""How well held-out probabilities classify, with intervals. An undefined figure is NaN."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pwml.stats.auc import Codes, Floats, paired_hand_till, weighted_hand_till
+from pwml.stats.intervals import Bootstrap, Interval, auc_variance, share_variance
+
+CALIBRATION_CLIP = 1e-3  # a forest can say exactly 0 or 1, whose log odds are infinite
+_NEWTON_STEPS = 100
+_RATES = ("sensitivity", "specificity", "ppv", "npv")
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Probabilities from models that did not see the subject; a subject may have many rows.
+
+    Attributes:
+        y: The class of each subject, as a column of `probability`.
+        subject: The subject of each row.
+        repeat: The repeat of each row. AUCs are pooled within a repeat, then averaged.
+        probability: rows x classes.
+        positive: The class that sensitivity and its kin refer to, if there is one.
+        paired: Rows 2k and 2k + 1 were held out together, and only they are compared.
+    """
+
+    y: Codes
+    subject: Codes
+    repeat: Codes
+    probability: Floats
+    positive: int | None
+    paired: bool = False
+
+    @cached_property
+    def _row_share(self) -> Floats:
+        """One over the subject's number of rows, so that each subject counts once."""
+        return 1.0 / np.bincount(self.subject)[self.subject]
+
+    def _by_subject(self, values: Floats) -> Floats:
+        """Return each subject's mean of a value a row."""
+        return np.asarray(np.bincount(self.subject, values * self._row_share, len(self.y)), float)
+
+    @cached_property
+    def scored(self) -> Floats:
+        """1 for each subject with a row, else 0."""
+        return self._by_subject(np.ones(len(self.subject))).round()
+
+    @cached_property
+    def truth(self) -> Floats:
+        """subjects x classes: 1 at the class of each scored subject."""
+        return np.asarray(np.eye(self.probability.shape[1])[self.y] * self.scored[:, None])
+
+    @cached_property
+    def called(self) -> Floats:
+        """subjects x classes: the share of a subject's rows in which the class is likeliest.
+
+        Of two classes, the positive one needs more than 0.5.
+        """
+        n_classes = self.probability.shape[1]
+        call = self.probability.argmax(axis=1)
+        if n_classes == 2 and self.positive is not None:
+            call = np.where(
+                self.probability[:, self.positive] > 0.5, self.positive, 1 - self.positive
+            )
+        return np.column_stack([self._by_subject(1.0 * (call == k)) for k in range(n_classes)])
+
+    @cached_property
+    def squared_error(self) -> Floats:
+        """Each subject's Brier score, halved so that it lies in 0 to 1."""
+        error = self.probability - self.truth[self.subject]
+        return self._by_subject((error**2).sum(axis=1) / 2)
+
+    def confusion(self) -> Floats:
+        """Return subjects by true class (rows) and predicted class, averaged over repeats."""
+        return self.truth.T @ self.called
+
+    def auc(self, weights: Floats) -> Floats:
+        """Return the AUC under each row of `weights` (draws x subjects)."""
+        if self.paired:
+            mass = weights[:, self.subject]
+            return paired_hand_till(self.y[self.subject], self.probability, mass)
+        areas = []
+        for repeat in np.unique(self.repeat):
+            rows = self.repeat == repeat
+            who = self.subject[rows]
+            areas.append(weighted_hand_till(self.y[who], self.probability[rows], weights[:, who]))
+        return np.asarray(np.mean(areas, axis=0))
+
+    def plain_auc(self) -> float:
+        """Return the AUC with every subject counted once."""
+        return float(self.auc(np.ones((1, len(self.y))))[0])
+
+    def against_rest(self, k: int) -> Self:
+        """Return the two-class problem of class `k` against all others."""
+        p = self.probability[:, k]
+        y = (self.y == k).astype(np.int64)
+        return replace(self, y=y, probability=np.column_stack([1 - p, p]), positive=1)
+
+    def rates(self, k: int) -> dict[str, tuple[Floats, Floats]]:
+        """Return each subject's hits and trials for class `k`'s sensitivity and its kin."""
+        has, said = self.truth[:, k], self.called[:, k]
+        lacks, unsaid = self.scored - has, self.called.sum(axis=1) - said
+        parts = (
+            (has * said, has),
+            (lacks * unsaid, lacks),
+            (has * said, said),
+            (lacks * unsaid, unsaid),
+        )
+        return dict(zip(_RATES, parts, strict=True))
+
+    def calibration(self) -> tuple[float, Floats]:
+        """Return the calibration slope, and each subject's first-order effect on it.
+
+        The slope is that of a logistic regression of the outcome on the predicted log odds.
+        """
+        undefined = float("nan"), np.full(len(self.y), np.nan)
+        if self.positive is None:
+            return undefined
+        event = self.y[self.subject] == self.positive
+        clipped = self.probability[:, self.positive].clip(CALIBRATION_CLIP, 1 - CALIBRATION_CLIP)
+        odds = logit(clipped)
+        if event.all() or not event.any():
+            return undefined
+        if odds[event].min() >= odds[~event].max() or odds[event].max() <= odds[~event].min():
+            return undefined
+        x = np.column_stack([np.ones(len(odds)), (odds - odds.mean()) / odds.std()])
+        beta = np.zeros(2)
+        for _ in range(_NEWTON_STEPS):
+            p = expit(x @ beta)
+            inverse = np.linalg.pinv((x.T * (self._row_share * p * (1 - p))) @ x)
+            effects = (x @ inverse) * (event - p)[:, None]
+            step = self._row_share @ effects
+            beta += step / max(1.0, np.abs(step).max() / (1 + np.abs(beta).max()))
+            if np.abs(step).max() < 1e-9:
+                return float(beta[1] / odds.std()), self._by_subject(effects[:, 1]) / odds.std()
+        return undefined
+
+
+def ratio(hits: Floats, trials: Floats) -> float:
+    """Return the share of trials that are hits, or NaN where there are no trials."""
+    return float(hits.sum() / trials.sum()) if trials.any() else float("nan")
+
+
+def classification_metrics(held: HeldOut, bootstrap: Bootstrap) -> dict[str, float]:
+    """Return each metric with `_low` and `_high`, and the majority class's `baseline_accuracy`."""
+    sizes = held.truth.sum(axis=0)
+    present = np.flatnonzero(sizes)
+    shares = {
+        "accuracy": ((held.truth * held.called).sum(axis=1), held.scored),
+        "brier": (held.squared_error, held.scored),
+    }
+    if held.positive is not None:
+        shares |= held.rates(held.positive)
+    shares = {name: parts for name, parts in shares.items() if parts[1].any()}
+    recalls = [held.rates(k)["sensitivity"] for k in present]
+    slope, slope_effect = held.calibration()
+
+    def measure(weights: Floats) -> dict[str, Floats]:
+        values = {name: weights @ hit / (weights @ tried) for name, (hit, tried) in shares.items()}
+        values["auc"] = held.auc(weights)
+        recall = [weights @ hit / (weights @ tried) for hit, tried in recalls]
+        values["balanced_accuracy"] = np.mean(recall, axis=0)
+        values["calibration_slope"] = slope + (weights - 1) @ slope_effect
+        return values
+
+    estimates = {name: float(v[0]) for name, v in measure(np.ones((1, len(held.y)))).items()}
+    blocks = [measure(weights) for weights in bootstrap.weights()]
+    draws = {name: np.concatenate([block[name] for block in blocks]) for name in estimates}
+
+    variances = {name: share_variance(tried.sum()) for name, (_, tried) in shares.items()}
+    if len(present) > 1:
+        variances["auc"] = auc_variance(sizes[present].astype(int).tolist())
+        trials = len(present) ** 2 / (1 / sizes[present]).sum()
+        variances["balanced_accuracy"] = share_variance(trials)
+    figures = {
+        name: (estimates[name], *bootstrap.score_interval(estimates[name], draws[name], variance))
+        for name, variance in variances.items()
+    }
+    figures["calibration_slope"] = (
+        slope,
+        *bootstrap.normal_interval(slope, draws["calibration_slope"]),
+    )
+    if len(sizes) > 2:  # the usual Brier score of many classes runs from 0 to 2
+        value, low, high = figures["brier"]
+        figures["brier"] = (2 * value, 2 * low, 2 * high)
+
+    metrics = {"baseline_accuracy": float(sizes.max() / sizes.sum())}
+    for name in ("auc", "accuracy", "balanced_accuracy", *_RATES, "brier", "calibration_slope"):
+        keys = (name, f"{name}_low", f"{name}_high")
+        metrics |= dict(zip(keys, figures.get(name, (float("nan"),) * 3), strict=True))
+    return metrics
+
+
+def auc_gain(held: HeldOut, baseline: HeldOut, bootstrap: Bootstrap) -> tuple[float, Interval]:
+    """Return how far one AUC exceeds another on the same subjects, from paired draws."""
+    gain = held.plain_auc() - baseline.plain_auc()
+    draws = np.concatenate([held.auc(w) - baseline.auc(w) for w in bootstrap.weights()])
+    low, high = bootstrap.normal_interval(gain, draws)
+    return gain, (max(low, -1.0), min(high, 1.0))
