@@ -36,7 +36,8 @@ class Status(IntEnum):
     OVERLAPS_T = 9
     NO_P = 10
     OUT_OF_ORDER = 11
-    REJECTED = 12
+    UNMARKED = 12
+    REJECTED = 13
 
 
 def names(codes: type[IntEnum]) -> NDArray[np.object_]:

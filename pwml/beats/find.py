@@ -1,68 +1,176 @@
 """From a recording to its beats."""
 
+import re
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from pwml.beats import network, qrs, rhythm as rhythms
+from pwml.beats import network, qrs, status
 from pwml.beats.beats import BeatKind, Beats, Status
-from pwml.beats.complexes import Complexes, find_complexes
+from pwml.beats.complexes import find_complexes
 from pwml.beats.delineate import delineate
-from pwml.beats.trace import RATE, Flags, Source
-from pwml.errors import InputError
+from pwml.beats.marks_table import table_waves
+from pwml.beats.rhythm import Rhythm, classify, episodes, usual_beats
+from pwml.beats.rhythm_annotations import labelled_episodes
+from pwml.beats.trace import RATE, Floats, Source
+from pwml.beats.user_marks import UNSTATED, Given, annotated_waves
+from pwml.errors import InputError, warn
 from pwml.io import Recording
 
 MINIMUM_S = 2.0
-CHUNK = 256 * qrs.PERIOD
+CHUNK = 256 * qrs.PERIOD  # about nine minutes
+
+_LEAST_RATE_HZ = 100
+_CHUNK_VALUES = 2_000_000  # of the recording's own samples, over all leads
+_PLAUSIBLE_BPM = (35, 180)  # for a whole recording's median
+_ANNOTATOR = re.compile(r"\.?\w+")
 
 
 def find_beats(
-    recording: Recording, *, marks: str | Path | None = None, rhythm: str | None = None
+    recording: Recording, *, marks: str | PathLike[str] | None = None, rhythm: str | None = None
 ) -> Beats:
-    """Return a recording's heartbeats, with P boundaries and a status for each lead."""
-    if recording.duration_s < MINIMUM_S:
-        raise InputError(
-            f"The recording is too short: finding beats needs at least {MINIMUM_S:g} s."
-        )
-    if marks or rhythm:
-        raise InputError("`marks` and `rhythm` are not supported yet.")
-    source = Source(recording, CHUNK)
+    """Return a recording's heartbeats, with P boundaries and a status for each lead.
+
+    `marks` replaces the automatic boundaries with your own: a WFDB annotator such as `"q1c"`, or
+    the path of a beats table. `rhythm` is a WFDB annotator such as `"atr"`, whose AF and flutter
+    episodes replace the detected ones. The result's `notes` are also emitted as warnings.
+    """
+    beats = analyse(recording, marks=marks, rhythm=rhythm)
+    warn(*beats.notes)
+    return beats
+
+
+def analyse(
+    recording: Recording,
+    *,
+    marks: str | PathLike[str] | None = None,
+    rhythm: str | None = None,
+    weights: network.Weights | None = None,
+    chunk: int | None = None,
+) -> Beats:
+    """Do what `find_beats` does, without warnings, and with other weights or chunks if given."""
+    _check(recording)
+    notes: list[str] = []
+    labelled_s = _labelled_af(recording, rhythm, notes) if rhythm else None
+    source = Source(recording, chunk or _chunk(recording))
     recorded = np.array([lead not in recording.derived_leads for lead in recording.leads])
     found = find_complexes(source, recorded)
     if found is None:
-        raise InputError("No heartbeats were found: the signal is flat, missing or only noise.")
-    early, unlike = rhythms.premature(found.rr_s), found.unlikeness > 0.5
-    waves = delineate(source, found, ~early & ~unlike, recorded, None, network.shipped_weights())
-    in_af = rhythms.detect_af(waves.af_logit.mean(axis=1))
-    kind = np.select([unlike, early & ~in_af], [BeatKind.PVC, BeatKind.PAC]).astype(np.uint8)
-    has_p = (waves.p_logit > 0) & ~in_af[:, None] & (found.fault == 0)
-    reasons = {
-        Status.AF: in_af[:, None],
-        Status.ECTOPIC: kind[:, None] > 0,
-        Status.EDGE: found.at[:, None] / RATE + waves.p_onset_s < 0.05,
-        Status.NO_P: ~has_p,
-        Status.NOISE: waves.noise > 0.3,
-        Status.OUT_OF_ORDER: waves.p_offset_s > waves.qrs_onset_s,
-    }
-    status = np.select([found.fault > 0, *reasons.values()], [found.fault, *reasons])
+        raise InputError(
+            "No heartbeats were found: the signal is flat, missing or only noise. Check that it "
+            "is an ECG, and its sampling rate."
+        )
     r_s = recording.start_s + found.at / RATE
-    origin = np.where(has_p, r_s[:, None], np.nan)
+    origin_s = r_s[:, None, None]
+    given = _given(recording, marks, r_s) if marks else None
+    waves = delineate(
+        source,
+        found,
+        usual_beats(found),
+        recorded,
+        given.marks_s[..., [0, 2, 3]] - origin_s if given else None,
+        weights or network.shipped_weights(),
+    )
+    in_af = None if labelled_s is None else np.searchsorted(labelled_s.ravel(), r_s) % 2 == 1
+    judged = classify(found, waves, recorded, in_af)
+    if given:
+        judged = _corrected(judged, given, keep_af=in_af is not None)
+    codes, has_p = status.automatic(found, waves, judged)
+    marks_s = np.stack([waves.p_onset_s, waves.p_peak_s, waves.p_offset_s, waves.qrs_onset_s], 2)
+    marks_s += origin_s
+    q_s = waves.q_s + r_s[:, None]
+    blank = (found.fault == Status.GAP) | (found.fault == Status.FLAT)
+    marks_s[blank] = q_s[blank] = np.nan
+    if given:
+        marks_s = np.where(np.isnan(given.marks_s), marks_s, given.marks_s)
+        has_p = np.where(given.leads, given.has_p, has_p)
+        codes = np.where(given.leads, status.of_given(found, judged, given, r_s, marks_s), codes)
+        notes += given.notes
+    marks_s[~has_p, :3] = np.nan
+
+    span_s = recording.start_s, recording.start_s + recording.duration_s
+    if labelled_s is None:
+        episodes_s = episodes(r_s, judged.in_af, *span_s)
+    else:
+        episodes_s = np.clip(labelled_s, *span_s)
+        episodes_s = episodes_s[episodes_s[:, 1] > episodes_s[:, 0]]
     return Beats(
         recording,
         r_s,
-        found.rr_s,
-        kind,
-        in_af,
-        r_s[:, None] + waves.qrs_onset_s,
-        r_s[:, None] + waves.q_s,
-        origin + waves.p_onset_s,
-        origin + waves.p_peak_s,
-        origin + waves.p_offset_s,
-        status.astype(np.uint8),
-        rhythms.episodes(r_s, in_af, recording.start_s, recording.start_s + recording.duration_s),
+        judged.rr_s,
+        judged.kind,
+        judged.in_af,
+        qrs_onset_s=marks_s[..., 3],
+        q_s=q_s,
+        p_onset_s=marks_s[..., 0],
+        p_peak_s=marks_s[..., 1],
+        p_offset_s=marks_s[..., 2],
+        status=codes,
+        af_episodes_s=episodes_s,
+        notes=(*notes, *_doubts(recording, r_s)),
     )
 
 
-def usual_beats(found: Complexes) -> Flags:
-    """Return the beats that are neither early nor of another QRS shape."""
-    return ~rhythms.premature(found.rr_s) & (found.unlikeness <= 0.5)
+def _check(recording: Recording) -> None:
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"find_beats takes a Recording, not a {type(recording).__name__}. Get one from "
+            "pwml.read(path) or pwml.Recording(signal, sampling_rate)."
+        )
+    if recording.duration_s < MINIMUM_S:
+        raise InputError(
+            f"The recording is too short: it lasts {recording.duration_s:.2g} s, and finding "
+            f"beats needs at least {MINIMUM_S:g} s. Give a longer one, or check its sampling rate."
+        )
+
+
+def _chunk(recording: Recording) -> int:
+    """Return a chunk length that bounds memory, whatever the rate and the number of leads."""
+    values = qrs.PERIOD / RATE * recording.sampling_rate * len(recording.leads)
+    return int(np.clip(_CHUNK_VALUES // values * qrs.PERIOD, CHUNK // 4, CHUNK))
+
+
+def _labelled_af(recording: Recording, annotator: str, notes: list[str]) -> Floats | None:
+    path = recording.path and recording.path.with_suffix(f".{annotator.lstrip('.')}")
+    found = labelled_episodes(recording, annotator) if path and path.is_file() else None
+    if found is None:
+        notes.append(f"There are no {annotator!r} rhythm annotations, so AF is detected instead.")
+    return found
+
+
+def _given(recording: Recording, marks: str | PathLike[str], r_s: Floats) -> Given:
+    if isinstance(marks, str) and _ANNOTATOR.fullmatch(marks):
+        return annotated_waves(recording, marks.lstrip("."), r_s)
+    if not Path(marks).is_file():
+        raise InputError(
+            f"The marks file {marks} is missing. Give the path of a beats table, or the name of a "
+            "WFDB annotator."
+        )
+    return table_waves(recording, Path(marks), r_s)
+
+
+def _corrected(rhythm: Rhythm, given: Given, *, keep_af: bool) -> Rhythm:
+    """Return the rhythm with the user's word on it: a beat with a marked P wave is not in AF."""
+    kind = np.where(given.kind == UNSTATED, rhythm.kind, given.kind).astype(np.uint8)
+    marked = given.has_p.any(axis=1)
+    kind[marked & (given.kind == UNSTATED) & (kind == BeatKind.PVC)] = BeatKind.NORMAL
+    said_af = (given.status == Status.AF).any(axis=1)
+    in_af = rhythm.in_af if keep_af else rhythm.in_af & ~marked
+    return replace(rhythm, kind=kind, in_af=in_af | said_af)
+
+
+def _doubts(recording: Recording, r_s: Floats) -> list[str]:
+    notes = []
+    if recording.sampling_rate < _LEAST_RATE_HZ:
+        notes.append(f"The sampling rate is under {_LEAST_RATE_HZ} Hz, too low for reliable marks.")
+    low, high = _PLAUSIBLE_BPM
+    bpm = 60 / np.median(np.diff(r_s)) if len(r_s) > 1 else 60 / recording.duration_s
+    if not low <= bpm <= high:
+        side = f"under {low}" if bpm < low else f"over {high}"
+        notes.append(
+            f"The heart rate is {side} a minute, which is implausible. Check the sampling rate, "
+            "and give the right one as `sampling_rate`."
+        )
+    return notes

@@ -1,0 +1,82 @@
+"""Decides, for each beat and lead, whether there is a P wave and whether it can be measured."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwml.beats.beats import BeatKind, Status
+from pwml.beats.complexes import Complexes
+from pwml.beats.delineate import Waves, previous_s
+from pwml.beats.neighbours import running_quantile
+from pwml.beats.rhythm import Rhythm
+from pwml.beats.trace import RATE, Flags, Floats
+from pwml.beats.user_marks import UNSTATED, Given
+
+Codes = NDArray[np.uint8]
+
+# Ours, set so that waves which look clean on the annotated databases pass.
+_MOST_NOISE = 0.25  # RMS, as a share of the usual P wave's height
+_MOST_DOUBT_S = 0.04  # SD of a boundary's distribution
+_EDGE_S = 0.04  # of baseline that must precede a P wave
+_QTC_S = 0.39  # a usual QT at 60 a minute, carried to other rates by Fridericia's cube root
+_USUAL_PR_S = 0.16
+# The user's marks decide these, whatever status their table still holds.
+_FROM_MARKS = [Status.NO_P, Status.UNMARKED, Status.OUT_OF_ORDER]
+
+
+def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Flags]:
+    """Return beats x leads: the status, and whether there is a P wave to mark."""
+    none = rhythm.in_af | (rhythm.kind == BeatKind.PVC)
+    clean = (waves.noise <= _MOST_NOISE) & (waves.doubt_s <= _MOST_DOUBT_S)
+    # Often only the QRS is clipped, and the P wave before it is plain to see.
+    readable = (found.fault == Status.OK) | (found.fault == Status.SATURATED) & clean
+    has_p = (waves.p_logit > 0) & ~none[:, None] & readable
+    onset_s = np.where(has_p, waves.p_onset_s, waves.qrs_onset_s - _USUAL_PR_S)
+    edge = found.at[:, None] / RATE + onset_s < _EDGE_S
+    before_s = previous_s(found.at)
+    qt_s = _QTC_S * np.cbrt(np.minimum(running_quantile(before_s, 4), 1.2))
+    ordered = waves.p_onset_s < waves.p_offset_s
+    reasons = {
+        **_of_the_beat(found, rhythm),
+        Status.EDGE: edge,
+        Status.NOISE: rhythm.doubtful[:, None] | has_p & ~clean,
+        Status.OVERLAPS_T: onset_s - waves.qrs_onset_s < (qt_s - before_s)[:, None],
+        Status.NO_P: ~has_p,
+        Status.OUT_OF_ORDER: ~ordered | (waves.p_offset_s > waves.qrs_onset_s),
+    }
+    return _first(reasons), has_p & ordered & ~edge
+
+
+def of_given(found: Complexes, rhythm: Rhythm, given: Given, r_s: Floats, marks_s: Floats) -> Codes:
+    """Return the statuses under the user's marks. `marks_s` is the final beats x leads x 4."""
+    onset_s, peak_s, offset_s, qrs_onset_s = np.moveaxis(marks_s, 2, 0)
+    qrs_onset_s = np.where(np.isnan(given.marks_s[..., 3]), np.inf, qrs_onset_s)
+    ordered = (onset_s < offset_s) & (onset_s <= peak_s) & (peak_s <= offset_s)
+    ordered &= (offset_s <= qrs_onset_s) & (offset_s < r_s[:, None])
+    stated = given.status != UNSTATED
+    status = _first(
+        {
+            **{
+                reason: where & (~stated | (reason <= Status.SATURATED))
+                for reason, where in _of_the_beat(found, rhythm).items()
+            },
+            Status.NO_P: ~given.has_p & stated & (given.status != Status.UNMARKED),
+            Status.UNMARKED: ~given.has_p,
+            Status.OUT_OF_ORDER: ~ordered,
+        }
+    )
+    kept = (given.status > Status.OK) & ~(given.has_p & np.isin(given.status, _FROM_MARKS))
+    return np.where(kept & (found.fault == Status.OK), given.status, status).astype(np.uint8)
+
+
+def _of_the_beat(found: Complexes, rhythm: Rhythm) -> dict[Status, Flags]:
+    kind = rhythm.kind[:, None]
+    return {
+        **{fault: found.fault == fault for fault in (Status.GAP, Status.FLAT, Status.SATURATED)},
+        Status.AF: rhythm.in_af[:, None],
+        Status.PACED: kind == BeatKind.PACED,
+        Status.ECTOPIC: (kind == BeatKind.PAC) | (kind == BeatKind.PVC),
+    }
+
+
+def _first(reasons: dict[Status, Flags]) -> Codes:
+    return np.select(list(reasons.values()), [np.uint8(r) for r in reasons]).astype(np.uint8)
