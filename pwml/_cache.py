@@ -35,8 +35,10 @@ class Cache:
     folder: Path | None = None
 
     @classmethod
-    def default(cls) -> "Cache":
+    def default(cls, on: bool = True) -> "Cache":
         """Return the user's cache: `PWML_CACHE`, else `pwml` in the user's cache folder."""
+        if not on:
+            return cls()
         home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         return cls(Path(os.environ.get("PWML_CACHE") or Path(home) / "pwml").absolute())
 

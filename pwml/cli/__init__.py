@@ -1,0 +1,75 @@
+"""The `pwml` command: argument parsing and printing only.
+
+Each command imports what it needs when it runs, so that `--help` is instant.
+"""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import pwml
+from pwml.cli import cohorts, records, studies
+from pwml.errors import InputError, PwmlWarning
+
+app = typer.Typer(
+    help="Machine-learning experiments on the ECG's P wave. Start with `pwml demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,  # its tracebacks would show patients' data
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    studies.demo,
+    studies.init,
+    studies.run,
+    studies.predict,
+    records.inspect,
+    records.beats,
+    records.extract,
+    records.features,
+    cohorts.simulate,
+    cohorts.fetch,
+    studies.ui,
+):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"pwml {pwml.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Run the command line. Exit with 2, and no traceback, for what the user can mend."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # tasks get one thread anyway
+        os.environ.setdefault(name, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's Ctrl-C
+    plain = warnings.formatwarning
+
+    def worded(message: Warning | str, category: type[Warning], *place: object) -> str:
+        if issubclass(category, PwmlWarning):
+            return f"Warning: {message}\n"
+        return plain(message, category, *place)  # type: ignore[arg-type]
+
+    warnings.formatwarning = worded  # type: ignore[assignment]
+    warnings.simplefilter("default", PwmlWarning)
+    try:
+        app(prog_name="pwml")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

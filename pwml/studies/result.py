@@ -1,6 +1,7 @@
 """What a study gives back."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,9 @@ class Result:
         datasets: The measured cohorts by name; the first is the study's own.
         notes: Sentences on what was adapted or needs care.
         model: The scikit-learn pipeline fitted on all subjects, where the study has one.
+        finding: The report's opening sentence.
+        cautions: The cautions that follow it.
+        out: The folder that holds the report and the tables.
     """
 
     config: StudyConfig
@@ -27,6 +31,9 @@ class Result:
     datasets: dict[str, Dataset] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     model: Any = None
+    finding: str = ""
+    cautions: list[str] = field(default_factory=list)
+    out: Path | None = None
 
     @property
     def predictions(self) -> pd.DataFrame | None:

@@ -1,0 +1,44 @@
+"""Arguments that several commands share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pwml.errors import InputError
+
+Records = Annotated[
+    list[Path] | None,
+    Argument(metavar="[RECORD]...", help="ECG files, each its own subject.", show_default=False),
+]
+Cohort = Annotated[Path | None, Option(metavar="SHEET", help="A sheet with a row a recording.")]
+OutFile = Annotated[Path, Option(metavar="CSV", help="The file to write.")]
+Jobs = Annotated[
+    int | None,
+    Option(metavar="N", help="Processes. By default every core, once the work is worth it."),
+]
+NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor write the cache.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Rhythm = Annotated[
+    str | None,
+    Option(metavar="ANNOTATOR", help="Take AF episodes from this WFDB annotator, such as atr."),
+]
+Extractors = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="A Python file with your own extractors. Repeat it for more."),
+]
+
+
+def assignments(texts: Iterable[str] | None) -> dict[str, Any]:
+    """Return `--set key=value` options, each value read as in a YAML file."""
+    from pwml.io.yaml_file import parse_yaml
+
+    settings = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not key or not equals:
+            raise InputError(f"--set takes key=value, such as model.trees=100; got {text!r}.")
+        # Under its own key, since some keys keep as text what others read as true or false.
+        (settings[key],) = parse_yaml(f"{key!r}: {value}", f"--set {text}").values()
+    return settings

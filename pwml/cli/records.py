@@ -1,0 +1,123 @@
+"""Commands on recordings: inspect, beats, extract, features."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pwml.cli.options import Cohort, Extractors, Jobs, NoCache, OutFile, Records, Rhythm, Scheduler
+
+
+def inspect(
+    record: Annotated[Path, Argument(metavar="RECORD", help="An ECG file.")],
+    plot: Annotated[
+        Path | None, Option(metavar="PNG", help="Draw a strip and the overlaid P waves.")
+    ] = None,
+    start_s: Annotated[float | None, Option(help="Where the part to analyse starts.")] = None,
+    end_s: Annotated[float | None, Option(help="Where it ends.")] = None,
+    sampling_rate: Annotated[float | None, Option(help="In Hz, if the file lacks it.")] = None,
+    unit: Annotated[str | None, Option(help="Of the samples, such as uV.")] = None,
+    gain: Annotated[float | None, Option(help="Counts per mV.")] = None,
+    leads: Annotated[str | None, Option(help="Names in file order, such as I,II,V1.")] = None,
+    marks: Annotated[
+        str | None, Option(help="Your own P boundaries: a WFDB annotator or a beats table.")
+    ] = None,
+    rhythm: Rhythm = None,
+) -> None:
+    """Say what was read from a recording and found in it."""
+    from pwml.beats import find_beats
+    from pwml.io import read
+    from pwml.reporting.inspect import describe
+    from pwml.workflow.outputs import output_file
+
+    folder = output_file(plot) if plot else None
+    recording = read(
+        record,
+        sampling_rate=sampling_rate,
+        unit=unit,
+        gain=gain,
+        leads=leads,
+        start_s=start_s,
+        end_s=end_s,
+    )
+    found = find_beats(recording, marks=marks, rhythm=rhythm)
+    print(describe(found))
+    if plot and folder:
+        from pwml.reporting.inspect_plot import plot as draw
+
+        with folder.writing(plot.name) as partial:
+            draw(found, partial)
+        print(f"Wrote {plot}")
+
+
+def beats(
+    out: OutFile,
+    records: Records = None,
+    cohort: Cohort = None,
+    rhythm: Rhythm = None,
+    jobs: Jobs = None,
+    no_cache: Annotated[bool, Option("--no-cache", hidden=True)] = False,  # beats are not cached
+    scheduler: Scheduler = None,
+) -> None:
+    """Write a row for each beat and lead: marks and status."""
+    from pwml._parallel import workers
+    from pwml.workflow.beats_table import write_beats
+    from pwml.workflow.sources import gather
+    from pwml.workflow.table_output import TableOutput
+
+    entries, _ = gather(records or [], cohort)
+    output = TableOutput(out)
+    with workers(jobs, scheduler), output.writing() as partial:
+        excluded = write_beats(entries, rhythm, partial)
+    output.write_excluded(excluded)
+    print(output.summary(f"the beats of {len(entries) - len(excluded)} of {len(entries)} records"))
+
+
+def extract(
+    features: Annotated[
+        list[str],
+        Option(metavar="A,B", help="Extractors, feature sets or YAML files: see `pwml features`."),
+    ],
+    out: OutFile,
+    records: Records = None,
+    cohort: Cohort = None,
+    label: Annotated[
+        str | None, Option(metavar="COLUMN", help="A column of the sheet to carry along.")
+    ] = None,
+    extractors: Extractors = None,
+    rhythm: Rhythm = None,
+    jobs: Jobs = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Write a row of features for each subject."""
+    from pwml.workflow.extract import extract as measure
+    from pwml.workflow.table_output import TableOutput
+
+    output = TableOutput(out)
+    table = measure(
+        cohort,
+        [name.strip() for given in features for name in given.split(",") if name.strip()],
+        records=records or [],
+        label=label,
+        extractors=extractors or [],
+        rhythm=rhythm,
+        jobs=jobs,
+        cache=not no_cache,
+        scheduler=scheduler,
+    )
+    output.write(table)
+    print(output.summary(f"{len(table)} subjects x {table.shape[1] - 1} columns"))
+
+
+def features(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="One to show in full.")] = None,
+    extractors: Extractors = None,
+) -> None:
+    """List the extractors and the feature sets."""
+    from pwml.features.catalogue import describe
+    from pwml.features.registry import load_file
+
+    for path in extractors or []:
+        load_file(path)
+    print(describe(name))

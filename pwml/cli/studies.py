@@ -1,0 +1,128 @@
+"""Commands on studies and their models: demo, init, run, predict, ui."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from pwml.cli.options import (
+    Cohort,
+    Extractors,
+    Jobs,
+    NoCache,
+    OutFile,
+    Records,
+    Scheduler,
+    assignments,
+)
+
+if TYPE_CHECKING:
+    from pwml.studies.result import Result
+
+
+def demo(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("results/demo"),
+    jobs: Jobs = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Simulate a cohort and run a whole study on it."""
+    from pwml.workflow.demo import run_demo
+
+    _say(run_demo(out, jobs, not no_cache, scheduler))
+
+
+def init(
+    sheet: Annotated[Path, Argument(metavar="SHEET", help="A cohort sheet.")],
+    out: Annotated[
+        Path | None, Option(metavar="YAML", help="The file to write; experiment.yaml by default.")
+    ] = None,
+    label: Annotated[
+        str | None, Option(metavar="COLUMN", help="The column to predict; guessed by default.")
+    ] = None,
+) -> None:
+    """Write a commented experiment file for a sheet."""
+    from pwml.workflow.starter import write_starter
+
+    path = out or Path("experiment.yaml")
+    chosen = write_starter(sheet, path, label)
+    print(f"Wrote {path}, with the label {chosen!r}. Read it, then: pwml run {path}")
+
+
+def run(
+    experiment: Annotated[
+        str, Argument(metavar="EXPERIMENT", help="An experiment file, or a built-in one's name.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder to write; results/<name> by default.")
+    ] = None,
+    cohort: Cohort = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Override a key, such as model.trees=100."),
+    ] = None,
+    jobs: Jobs = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a study, write its report and log it to MLflow."""
+    from pwml.workflow.run import run_with
+
+    overrides = assignments(settings) | ({"cohort": cohort} if cohort else {})
+    _say(run_with(experiment, out, overrides, jobs, not no_cache, scheduler))
+
+
+def predict(
+    model_uri: Annotated[
+        str,
+        Argument(metavar="MODEL_URI", help="`model_uri` of metrics.json, or a result's folder."),
+    ],
+    out: OutFile,
+    records: Records = None,
+    cohort: Cohort = None,
+    table: Annotated[
+        Path | None, Option(metavar="CSV", help="Ready features, in place of ECGs.")
+    ] = None,
+    extractors: Extractors = None,
+    trust: Annotated[
+        list[str] | None, Option(metavar="TYPE", help="A further type that the model may load.")
+    ] = None,
+    jobs: Jobs = None,
+    no_cache: NoCache = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Score new ECGs with the settings of a trained model."""
+    from pwml.workflow.predict import predict as score
+    from pwml.workflow.table_output import TableOutput
+
+    output = TableOutput(out)
+    scores = score(
+        model_uri,
+        cohort,
+        records=records or [],
+        table=table,
+        extractors=extractors or [],
+        trust=trust or [],
+        jobs=jobs,
+        cache=not no_cache,
+        scheduler=scheduler,
+    )
+    output.write(scores)
+    print(output.summary(f"the scores of {len(scores)} subjects"))
+
+
+def ui(port: Annotated[int, Option(min=1, max=65535, help="On this machine only.")] = 5000) -> None:
+    """Serve MLflow's UI on the store."""
+    from pwml.workflow.ui import serve
+
+    serve(port)
+
+
+def _say(result: "Result") -> None:
+    print(f"\n{result.finding}")
+    for caution in result.cautions:
+        print(f"  - {caution}")
+    print(f"\nReport: {Path(result.out or '', 'report.html')}")
+    if result.metrics["model_uri"]:
+        print(f"Model:  {result.metrics['model_uri']}")
+    print(f"Run:    {result.metrics['run_id']} (see it with `pwml ui`)")

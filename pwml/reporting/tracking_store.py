@@ -1,0 +1,118 @@
+"""Finds, creates and reaches the MLflow store."""
+
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+from sqlalchemy.exc import SQLAlchemyError
+
+from pwml._progress import busy
+from pwml.errors import InputError
+
+STORE_ERRORS = (MlflowException, SQLAlchemyError, OSError)
+"""What MLflow raises when its database, server or artifact folder fails."""
+
+_SQLITE = "sqlite:///"
+_NAME_LIMIT = 480  # MLflow allows 500 characters; the rest is room for a number
+_PROBE_TIMEOUT_S = 10
+
+
+def tracking_uri() -> str:
+    """Return `MLFLOW_TRACKING_URI`, else `mlflow.db` in the working directory."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
+    database = database_of(uri)
+    return f"{_SQLITE}{database.as_posix()}" if database else uri
+
+
+def database_of(uri: str) -> Path | None:
+    """Return the file of an SQLite store."""
+    plain = uri.startswith(_SQLITE) and "?" not in uri
+    return Path(uri.removeprefix(_SQLITE)).absolute() if plain else None
+
+
+def without_password(text: str) -> str:
+    """Return a message without the credentials of any address in it."""
+    return re.sub(r"(?<=://)[^/@\s]+@", "", text)
+
+
+@contextmanager
+def impatient(retries: int = 2, timeout_s: int = 60) -> Iterator[None]:
+    """Give up on a server in seconds, unless the user chose otherwise: MLflow takes minutes."""
+    wanted = {
+        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": retries,
+        "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": 1,
+        "MLFLOW_HTTP_REQUEST_TIMEOUT": timeout_s,
+    }
+    ours = {name: str(value) for name, value in wanted.items() if name not in os.environ}
+    logger = logging.getLogger("mlflow")
+    level = logger.level
+    os.environ.update(ours)
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        for name in ours:
+            del os.environ[name]
+
+
+def connect(uri: str) -> MlflowClient:
+    """Return a client of a store that has answered, creating an SQLite store that is absent."""
+    database = database_of(uri)
+    try:
+        with impatient(retries=0, timeout_s=_PROBE_TIMEOUT_S):
+            if database and not database.exists():
+                with busy("Creating the MLflow store"):
+                    _create(database)
+            client = MlflowClient(uri)
+            client.search_experiments(max_results=1)
+    except (*STORE_ERRORS, ImportError) as error:
+        raise InputError(
+            without_password(
+                f"Cannot use the MLflow store at {uri}. Start its server or correct "
+                f"MLFLOW_TRACKING_URI; unset, runs go to mlflow.db here. MLflow says: {error}"
+            )
+        ) from error
+    return client
+
+
+def _create(database: Path) -> None:
+    """Build the store aside and put it in place whole: no run meets a half-built one."""
+    database.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".mlflow-", dir=database.parent) as folder:
+        built = Path(folder) / database.name
+        SqlAlchemyStore(f"{_SQLITE}{built.as_posix()}", _artifacts_of(database)).engine.dispose()
+        try:
+            database.hardlink_to(built)  # unlike a rename, it leaves another run's store alone
+        except OSError:
+            if not database.exists():  # a file system without links
+                built.rename(database)
+
+
+def _artifacts_of(database: Path) -> str:
+    return (database.parent / "mlartifacts").as_uri()
+
+
+def experiment_id(client: MlflowClient, name: str) -> str:
+    """Return the experiment called `name`; if the user deleted that one, `name (2)` and so on."""
+    database = database_of(client.tracking_uri)
+    wanted, number = name[:_NAME_LIMIT], 1
+    while True:
+        found = client.get_experiment_by_name(wanted)
+        if found is None:
+            with suppress(MlflowException):  # another run may have created it meanwhile
+                client.create_experiment(wanted, _artifacts_of(database) if database else None)
+            found = client.get_experiment_by_name(wanted)
+        if found is None:
+            raise MlflowException(f"the experiment {wanted!r} could not be created")
+        if found.lifecycle_stage == "active":
+            return str(found.experiment_id)
+        number += 1
+        wanted = f"{name[:_NAME_LIMIT]} ({number})"

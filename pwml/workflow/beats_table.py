@@ -1,0 +1,42 @@
+"""ECGs to one table of beats, written record by record."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from pwml._parallel import stream_tasks
+from pwml.errors import warn
+from pwml.io.cohort import Entry
+from pwml.io.table_writer import escape
+from pwml.workflow.account import Account, exclusion_notes
+from pwml.workflow.record import Failure, beats_of, contained
+
+DECIMALS = 6  # microseconds
+
+
+def write_beats(entries: Sequence[Entry], rhythm: str | None, path: Path) -> pd.DataFrame:
+    """Write the beats table of the entries to `path`, and return what was excluded."""
+    account = Account(len(entries))
+    task = partial(contained, partial(_rows, rhythm))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for at, outcome in enumerate(stream_tasks(task, entries, "Finding beats")):
+            if isinstance(outcome, Failure):
+                account.exclude(entries[at], outcome.reason)
+                continue
+            text, notes = outcome
+            account.note(entries[at], notes)
+            file.write(text.partition("\n")[2] if file.tell() else text)
+    account.require_any()
+    warn(*account.notes, *exclusion_notes(account.excluded))
+    return account.excluded
+
+
+def _rows(rhythm: str | None, entry: Entry) -> tuple[str, list[str]]:
+    recording = entry.open()
+    beats = beats_of(entry, recording, rhythm)
+    frame = beats.to_frame().round(DECIMALS).assign(record=escape(entry.record))
+    frame["lead"] = frame["lead"].map({lead: escape(lead) for lead in recording.leads})
+    text = frame.to_csv(index=False, lineterminator="\n")
+    return text, list(dict.fromkeys([*recording.notes, *beats.notes]))

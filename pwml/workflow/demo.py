@@ -1,0 +1,19 @@
+"""A whole study on a simulated cohort."""
+
+from pathlib import Path
+
+from pwml._parallel import workers
+from pwml.simulation import simulate_cohort
+from pwml.studies.result import Result
+from pwml.workflow.outputs import OutputFolder
+from pwml.workflow.result_files import OURS
+from pwml.workflow.run import run
+
+
+def run_demo(out: Path, jobs: int | None, cache: bool, scheduler: str | None) -> Result:
+    """Simulate a cohort into `out/cohort`, and run the built-in `demo` experiment on it."""
+    folder = OutputFolder(out)
+    folder.claim(folder.matching(OURS))
+    with workers(jobs):
+        sheet = simulate_cohort(out / "cohort")
+    return run("demo", out, jobs=jobs, cache=cache, scheduler=scheduler, cohort=sheet)

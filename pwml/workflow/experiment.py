@@ -1,0 +1,165 @@
+"""Reads an experiment file into a checked config, and writes the resolved one."""
+
+import copy
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pwml._resources import shipped
+from pwml.errors import InputError, listed, unknown_name
+from pwml.io.paths import PathFinder
+from pwml.io.yaml_file import dump_yaml, load_yaml
+from pwml.studies.config import StudyConfig
+
+FORMAT = 1
+"""The version of experiment files and of `metrics.json`."""
+
+_CONFIGS = {
+    "classify": ("classify_config", "ClassifyConfig"),
+    "compare": ("compare_config", "CompareConfig"),
+    "differences": ("differences_config", "DifferencesConfig"),
+    "trend": ("trend_config", "TrendConfig"),
+}
+_PATH_KEYS = ("cohort", "table", "test_cohort", "test_table", "cohorts", "extractors")
+_LIST_KEYS = ("features", "covariates", "extractors", "forced", "visits", "confounders")
+_RIVALS = ({"cohort", "table"}, {"test_cohort", "test_table"})
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A checked config, and the folder that its feature-set files are relative to."""
+
+    config: StudyConfig
+    base: Path
+
+
+def load_experiment(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
+) -> Experiment:
+    """Read a file, a built-in name or a mapping. An override's key may be dotted: `model.trees`.
+
+    Paths in a file are relative to it; all others are relative to the working directory.
+    """
+    if isinstance(source, Mapping):
+        settings, base, origin = dict(source), Path.cwd(), "the experiment"
+    else:
+        path = _find(os.fspath(source))
+        settings, base, origin = load_yaml(path), path.absolute().parent, str(source)
+        settings.setdefault("name", path.stem)
+    settings = {key: _normalised(key, value, base) for key, value in settings.items()}
+    for dotted, value in overrides.items():
+        _override(settings, dotted, value)
+    if any(key.startswith(("features", "feature_sets")) for key in overrides):
+        base = Path.cwd()
+    return Experiment(_checked(settings, origin), base)
+
+
+def resolved_yaml(settings: Mapping[str, Any], out: Path) -> str:
+    """Return a config's JSON as an experiment file for the folder `out`."""
+
+    def portable(text: str) -> str:
+        inside = Path(text).is_relative_to(out.absolute())
+        return Path(text).relative_to(out.absolute()).as_posix() if inside else text
+
+    written = {
+        key: _each_path(value, portable) if key in _PATH_KEYS else value
+        for key, value in settings.items()
+    }
+    first = {key: written[key] for key in ("name", "study")}
+    return dump_yaml({"format": FORMAT, **first, **written})
+
+
+def _find(name: str) -> Path:
+    if Path(name).is_file():
+        return Path(name)
+    built_in = shipped("experiments")
+    if name in built_in:
+        return built_in[name]
+    if Path(name).suffix or len(Path(name).parts) > 1:
+        raise InputError(f"The experiment file {name} does not exist. `pwml init` writes one.")
+    raise unknown_name("experiment", name, built_in)
+
+
+def _normalised(key: str, value: Any, base: Path) -> Any:
+    if key in _LIST_KEYS and isinstance(value, str):
+        value = [name.strip() for name in value.split(",") if name.strip()]
+    if key == "positive" and isinstance(value, bool):
+        return str(value)
+    if key in _PATH_KEYS:
+        return _each_path(value, lambda text: _absolute(text, base))
+    return value
+
+
+def _absolute(text: str, base: Path) -> str:
+    path = PathFinder(base).find(text.strip())
+    return str(path.parent.resolve() / path.name)
+
+
+def _each_path(value: Any, change: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _each_path(item, change) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_each_path(item, change) for item in value]
+    return change(os.fspath(value)) if isinstance(value, str | os.PathLike) else value
+
+
+def _override(settings: dict[str, Any], dotted: str, value: Any) -> None:
+    *parents, key = dotted.split(".")
+    block = settings
+    for parent in parents:
+        inner = block.get(parent) or {}
+        if not isinstance(inner, str | Mapping):
+            raise InputError(f"Cannot set {dotted}: {parent} has no keys. Set {parent} whole.")
+        block[parent] = {"kind": inner} if isinstance(inner, str) else copy.copy(dict(inner))
+        block = block[parent]
+    if parents == ["model"] and key == "kind" and block.get(key, "random_forest") != value:
+        block.clear()  # the old model's settings mean nothing to the new one
+    for rivals in _RIVALS:
+        for rival in rivals if dotted in rivals and value is not None else ():
+            settings.pop(rival, None)
+    if parents and parents[0] not in _PATH_KEYS:
+        block[key] = value
+    else:
+        block[key] = _normalised([*parents, key][0], value, Path.cwd())
+
+
+def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
+    version = settings.pop("format", FORMAT)
+    if version not in range(1, FORMAT + 1):
+        raise InputError(f"{origin} has format {version!r}; this pwml reads {FORMAT}. Upgrade it.")
+    study = str(settings.pop("study", None) or "classify").strip().casefold()
+    if study not in _CONFIGS:
+        raise unknown_name("study", study, _CONFIGS)
+    module, name = _CONFIGS[study]
+    kind: type[StudyConfig] = getattr(import_module(f"pwml.studies.{module}"), name)
+    # A key with nothing after it, as is left when its entries are commented out, is unset.
+    given = {
+        key: value
+        for key, value in settings.items()
+        if value is not None or key not in kind.model_fields or _takes_none(kind, key)
+    }
+    try:
+        return kind.model_validate({**given, "study": study})
+    except ValidationError as error:
+        problems = dict.fromkeys(_worded(problem) for problem in error.errors())
+        raise InputError(f"In {origin}: {listed(problems).replace('., ', '. ')}") from None
+
+
+def _takes_none(kind: type[StudyConfig], key: str) -> bool:
+    return type(None) in getattr(kind.model_fields[key].annotation, "__args__", ())
+
+
+def _worded(problem: Mapping[str, Any]) -> str:
+    # pydantic names the members of a union in a location; they are not keys of the file.
+    where = ".".join(str(part) for part in problem["loc"] if not set("[(") & set(str(part)))
+    if problem["type"] == "missing":
+        return f"`{where}` is required."
+    if problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+        return f"under `{where}`: {cause}" if where else cause
+    return f"`{where}` is {problem['input']!r:.80}: {problem['msg']}."

@@ -1,0 +1,63 @@
+"""ECGs to a table of features."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pwml._cache import Cache
+from pwml._parallel import workers
+from pwml.errors import InputError, warn
+from pwml.features import make_plan
+from pwml.io.subjects import subject_table
+from pwml.studies.config import FeatureSpec
+from pwml.workflow.account import exclusion_notes
+from pwml.workflow.measure import measure_cohort
+from pwml.workflow.sources import PathLike, gather
+
+
+def extract(
+    cohort: PathLike | None = None,
+    features: FeatureSpec | Sequence[FeatureSpec] = (),
+    *,
+    records: Sequence[PathLike] = (),
+    label: str | None = None,
+    extractors: Sequence[PathLike] = (),
+    rhythm: str | None = None,
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Return one row of features for each subject.
+
+    A record that cannot be read is left out with a warning, and is listed with its reason in
+    `attrs["excluded"]`.
+
+    Args:
+        cohort: A cohort sheet.
+        features: Extractors, feature sets or `{name: settings}`.
+        records: ECG files, each its own subject.
+        label: A column of the sheet to put beside `subject`.
+        extractors: Python files that declare your own extractors.
+        rhythm: A WFDB annotator whose AF episodes replace detection.
+        jobs: Processes; by default every core, once the work is worth it.
+        cache: Whether to read and write the cache.
+        scheduler: The address of a Dask scheduler.
+    """
+    specs = [features] if isinstance(features, str | dict) else features
+    plan = make_plan(specs, files=[Path(path) for path in extractors])
+    entries, sheet = gather(records, cohort)
+    labels = None
+    if label is not None:
+        if sheet is None:
+            raise InputError("A label comes from a sheet: give one with --cohort.")
+        labels, notes = subject_table(sheet.frame, sheet.path, label, None, [])
+        warn(*notes)
+    with workers(jobs, scheduler):
+        measured = measure_cohort(entries, plan, rhythm, Cache.default(cache), keep_empty=True)
+    warn(*measured.notes, *exclusion_notes(measured.excluded))
+    table = measured.table
+    if labels is not None:
+        table.insert(1, label, table["subject"].map(labels.set_index("subject")[label]))
+    table.attrs["excluded"] = measured.excluded.to_dict("records")
+    return table

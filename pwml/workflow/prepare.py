@@ -1,0 +1,140 @@
+"""Checks a study's inputs before any long work, and returns that work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from pwml._cache import Cache
+from pwml.errors import InputError, listed, warn
+from pwml.features.plan import FeaturePlan, make_plan
+from pwml.studies.config import CohortConfig
+from pwml.studies.data import Dataset
+from pwml.studies.result import Result
+from pwml.workflow.account import exclusion_notes
+from pwml.workflow.datasets import Listing, complete, fingerprints, list_sheet, list_table
+from pwml.workflow.experiment import Experiment
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A study that is ready to run.
+
+    Attributes:
+        config: With every feature set spelt out.
+        plan: What measures the study's ECGs, where it has one set of features.
+    """
+
+    config: Any
+    compute: Callable[[Cache], Result]
+    plan: FeaturePlan | None = None
+
+
+def prepare(experiment: Experiment) -> Prepared:
+    """Return the study of an experiment, or raise what is wrong with its inputs."""
+    special = {"compare": _compare, "trend": _trend}
+    return special.get(experiment.config.study, _one_cohort)(experiment.config, experiment.base)
+
+
+def _one_cohort(config: Any, base: Path) -> Prepared:
+    study = import_module(f"pwml.studies.{config.study}")
+    own = _listing(config.cohort, config.table, config)
+    if own is None:
+        raise InputError("The study has no data: give `cohort` (or --cohort SHEET) or `table`.")
+    test_paths = getattr(config, "test_cohort", None), getattr(config, "test_table", None)
+    # A test cohort is never split, so it needs no column of groups.
+    test = _listing(*test_paths, config.model_copy(update={"groups": None}))
+    plan = None
+    if own.entries is not None or (test and test.entries is not None):
+        plan = make_plan(config.features, base=base, files=config.extractors)
+        config = config.model_copy(update={"features": plan.to_specs()})
+    elif config.features:
+        warn("`features` is ignored: with a `table`, its numeric columns are the features.")
+    notices = study.check(config, own.labels, own.data.groups, len(own.data.features) or None)
+    warn(*notices)
+
+    def compute(cache: Cache) -> Result:
+        datasets = [_measured(listing, config, plan, cache) for listing in (own, test) if listing]
+        if test:
+            datasets[1] = _apart(*datasets)
+        data = datasets[0]
+        try:
+            later = study.check(config, data.frame[data.label], data.groups, len(data.features))
+        except InputError as error:
+            raise InputError(f"After the exclusions: {error}") from error
+        warn(*(note for note in later if note not in notices))
+        result: Result = study.run(config, *datasets)
+        return result
+
+    return Prepared(config, compute, plan if own.entries is not None else None)
+
+
+def _compare(config: Any, base: Path) -> Prepared:
+    from pwml.studies import compare
+
+    plans = {
+        name: make_plan(specs, base=base, files=config.extractors)
+        for name, specs in config.feature_sets.items()
+    }
+    resolved = {name: plan.to_specs() for name, plan in plans.items()}
+    config = config.model_copy(update={"feature_sets": resolved})
+    listings = {name: list_sheet(path, config, name) for name, path in config.cohorts.items()}
+    labels = {name: listing.labels for name, listing in listings.items()}
+    groups = {name: listing.data.groups for name, listing in listings.items()}
+    warn(*compare.check(config, labels, groups))
+
+    def compute(cache: Cache) -> Result:
+        data = {
+            (cohort, name): _measured(listing, config, plan, cache)
+            for cohort, listing in listings.items()
+            for name, plan in plans.items()
+        }
+        return compare.run(config, data, cache)
+
+    return Prepared(config, compute)
+
+
+def _trend(config: Any, base: Path) -> Prepared:
+    from pwml.workflow import trend_windows
+
+    listing = trend_windows.prepare(config)
+    return Prepared(config, lambda cache: trend_windows.run_trend(config, listing, cache))
+
+
+def _listing(sheet: Path | None, table: Path | None, config: CohortConfig) -> Listing | None:
+    if sheet and table:
+        raise InputError("Give either `cohort` or `table`, not both.")
+    if table:
+        return list_table(table, config)
+    return list_sheet(sheet, config) if sheet else None
+
+
+def _measured(listing: Listing, config: Any, plan: FeaturePlan | None, cache: Cache) -> Dataset:
+    data = complete(listing, config, plan, cache)
+    warn(*data.notes, *exclusion_notes(data.excluded))
+    return data
+
+
+def _apart(train: Dataset, test: Dataset) -> Dataset:
+    """Return the test cohort under a name of its own, refusing one that repeats a signal."""
+    shared = [name for name in train.features if name in set(test.features)]
+    if len(train.records) and len(test.records):
+        ours, theirs = (data.records[data.records["analysed"]] for data in (train, test))
+    else:
+        ours, theirs = (fingerprints(data.frame, shared) for data in (train, test))
+    repeated = theirs.loc[theirs["digest"].isin(ours["digest"]), "subject"].unique()
+    if len(repeated):
+        raise InputError(
+            f"The test cohort has the same signal as the training cohort for {listed(repeated)}, "
+            "which would flatter the result. Remove them from one of the two."
+        )
+    notes = list(test.notes)
+    if namesakes := sorted(set(train.frame["subject"]) & set(test.frame["subject"])):
+        notes.append(
+            f"Subjects in the training and test cohorts share an ID: {listed(namesakes)}. Their "
+            "signals differ; make sure that they are different people."
+        )
+        warn(notes[-1])
+    name = f"{test.name} (test)" if test.name == train.name else test.name
+    return replace(test, name=name, notes=notes)

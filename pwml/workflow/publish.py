@@ -1,0 +1,119 @@
+"""Puts a result on disk and then into MLflow, so that a late failure loses the least."""
+
+import shutil
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pwml._atomic import write_text
+from pwml.errors import warn
+from pwml.features.plan import FeaturePlan
+from pwml.io.table_writer import write_table
+from pwml.reporting import mlflow_model
+from pwml.reporting.model_inputs import Inputs
+from pwml.reporting.render import render
+from pwml.reporting.tracking import Run
+from pwml.reporting.tracking_store import STORE_ERRORS, without_password
+from pwml.studies.result import Result
+from pwml.workflow.experiment import FORMAT, resolved_yaml
+from pwml.workflow.outputs import OutputFolder
+from pwml.workflow.predict import versions_of
+from pwml.workflow.result_files import MODEL, OURS, metrics_json, plain, tables_of
+
+
+def publish(
+    result: Result,
+    plan: FeaturePlan | None,
+    settings: Mapping[str, Any],
+    folder: OutputFolder,
+    run: Run,
+) -> None:
+    """Write a result's files and log them. `result.metrics` gains its run and its model's URI."""
+    result.out = folder.folder
+    result.metrics = {
+        "format": FORMAT,
+        "study": result.config.study,
+        **plain(result.metrics),
+        "run_id": run.run_id,
+        "model_uri": None,
+    }
+    with tempfile.TemporaryDirectory(prefix="pwml-") as scratch:
+        files, model = Path(scratch, "files"), Path(scratch, MODEL)
+        if _save_model(result, plan, model):
+            result.metrics["model_uri"] = str(folder.folder.absolute() / MODEL)
+        write_text(files / "experiment.yaml", resolved_yaml(settings, folder.folder))
+        for name, table in tables_of(result).items():
+            write_table(table, files / name)
+        folder.remove(folder.matching(OURS))  # an earlier result must not mix with this one
+        folder.copy_in(files)
+        folder.copy_in(model, MODEL)
+        folder.write_text("metrics.json", metrics_json(result))
+
+        lost: Exception | None = None
+        try:
+            run.log_result(result)
+            if model.is_dir():
+                result.metrics["model_uri"] = run.log_model(model)
+        except STORE_ERRORS as error:
+            lost = error
+        _report(result, files)
+        folder.copy_in(files)
+        try:
+            if lost is None:
+                run.log(tags={"mlflow.note.content": result.finding[:5000]})
+                run.log_files(files)
+                run.end()
+        except STORE_ERRORS as error:
+            lost = error
+    if lost is not None:
+        _fall_back(result, folder, run, lost)
+
+
+def _report(result: Result, files: Path) -> None:
+    rendered = render(result)
+    result.finding, result.cautions = rendered.finding, rendered.cautions
+    for name, text in {**rendered.files, "metrics.json": metrics_json(result)}.items():
+        write_text(files / name, text)
+    for name, table in rendered.tables.items():
+        write_table(table, files / "tables" / f"{name}.csv")
+
+
+def _fall_back(result: Result, folder: OutputFolder, run: Run, error: Exception) -> None:
+    """Point the result at the model on disk, since the store may not have it."""
+    if result.metrics["model_uri"]:
+        result.metrics["model_uri"] = str(folder.folder.absolute() / MODEL)
+        folder.write_text("metrics.json", metrics_json(result))
+    with suppress(*STORE_ERRORS):
+        run.end("FAILED")
+    warn(
+        f"The MLflow store failed, so its run is incomplete. All results, and any model, are in "
+        f"{folder.folder}. MLflow says: {without_password(str(error))}"
+    )
+
+
+def _save_model(result: Result, plan: FeaturePlan | None, folder: Path) -> bool:
+    if result.model is None:
+        return False
+    data = next(iter(result.datasets.values()))
+    frame = data.frame[list(result.model.feature_names_in_)]
+    analysed = data.records[data.records["analysed"].astype(bool)]
+    card = mlflow_model.Card(
+        label=data.label,
+        inputs=Inputs.of(frame, result.metrics["selected"], data.covariates),
+        features=plan.to_specs() if plan else [],
+        versions=versions_of(plan) if plan else {},
+        rhythm=getattr(result.config, "rhythm", None),
+        visits=data.visits,
+        sampling_rates=sorted({float(rate) for rate in analysed["sampling_rate"]}),
+        simulated=data.simulated,
+    )
+    try:
+        mlflow_model.save(result.model, card, frame, folder)
+    except Exception as error:  # a user's classifier can fail to serialise in any way
+        shutil.rmtree(folder, ignore_errors=True)
+        result.notes.append(f"The model could not be saved; the metrics are kept. Cause: {error}")
+        warn(result.notes[-1])
+        return False
+    return True

@@ -1,0 +1,143 @@
+"""Measures one recording, through the cache. This runs in worker processes."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pwml._cache import Cache, code_key, key_of
+from pwml.beats import Beats, find_beats
+from pwml.errors import InputError
+from pwml.features import median_wave
+from pwml.features.declaration import Measured
+from pwml.features.plan import FeaturePlan
+from pwml.io import Recording
+from pwml.io.cohort import Entry
+
+Out = TypeVar("Out")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a recording gave nothing."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class MeasuredRecord:
+    """One recording's features.
+
+    Attributes:
+        about: Its rate, leads, length, digest and the counts of its beats.
+        wave: The `lead`, `time_ms` and `uv` of its median P wave, if it has one.
+    """
+
+    measured: Measured
+    about: dict[str, Any]
+    wave: dict[str, Any] | None
+    notes: list[str]
+    cached: bool
+
+
+def contained(work: Callable[[Entry], Out], entry: Entry) -> Out | Failure:
+    """Return `work` of an entry, or the reason that it failed: no record stops a cohort."""
+    try:
+        return work(entry)
+    except InputError as error:
+        return Failure(str(error))
+    except Exception as error:
+        return Failure(f"Unexpected {type(error).__name__}: {error}")
+
+
+def beats_of(entry: Entry, recording: Recording, rhythm: str | None) -> Beats:
+    """Return the beats of an entry's recording, refusing one that has none."""
+    beats = find_beats(recording, marks=entry.marks, rhythm=rhythm)
+    if not len(beats):
+        raise InputError("No heartbeats were found: the signal is flat, or is not an ECG.")
+    return beats
+
+
+def measure(plan: FeaturePlan, rhythm: str | None, store: Cache, entry: Entry) -> MeasuredRecord:
+    """Return an entry's features, finding its beats only if something is not in the cache."""
+    recording = entry.open()
+    digest = recording.digest()
+    key = key_of(
+        code_key("io", "beats", "features"),
+        digest,
+        [recording.leads, recording.derived_leads, recording.notes],
+        [recording.sampling_rate, recording.start_s, recording.calibrated],
+        [_marks_key(entry, recording), _annotations_key(recording, rhythm)],
+    )
+    found = cache(lambda: beats_of(entry, recording, rhythm))
+
+    def through_cache(part: str, compute: Callable[[Beats], dict[str, Any]]) -> dict[str, Any]:
+        value: dict[str, Any] | None = store.get(key_of(key, part))
+        if value is None:
+            value = compute(found())
+            store.put(key_of(key, part), value)
+        return value
+
+    summary = through_cache("summary", _summary)
+    results = [
+        Measured(**through_cache(step.key, lambda beats, step=step: asdict(step.measure(beats))))  # type: ignore[misc]
+        for step in plan.steps
+    ]
+    measured = plan.merge(results)
+    about = {
+        "sampling_rate": recording.sampling_rate,
+        "leads": " ".join(recording.leads),
+        "duration_s": recording.duration_s,
+        "digest": digest,
+        **summary["counts"],
+    }
+    notes = list(dict.fromkeys([*recording.notes, *summary["notes"], *measured.notes]))
+    return MeasuredRecord(measured, about, summary["wave"], notes, not found.cache_info().currsize)
+
+
+def _summary(beats: Beats) -> dict[str, Any]:
+    counts = {
+        "beats": len(beats),
+        "ok_pct": 100 * float(beats.ok.any(axis=1).mean()),
+        "af_pct": 100 * float(beats.in_af.mean()),
+    }
+    leads = beats.recording.leads
+    lead = "II" if "II" in leads else leads[0]
+    wave = median_wave(beats, lead)
+    shown = wave and {
+        "lead": lead,
+        "time_ms": np.round(wave[0], 2).tolist(),
+        "uv": np.round(wave[1], 2).tolist(),
+    }
+    return {"counts": counts, "wave": shown, "notes": list(beats.notes)}
+
+
+def _marks_key(entry: Entry, recording: Recording) -> object:
+    if entry.marks is not None and Path(entry.marks).is_file():
+        return [_file_key(Path(entry.marks)), entry.record, recording.name]
+    return _annotations_key(recording, entry.marks and str(entry.marks))
+
+
+def _annotations_key(recording: Recording, annotator: str | None) -> object:
+    """Hash the record's annotation files: one annotator may stand for a file a lead."""
+    if annotator is None or recording.path is None:
+        return annotator
+    stem = recording.path.with_suffix("") if recording.path.suffix else recording.path
+    names = dict.fromkeys([annotator, *recording.leads, *(a.lower() for a in recording.leads)])
+    files = [stem.with_name(f"{stem.name}.{name}") for name in names if "/" not in name]
+    return [annotator, [_file_key(path) if path.is_file() else None for path in files]]
+
+
+def _file_key(path: Path) -> str:
+    status = path.stat()
+    return _hash(path, status.st_size, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=8)  # one table of marks may serve every record of a cohort
+def _hash(path: Path, size: int, changed_ns: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,66 @@
+"""Runs a study from its experiment file to its files and its MLflow run."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pwml._cache import Cache
+from pwml._parallel import workers
+from pwml._progress import busy
+from pwml.errors import warn
+from pwml.studies.result import Result
+from pwml.workflow.experiment import load_experiment
+from pwml.workflow.outputs import OutputFolder, file_name
+from pwml.workflow.prepare import prepare
+from pwml.workflow.result_files import OURS
+
+
+def run(
+    experiment: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+    **overrides: Any,
+) -> Result:
+    """Run a study, write its files to `out` and log it to MLflow.
+
+    Args:
+        experiment: An experiment file, the name of a built-in one, or its keys as a mapping.
+        out: The folder for the report and the tables; `results/<name>` by default.
+        jobs: Processes; by default every core, once the work is worth it.
+        cache: Whether to read and write the cache.
+        scheduler: The address of a Dask scheduler.
+        overrides: Keys that replace the file's, such as `cohort="cohort.csv"` or
+            `model=ExtraTreesClassifier()`.
+    """
+    return run_with(experiment, out, overrides, jobs, cache, scheduler)
+
+
+def run_with(
+    experiment: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None,
+    overrides: Mapping[str, Any],
+    jobs: int | None,
+    cache: bool,
+    scheduler: str | None,
+) -> Result:
+    """`run`, with the overrides kept apart from its own arguments."""
+    study = prepare(load_experiment(experiment, overrides))
+    name = study.config.name
+    folder = OutputFolder(Path("results", file_name(name)) if out is None else Path(out))
+    folder.claim(folder.matching(OURS))
+
+    # MLflow takes seconds to import, which bad input should not wait for.
+    from pwml.reporting.tracking import tracked
+    from pwml.workflow.publish import publish
+
+    settings = study.config.model_dump(mode="json")
+    with workers(jobs, scheduler), tracked(name, settings) as tracking:
+        result = study.compute(Cache.default(cache))
+        warn(*result.notes)
+        with busy("Writing the report and logging to MLflow"):
+            publish(result, study.plan, settings, folder, tracking)
+    return result

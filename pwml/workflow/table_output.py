@@ -1,0 +1,46 @@
+"""A command's one table, with its exclusions beside it."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import pandas as pd
+
+from pwml.errors import InputError
+from pwml.io.table_writer import write_table
+from pwml.workflow.outputs import output_file
+
+
+class TableOutput:
+    """`<name>.csv`, and `<name>.excluded.csv` when something was left out."""
+
+    def __init__(self, path: Path) -> None:
+        if path.is_dir():
+            raise InputError(f"--out {path} is a folder. Name a file, such as {path / 'out.csv'}.")
+        if path.suffix.casefold() in (".xlsx", ".xls", ".tsv", ".parquet"):
+            raise InputError(f"--out is written as CSV. Name it {path.with_suffix('.csv')}.")
+        self._path, self._excluded = path, path.with_suffix(".excluded.csv")
+        self._folder = output_file(path)
+        self._folder.claim([self._excluded])
+
+    def writing(self) -> AbstractContextManager[Path]:
+        """Yield the path at which to write the table."""
+        return self._folder.writing(self._path.name)
+
+    def write(self, table: pd.DataFrame) -> None:
+        """Write a table whose `attrs` list what was excluded."""
+        excluded = pd.DataFrame(table.attrs.pop("excluded"))
+        with self.writing() as partial:
+            write_table(table, partial)
+        self.write_excluded(excluded)
+
+    def write_excluded(self, excluded: pd.DataFrame) -> None:
+        """Write the exclusions, or remove those of an earlier run."""
+        self._folder.remove([self._excluded])
+        if len(excluded):
+            with self._folder.writing(self._excluded.name) as partial:
+                write_table(excluded, partial)
+
+    def summary(self, content: str) -> str:
+        """Return the sentence that says what was written."""
+        lost = f" What was excluded is in {self._excluded}." if self._excluded.exists() else ""
+        return f"Wrote {self._path}: {content}.{lost}"
