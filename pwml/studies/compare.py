@@ -1,0 +1,233 @@
+"""The comparison study: feature sets x models x cohorts.
+
+Metrics:
+    subjects: in all cohorts. cohorts: by cohort, its `subjects`, `class_counts`, `folds` and
+    `splits_hash`. classes, positive, validation, repeats: the design. arms: their number.
+    features: by feature set, the columns that the cohorts share.
+    cohort_auc: by feature set, how well it tells the cohorts apart.
+    There is no single `auc`: the best of many arms is optimistic.
+
+Tables:
+    comparison: train, test, feature_set, model, auc, auc_low, auc_high. `train` = `test` is
+        cross-validation; with one cohort left out, `train` joins the others' names with `+`.
+    arm_metrics: the same rows with `protocol`, `subjects` and every metric.
+    arm_differences: every two arms on the same subjects, with `p` and `p_holm`.
+    predictions: the arm, then subject, label, repeat, fold, p_<class>.
+    dropped_features, feature_shift, cohort_prediction: what the cohorts do not share.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import combinations
+from typing import Any
+
+import pandas as pd
+
+from pwml._cache import Cache
+from pwml.errors import InputError, listed
+from pwml.io.subjects import match_label
+from pwml.stats.auc import Codes
+from pwml.studies.checks import check_columns, check_learning, plan_splits
+from pwml.studies.compare_arms import Job, validate_across, validate_within
+from pwml.studies.compare_cohorts import Shared, all_features, pooled, share, shared_labels
+from pwml.studies.compare_config import CompareConfig
+from pwml.studies.compare_pairs import Arm, paired_differences
+from pwml.studies.compare_shift import cohort_prediction, feature_shift
+from pwml.studies.data import Dataset
+from pwml.studies.external import align_test
+from pwml.studies.recipe import Recipe
+from pwml.studies.result import Result
+from pwml.studies.sample import Sample, positive_class
+from pwml.studies.splits import Split, splits_digest
+
+__all__ = ["CompareConfig", "check", "run"]
+
+COMPARISON_COLUMNS = ["train", "test", "feature_set", "model", "auc", "auc_low", "auc_high"]
+
+
+def check(
+    config: CompareConfig, labels: Mapping[str, pd.Series], groups: Mapping[str, Codes]
+) -> list[str]:
+    """Refuse a comparison that cannot be made; return what is adapted, and if it takes hours."""
+    for (a, sheet), (b, other) in combinations(config.cohorts.items(), 2):
+        if sheet.resolve() == other.resolve():
+            raise InputError(
+                f"The cohorts {a!r} and {b!r} are one sheet, so the same signal would be on both "
+                "sides. Keep one: a single cohort is compared by cross-validation."
+            )
+        if f"{a}+{b}" in config.cohorts:
+            raise InputError(f"'{a}+{b}' is the name of two cohorts pooled. Rename that cohort.")
+    spelling, notices = shared_labels(config, labels)
+    common = {cohort: labels[cohort].map(spelling[cohort]) for cohort in config.cohorts}
+    config = _with_positive(config, pd.concat(common.values()))
+    for cohort, column in common.items():
+        with _naming(cohort):
+            for model in config.named_models.values():
+                found = check_learning(config, column, groups[cohort], None, model)
+                notices += [f"In the cohort {cohort!r}: {notice}" for notice in found]
+    return list(dict.fromkeys(notices))
+
+
+def run(config: CompareConfig, data: Mapping[tuple[str, str], Dataset], cache: Cache) -> Result:
+    """Run every arm on `data`, which is keyed by cohort and feature set."""
+    shared = share(config, data)
+    cohorts = {
+        cohort: all_features({name: own[cohort] for name, own in shared.data.items()})
+        for cohort in config.cohorts
+    }
+    labels = pd.concat([one.frame[config.label] for one in cohorts.values()])
+    settled = _with_positive(config, labels)
+    splits, notes = _plan(settled, cohorts)
+    _refuse_copied_rows(settled, shared)
+
+    arms = [*_within(settled, shared, splits, cache), *_across(settled, shared, cache)]
+    tables = _arm_tables(arms)
+    if len(shared.dropped):
+        tables["dropped_features"] = shared.dropped
+    metrics = _design(settled, cohorts, splits) | {
+        "arms": len(arms),
+        "features": {
+            name: len(next(iter(own.values())).features) for name, own in shared.data.items()
+        },
+    }
+    if len(cohorts) > 1:
+        tables["feature_shift"] = feature_shift(cohorts)
+        probe = tables["cohort_prediction"] = cohort_prediction(shared.data, config.seed, cache)
+        metrics["cohort_auc"] = dict(zip(probe["feature_set"], probe["auc"].tolist(), strict=True))
+    notes = list(dict.fromkeys(shared.notes + notes + _arm_notes(arms)))
+    return Result(config, metrics, tables, cohorts, notes)
+
+
+@contextmanager
+def _naming(cohort: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In the cohort {cohort!r}: {error}") from error
+
+
+def _with_positive(config: CompareConfig, labels: pd.Series) -> CompareConfig:
+    """Settle the positive class once: the rarer class of one cohort need not be another's."""
+    asked = config.positive
+    for name, others in config.spellings.items():
+        if asked is not None and match_label(asked, others):
+            asked = name
+    return config.model_copy(update={"positive": positive_class(labels.dropna(), asked)})
+
+
+def _plan(
+    config: CompareConfig, cohorts: Mapping[str, Dataset]
+) -> tuple[dict[str, list[Split]], list[str]]:
+    """Return each cohort's splits, which depend on neither the model nor the features."""
+    splits, notes = {}, []
+    for cohort, data in cohorts.items():
+        with _naming(cohort):
+            for model in config.named_models.values():
+                recipe = Recipe.of(config, model)
+                splits[cohort], found = plan_splits(
+                    config, recipe, data.frame[data.label], data.groups
+                )
+            sample = Sample.of(data, config.positive)
+            found += check_columns(recipe, sample)
+        notes += [f"In the cohort {cohort!r}: {note}" for note in found]
+    if len({tuple(sorted(set(data.frame[data.label]))) for data in cohorts.values()}) > 1:
+        raise InputError(
+            "A cohort lost a whole class to the feature sets that could not be measured. "
+            "Leave out the feature set, or that class."
+        )
+    return splits, notes
+
+
+def _refuse_copied_rows(config: CompareConfig, shared: Shared) -> None:
+    """Refuse what the signal's hash cannot see, such as a copy with an unused lead removed."""
+    for name, cohorts in shared.data.items():
+        for first, second in combinations(cohorts.values(), 2):
+            train = pooled([first])
+            kept = align_test(Sample.of(train, config.positive), train, second)[0].subjects
+            if copies := sorted(set(second.frame["subject"]) - set(kept)):
+                raise InputError(
+                    f"Subjects of {second.name!r} ({listed(copies)}) have exactly the {name!r} "
+                    f"features of subjects of {first.name!r}: the same signal is on both sides. "
+                    "Remove the duplicates from one sheet."
+                )
+
+
+def _within(
+    config: CompareConfig, shared: Shared, splits: Mapping[str, list[Split]], cache: Cache
+) -> Iterator[Arm]:
+    kind = config.validation.kind
+    for cohort, own_splits in splits.items():
+        for feature_set, cohorts in shared.data.items():
+            for name, model in config.named_models.items():
+                job = Job(Recipe.of(config, model), config.positive, cohorts[cohort])
+                label = f"{cohort}: {feature_set}, {name}"
+                scores = validate_within(job, own_splits, kind, label, cache)
+                digest = splits_digest(own_splits, scores.sample.subjects)
+                yield Arm(cohort, cohort, feature_set, name, kind, digest, scores)
+
+
+def _across(config: CompareConfig, shared: Shared, cache: Cache) -> Iterator[Arm]:
+    others = {one: [other for other in config.cohorts if other != one] for one in config.cohorts}
+    routes = [("external", [one], rest) for one, rest in others.items() if rest]
+    routes += [("leave_cohort_out", rest, [one]) for one, rest in others.items() if len(rest) > 1]
+    names, jobs = [], []
+    for protocol, sources, targets in routes:
+        for feature_set, cohorts in shared.data.items():
+            train = pooled([cohorts[cohort] for cohort in sources])
+            tests = [cohorts[cohort] for cohort in targets]
+            for name, model in config.named_models.items():
+                names.append((feature_set, name, protocol))
+                jobs.append(Job(Recipe.of(config, model), config.positive, train, tests))
+    for name, job, scored in zip(names, jobs, validate_across(jobs, cache), strict=True):
+        for test, scores in zip(job.tests, scored, strict=True):
+            digest = splits_digest([], scores.sample.subjects)
+            yield Arm(job.train.name, test.name, *name, digest, scores)
+
+
+def _arm_tables(arms: list[Arm]) -> dict[str, pd.DataFrame]:
+    routes = list(dict.fromkeys((arm.train, arm.test) for arm in arms))
+    arms = sorted(arms, key=lambda arm: routes.index((arm.train, arm.test)))
+    rows = [arm.names | {"protocol": arm.protocol} | arm.scores.metrics for arm in arms]
+    metrics = pd.DataFrame(rows).drop(columns="class_counts")
+    predictions = pd.concat(
+        {tuple(arm.names.values()): arm.scores.predictions for arm in arms},
+        names=list(arms[0].names),
+    )
+    return {
+        "comparison": metrics[COMPARISON_COLUMNS],
+        "arm_metrics": metrics,
+        "arm_differences": paired_differences(arms),
+        "predictions": predictions.droplevel(-1).reset_index(),
+    }
+
+
+def _design(
+    config: CompareConfig, cohorts: Mapping[str, Dataset], splits: Mapping[str, list[Split]]
+) -> dict[str, Any]:
+    each = {
+        name: {
+            "subjects": len(data.frame),
+            "class_counts": data.frame[data.label].value_counts().sort_index().to_dict(),
+            "folds": max(split.fold for split in splits[name]) + 1,
+            "splits_hash": splits_digest(splits[name], data.frame["subject"].tolist()),
+        }
+        for name, data in cohorts.items()
+    }
+    return {
+        "subjects": sum(len(data.frame) for data in cohorts.values()),
+        "cohorts": each,
+        "classes": list(next(iter(each.values()))["class_counts"]),
+        "positive": config.positive,
+        "validation": config.validation.kind,
+        "repeats": config.validation.repeats,
+    }
+
+
+def _arm_notes(arms: list[Arm]) -> list[str]:
+    """Return each note once, with the arms that it is about."""
+    about = defaultdict(list)
+    for arm in arms:
+        for note in arm.scores.notes:
+            about[note].append(f"{arm.feature_set} with {arm.model} from {arm.train} to {arm.test}")
+    return [f"{note.rstrip('.')} ({listed(names, 3)})." for note, names in about.items()]
