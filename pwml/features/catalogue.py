@@ -1,0 +1,83 @@
+"""The listing of extractors and feature sets, as Markdown, made from their declarations."""
+
+import json
+from collections.abc import Iterable, Sequence
+
+from pydantic import BaseModel
+
+from pwml._resources import shipped
+from pwml.features import registry
+from pwml.features.declaration import LEAD, Extractor
+from pwml.features.plan import make_plan, read_set
+from pwml.features.settings import WaveSettings
+from pwml.features.step import Step
+
+
+def describe(name: str | None = None) -> str:
+    """Return the list of all extractors and sets, or everything about one of them."""
+    if name is None:
+        return f"## Extractors\n\n{extractor_table()}\n\n## Feature sets\n\n{set_table()}\n"
+    steps = make_plan([name]).steps
+    parts = [_describe_step(step) for step in steps]
+    if name in shipped("features"):
+        content = read_set(shipped("features")[name])
+        parts.insert(0, f"# {name}\n\n{content['description']} {content.get('citation', '')}")
+    return "\n\n".join(parts) + "\n"
+
+
+def _describe_step(step: Step) -> str:
+    extractor = step.extractor
+    rows = [(f"`{column.name}`", column.unit, column.meaning) for column in extractor.columns]
+    parts = [f"## {step.name}", introduction(extractor)]
+    if rows:
+        parts.append(table(("Column", "Unit", "Meaning"), rows))
+    if step.options is not None:
+        parts.append(settings_table(step.options))
+    return "\n\n".join(parts)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    cells = ([" ".join(str(cell).replace("|", "\\|").split()) for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+
+
+def introduction(extractor: Extractor) -> str:
+    """Return what an extractor measures, where it comes from and what it needs."""
+    source = f" Source: {extractor.source.rstrip('.')}." if extractor.source else ""
+    return f"{extractor.summary}{source} Needs {extractor.needs}. Version {extractor.version}."
+
+
+def settings_table(options: BaseModel, only: Iterable[str] | None = None) -> str:
+    """Return settings with their values and meanings."""
+    values, fields = options.model_dump(mode="json"), type(options).model_fields
+    rows = []
+    for key in fields if only is None else only:
+        inherited = (
+            WaveSettings.model_fields.get(key) if isinstance(options, WaveSettings) else None
+        )
+        meaning = fields[key].description or (inherited and inherited.description) or ""
+        rows.append((f"`{key}`", f"`{json.dumps(values[key]).replace(chr(34), '')}`", meaning))
+    return table(("Setting", "Value", "Meaning"), rows)
+
+
+def extractor_table() -> str:
+    """Return a row for each extractor."""
+    rows = []
+    for extractor in filter(None, map(registry.find, registry.names())):
+        per_lead = sum(LEAD in column.name for column in extractor.columns)
+        counts = {"a lead": per_lead, "a record": len(extractor.columns) - per_lead}
+        columns = ", ".join(f"{number} {each}" for each, number in counts.items() if number)
+        cells = extractor.summary, columns or "undeclared", extractor.needs, extractor.source
+        rows.append((f"`{extractor.name}`", *cells))
+    return table(("Extractor", "Measures", "Columns", "Needs", "Source"), rows)
+
+
+def set_table() -> str:
+    """Return a row for each built-in feature set."""
+    rows = []
+    for name, path in shipped("features").items():
+        members = ", ".join(f"`{step.name}`" for step in make_plan([name]).steps)
+        rows.append((f"`{name}`", members, read_set(path)["description"]))
+    return table(("Set", "Extractors", "For"), rows)

@@ -1,0 +1,121 @@
+"""What an extractor declares about itself, and what it returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from pydantic import BaseModel
+
+if TYPE_CHECKING:
+    from pwml.beats import Beats
+
+LEAD = "{lead}"
+
+MIN_BEATS = 4
+"""Usable beats for a summary of P waves: what a slow 10 s ECG still holds."""
+MIN_SERIES_BEATS = 30
+"""Usable beats for a statistic of a beat-to-beat series."""
+
+
+class Missing(Exception):
+    """Why something cannot be measured. Use it as a column's value, or raise it for all columns.
+
+    Word the reason without numbers of the record's own, so that a cohort can count equal ones.
+    """
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the feature table. `{lead}` in its name stands for each lead."""
+
+    name: str
+    unit: str = ""
+    meaning: str = ""
+
+    def expand(self, leads: Sequence[str]) -> list[str]:
+        """Return the column's names on a record with these leads."""
+        if LEAD not in self.name:
+            return [self.name]
+        return [self.name.replace(LEAD, lead) for lead in leads]
+
+    def matches(self, name: str) -> bool:
+        """Tell whether `name` is this column on some lead, with or without a visit's suffix."""
+        before, per_lead, after = self.name.partition(LEAD)
+        if not per_lead:
+            return name == before or name.startswith(f"{before}_")
+        return name.startswith(before) and after in name[len(before) + 1 :] and name != before
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a record must offer. Where it does not, every column is missing, with the reason."""
+
+    beats: int = 0
+    """Beats with a usable P wave in some lead."""
+    leads: Sequence[str] = ()
+    """Leads that must all be present."""
+    independent_leads: int = 0
+    """I, II and III are two."""
+    sampling_rate: float = 0.0
+    """The lowest sampling rate, in Hz."""
+
+    def __str__(self) -> str:
+        parts = {
+            f"{self.beats} beats with a usable P wave": self.beats,
+            f"leads {', '.join(self.leads)}": self.leads,
+            f"{self.independent_leads} independent leads": self.independent_leads,
+            f"a sampling rate of {self.sampling_rate:g} Hz": self.sampling_rate,
+        }
+        return "; ".join(text for text, needed in parts.items() if needed) or "nothing special"
+
+
+class Row(dict[str, float | Missing]):
+    """An extractor's values by column, with notes on what it had to adapt."""
+
+    def __init__(self, notes: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.notes = list(notes)
+
+    def put(self, column: str, value: float | Missing, reason: str | Missing) -> None:
+        """Store a value, or `reason` in place of NaN."""
+        known = isinstance(value, Missing) or math.isfinite(value)
+        self[column] = value if known else Missing(str(reason))
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One step's result on one record. Each column is in `values`, as NaN where it is missing."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Extractor:
+    """The declaration from which the listing, the cache key and the contract test all come."""
+
+    name: str
+    function: Callable[..., Mapping[str, Any]]
+    version: str
+    source: str
+    summary: str
+    columns: tuple[Column, ...]
+    needs: Needs
+    settings: type[BaseModel] | None
+    per_beat: Callable[..., Mapping[str, Any]] | None
+    builtin: bool
+
+    def call(
+        self, function: Callable[..., Mapping[str, Any]], beats: Beats, settings: BaseModel | None
+    ) -> Mapping[str, Any]:
+        """Run one of the extractor's functions, with the settings if it declares any."""
+        return function(beats) if self.settings is None else function(beats, settings)
+
+
+def too_few(count: int, what: str = "beats with a usable P wave") -> Missing:
+    """Return the reason for a value that needs `count` of something."""
+    return Missing(f"fewer than {count} {what}")

@@ -1,0 +1,98 @@
+"""Removes mains hum without ringing.
+
+An ordinary notch rings after and before each QRS, and puts a few µV at 50 Hz into the P wave: as
+much as the wave's own energy there. Here the hum's amplitude and phase are followed outside the
+P waves and QRS complexes, and that sinusoid is subtracted everywhere.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import convolve1d, uniform_filter1d
+
+from pwml.beats import Beats
+from pwml.features.arrays import Floats, median
+
+MAINS_HZ = (50, 60)
+FOLLOW_S = 1.5
+"""Length of the Hann window that follows the hum. It passes 99% of a hum 0.08 Hz off."""
+BLOCK_S = 0.04
+QRS_HALF_S = 0.09
+"""Blanked on each side of the R peak."""
+TAPER_S = 0.02
+CURVATURE_S = 0.0025
+"""Lag of the second difference that removes the slow waves before the hum is measured."""
+PROBE_S = 10.0
+
+Complexes = NDArray[np.complex128]
+
+
+def quiet_weights(beats: Beats, first: int, length: int) -> Floats:
+    """Return a weight for each sample from `first` on: 0 from P onset to QRS end, else 1."""
+    recording = beats.recording
+    rate = recording.sampling_rate
+    start_s = recording.start_s + first / rate
+    near = slice(*np.searchsorted(beats.r_s, [start_s - 1, start_s + length / rate + 1]))
+    r_s = beats.r_s[near]
+    from_s = np.fmin(np.fmin.reduce(beats.p_onset_s[near], axis=1), r_s - QRS_HALF_S) - TAPER_S
+    edges = np.rint((np.stack([from_s, r_s + QRS_HALF_S]) - recording.start_s) * rate) - first
+    opens, closes = (
+        np.bincount(e, minlength=length + 1) for e in edges.clip(0, length).astype(int)
+    )
+    quiet = (np.cumsum(opens - closes)[:length] == 0).astype(float)
+    width = round(TAPER_S * rate) | 1
+    return np.asarray(uniform_filter1d(uniform_filter1d(quiet, width), width))
+
+
+def _follow(
+    signal: Floats, weights: Floats, first: int, rate: float, frequencies: Sequence[float]
+) -> tuple[Complexes, Complexes, Complexes]:
+    """Return the hum's phasors (leads x blocks x frequencies) and the carrier in two factors.
+
+    Blocks are counted from the record's first sample, so the result does not depend on `first`.
+    """
+    block, lag = round(BLOCK_S * rate), max(1, int(CURVATURE_S * rate))
+    skip, length = first % block, signal.shape[1]
+    blocks = -(-(skip + length) // block)
+    omega = 2 * np.pi * np.asarray(frequencies, float) / rate
+    within = np.exp(1j * np.outer(np.arange(block), omega))
+    across = np.exp(1j * np.outer(first - skip + block * np.arange(blocks), omega))
+    inner = slice(skip + lag, skip + length - lag)
+    gate, curvature = np.zeros(blocks * block), np.zeros((len(signal), blocks * block))
+    gate[inner] = weights[lag:-lag]
+    curvature[:, inner] = 2 * signal[:, lag:-lag] - signal[:, : -2 * lag] - signal[:, 2 * lag :]
+    curvature *= gate
+    sums = (curvature.reshape(-1, block) @ within.conj().view(float)).view(complex)
+    sums = sums.reshape(len(signal), blocks, -1) * across.conj()
+    window = np.hanning(round(FOLLOW_S / BLOCK_S) | 1)
+    weight = convolve1d(gate.reshape(blocks, block).sum(1), window, mode="constant")
+    smooth = convolve1d(sums.view(float), window, axis=1, mode="constant").view(complex)
+    gain = np.maximum(weight, block)[:, None] * (1 - np.cos(omega * lag))
+    return smooth / gain, within, across
+
+
+def hum(
+    signal: Floats, weights: Floats, first: int, rate: float, frequencies: Sequence[float]
+) -> Floats:
+    """Return the hum in `signal` (leads x samples), which starts at the record's sample `first`."""
+    phasors, within, across = _follow(signal, weights, first, rate, frequencies)
+    block = len(within)
+    ramp = (np.arange(block)[:, None] - (block - 1) / 2) / block
+    terms = np.concatenate([phasors * across, np.gradient(phasors, axis=1) * across], axis=2)
+    basis = np.concatenate([within, within * ramp], axis=1).conj()
+    waves = (terms.view(float) @ basis.view(float).T).reshape(len(signal), -1)
+    return np.asarray(waves[:, first % block : first % block + signal.shape[1]])
+
+
+def stronger_mains(beats: Beats, probes: Sequence[tuple[int, Floats]]) -> int:
+    """Return 50 or 60, judged on probes: each a first sample and its samples x leads."""
+    rate, evidence = beats.recording.sampling_rate, 0.0
+    if rate <= 2 * MAINS_HZ[1]:
+        return MAINS_HZ[0]
+    for first, samples in probes:
+        weights = quiet_weights(beats, first, len(samples))
+        sizes = median(np.abs(_follow(samples.T, weights, first, rate, MAINS_HZ)[0]), axis=1)
+        sizes = sizes[(sizes > 0).all(1)]
+        evidence += float(np.diff(np.log(sizes)).sum())
+    return MAINS_HZ[evidence > 0]

@@ -1,0 +1,170 @@
+"""From the names in an experiment to the steps that measure them."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwml._resources import shipped
+from pwml.beats import Beats
+from pwml.errors import InputError, listed, unknown_name
+from pwml.features import registry
+from pwml.features.declaration import Extractor, Measured, Missing
+from pwml.features.step import Step, check_needs
+from pwml.io.yaml_file import load_yaml
+
+Spec = str | Mapping[str, Any]
+_SET_KEYS = ("name", "description", "citation", "features")
+
+
+@dataclass(frozen=True)
+class FeaturePlan:
+    """The steps of an extraction, in order. It travels to workers with users' functions inside."""
+
+    steps: tuple[Step, ...]
+
+    def to_specs(self) -> list[dict[str, Any]]:
+        """Return JSON-able specs with every setting spelt out; they make the same plan again."""
+        return [{step.name: step.settings} for step in self.steps]
+
+    def unit_of(self, column: str) -> str | None:
+        """Return a column's unit, with or without a visit's suffix; None if it is not declared."""
+        found = [c for step in self.steps for c in step.extractor.columns if c.matches(column)]
+        fittest = max(found, key=lambda c: len(c.name.replace("{lead}", "")), default=None)
+        return None if fittest is None else fittest.unit
+
+    def merge(self, results: Iterable[Measured]) -> Measured:
+        """Join one record's results, a step each, refusing a column that two steps gave."""
+        merged = Measured()
+        owners = {"subject": "the table itself"}
+        for step, result in zip(self.steps, results, strict=True):
+            for column in result.values:
+                _claim(owners, column, repr(step.name))
+            merged.values.update(result.values)
+            merged.missing.update(result.missing)
+            merged.notes.extend(result.notes)
+        return merged
+
+    def measure(self, beats: Beats) -> Measured:
+        """Return every step's values on one record."""
+        return self.merge(step.measure(beats) for step in self.steps)
+
+
+def make_plan(
+    specs: Sequence[Spec], *, base: Path = Path(), files: Sequence[Path] = ()
+) -> FeaturePlan:
+    """Resolve extractors, feature sets and `{name: settings}` entries to a plan.
+
+    A set is a built-in name or a YAML file relative to `base`; settings given to a set go to each
+    of its extractors that has them. `files` are Python files that declare extractors.
+    """
+    for path in files:
+        registry.load_file(base / path)
+    steps: dict[str, Step] = {}
+    for extractor, settings in _resolve([specs] if isinstance(specs, str) else specs, base, ()):
+        step = Step.of(extractor, settings)
+        earlier = steps.setdefault(step.name, step).settings
+        differing = [key for key, value in step.settings.items() if value != earlier[key]]
+        if differing:
+            raise InputError(
+                f"`features` asks for {step.name!r} twice with different {listed(differing)}, "
+                "and both would give the same columns. Keep one of them, or set one against the "
+                "other in a `compare` study."
+            )
+    if not steps:
+        raise InputError("`features` is empty. `pwml features` lists what there is to choose from.")
+    owners: dict[str, str] = {}
+    for step in steps.values():
+        for column in step.extractor.columns:
+            _claim(owners, column.name, repr(step.name))
+    return FeaturePlan(tuple(steps.values()))
+
+
+def _claim(owners: dict[str, str], column: str, owner: str) -> None:
+    if owners.setdefault(column, owner) != owner:
+        raise InputError(
+            f"Both {owners[column]} and {owner} give a column {column!r}. Rename one of them."
+        )
+
+
+def _resolve(
+    specs: Sequence[Spec], base: Path, inside: tuple[Path, ...]
+) -> Iterator[tuple[Extractor, dict[str, Any]]]:
+    for name, settings in (entry for spec in specs for entry in _entries(spec)):
+        path = shipped("features").get(name)
+        if path is None and name.lower().endswith((".yaml", ".yml")):
+            path = (base / name).resolve()
+        if path is None:
+            extractor = registry.find(name)
+            if extractor is None:
+                known = [*registry.names(), *shipped("features")]
+                raise unknown_name("extractor or feature set", name, known)
+            yield extractor, settings
+        elif path in inside:
+            raise InputError(f"The feature set {path} includes itself.")
+        else:
+            members = _resolve(read_set(path)["features"], path.parent, (*inside, path))
+            yield from _overridden(name, list(members), settings)
+
+
+def _entries(spec: object) -> Iterator[tuple[str, dict[str, Any]]]:
+    if isinstance(spec, str | Path):
+        yield str(spec).strip(), {}
+        return
+    if not isinstance(spec, Mapping) or not all(
+        isinstance(settings, Mapping | None) for settings in spec.values()
+    ):
+        raise InputError(
+            f"Cannot read {spec!r} in `features`. Write a name, or a name with its settings, "
+            "such as `shape: {leads: [V1]}`."
+        )
+    for name, settings in spec.items():
+        yield str(name), dict(settings or {})
+
+
+def _overridden(
+    name: str, members: list[tuple[Extractor, dict[str, Any]]], overrides: dict[str, Any]
+) -> Iterator[tuple[Extractor, dict[str, Any]]]:
+    fields = [list(found.settings.model_fields) if found.settings else [] for found, _ in members]
+    known = dict.fromkeys(key for keys in fields for key in keys)
+    for key in overrides:
+        if key not in known:
+            raise unknown_name(f"{name} setting", key, known)
+    for (extractor, settings), keys in zip(members, fields, strict=True):
+        yield extractor, settings | {key: overrides[key] for key in overrides if key in keys}
+
+
+def read_set(path: Path) -> dict[str, Any]:
+    """Return a feature set's file, with its keys checked."""
+    if not path.is_file():
+        raise InputError(f"The feature set {path} does not exist. Check its path.")
+    content: dict[str, Any] = load_yaml(path)
+    for key in content:
+        if key not in _SET_KEYS:
+            raise InputError(f"In {path}: {unknown_name('key', key, _SET_KEYS)}")
+    if not isinstance(content.get("features"), list):
+        raise InputError(f"{path} needs a list of extractors, such as `features: [shape, rhythm]`.")
+    return content
+
+
+def per_beat(beats: Beats, name: str, /, **settings: Any) -> pd.DataFrame:
+    """Return the values behind an extractor's summaries: a row a beat, NaN where one was not used.
+
+    Rows are in the order of `beats.r_s`, which is the first column.
+    """
+    extractor = registry.find(name)
+    if extractor is None:
+        raise unknown_name("extractor", name, registry.names())
+    if extractor.per_beat is None:
+        raise InputError(f"{name!r} has no per-beat values.")
+    options = Step.of(extractor, settings).options
+    try:
+        check_needs(extractor.needs, beats)
+        values = extractor.call(extractor.per_beat, beats, options)
+    except Missing as reason:
+        raise InputError(f"{name!r} cannot be measured on this record: {reason}.") from None
+    frame = pd.DataFrame({"r_s": beats.r_s} | {key: np.asarray(v) for key, v in values.items()})
+    return frame.rename_axis("beat")

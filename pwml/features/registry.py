@@ -1,0 +1,165 @@
+"""Where extractors are declared and found: built in, in a notebook, a file or an entry point."""
+
+import hashlib
+import inspect
+import pkgutil
+import re
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, overload
+
+from pydantic import BaseModel
+
+from pwml._resources import shipped
+from pwml.errors import InputError, listed
+from pwml.features import extractors
+from pwml.features.declaration import Column, Extractor, Needs
+
+Function = TypeVar("Function", bound=Callable[..., Mapping[str, Any]])
+
+ENTRY_POINTS = "pwml.extractors"
+BUILT_IN = tuple(module.name for module in pkgutil.iter_modules(extractors.__path__))
+
+_declared: dict[str, Extractor] = {}
+
+
+@overload
+def extractor(name: Function, /) -> Function: ...
+@overload
+def extractor(
+    name: str | None = None,
+    *,
+    columns: Mapping[str, str] | Sequence[str | Column] = (),
+    needs: Needs | None = None,
+    settings: type[BaseModel] | None = None,
+    per_beat: Callable[..., Mapping[str, Any]] | None = None,
+    version: int | str = 1,
+    source: str = "",
+) -> Callable[[Function], Function]: ...
+def extractor(
+    name: Any = None,
+    *,
+    columns: Mapping[str, str] | Sequence[str | Column] = (),
+    needs: Needs | None = None,
+    settings: type[BaseModel] | None = None,
+    per_beat: Callable[..., Mapping[str, Any]] | None = None,
+    version: int | str = 1,
+    source: str = "",
+) -> Any:
+    """Register a function of `beats` that returns `{column: number}`.
+
+    Every argument is optional, and declaring a name again replaces the earlier function.
+
+    name: what `features` calls it; the function's name by default.
+    columns: `{name: unit}`, names, or `Column`s. `{lead}` in a name stands for each lead.
+    needs: what a record must offer; otherwise the declared columns are missing, with the reason.
+    settings: a pydantic model; the function then takes `(beats, settings)`.
+    per_beat: a function like the extractor's that returns `{column: a value a beat}`.
+    version: part of the cache key, beside the function's code.
+    source: where the method is published.
+    """
+
+    def declare(function: Function) -> Function:
+        called = name if isinstance(name, str) else getattr(function, "__name__", "")
+        builtin = getattr(function, "__module__", "") == f"{extractors.__name__}.{called}"
+        if not builtin:
+            _check_own(called, function, settings)
+        if not isinstance(needs, Needs | None):
+            raise InputError(f"`needs` of {called!r} must be a pwml.features.Needs, not {needs!r}.")
+        _declared[called] = Extractor(
+            name=called,
+            function=function,
+            version=str(version),
+            source=source,
+            summary=" ".join((inspect.getdoc(function) or "").split("\n\n")[0].split()),
+            columns=_as_columns(columns),
+            needs=needs or Needs(),
+            settings=settings,
+            per_beat=per_beat,
+            builtin=builtin,
+        )
+        return function
+
+    return declare(name) if callable(name) else declare
+
+
+def _as_columns(columns: Mapping[str, str] | Sequence[str | Column]) -> tuple[Column, ...]:
+    if isinstance(columns, Mapping):
+        return tuple(Column(name, unit) for name, unit in columns.items())
+    items = [columns] if isinstance(columns, str) else columns
+    return tuple(item if isinstance(item, Column) else Column(item) for item in items)
+
+
+def _check_own(name: str, function: Callable[..., object], settings: object) -> None:
+    if not re.fullmatch(r"\w[\w-]*", name):
+        raise InputError(
+            f"An extractor cannot be called {name!r}. Give it a `name` of letters, digits, _ and -."
+        )
+    if name in BUILT_IN or name in shipped("features"):
+        raise InputError(f"{name!r} is built in. Give your extractor another name.")
+    if settings is not None and not (inspect.isclass(settings) and issubclass(settings, BaseModel)):
+        raise InputError(f"`settings` of {name!r} must be a subclass of pydantic.BaseModel.")
+    arguments = ["beats"] if settings is None else ["beats", "settings"]
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        raise InputError(
+            f"The function of extractor {name!r} must take ({listed(arguments)})."
+        ) from None
+
+
+def find(name: str) -> Extractor | None:
+    """Return the extractor of that name, importing only what it takes to find it."""
+    if name in BUILT_IN:
+        import_module(f"{extractors.__name__}.{name}")
+    elif name not in _declared:
+        _load_entry_points()
+    return _declared.get(name)
+
+
+def names() -> list[str]:
+    """Return every extractor's name, the built-in ones first."""
+    _load_entry_points()
+    return list(dict.fromkeys([*BUILT_IN, *_declared]))
+
+
+@cache
+def _load_entry_points() -> None:
+    for entry in entry_points(group=ENTRY_POINTS):
+        try:
+            entry.load()
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"The extractor plug-in {entry.name!r} ({entry.value}) does not load: {error}. "
+                "Mend or uninstall its package."
+            ) from error
+
+
+def load_file(path: Path) -> None:
+    """Run a user's Python file for the extractors that it declares."""
+    try:
+        code = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the extractor file {path}: {error.strerror}.") from error
+    module = ModuleType(f"pwml_user_{hashlib.sha256(code).hexdigest()[:16]}")
+    module.__file__ = str(path)
+    # Dataclasses look their module up while they are made. Afterwards it must be gone, so that
+    # its functions travel to workers by value.
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(code, str(path), "exec"), vars(module))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        raise InputError(
+            f"The extractor file {path}{''.join(lines[-1:])} does not run: "
+            f"{type(error).__name__}: {error}"
+        ) from error
+    finally:
+        del sys.modules[module.__name__]

@@ -1,0 +1,51 @@
+"""What the measures across leads share: which leads count, and principal components of a beat."""
+
+import numpy as np
+
+from pwml.beats import Beats
+from pwml.features.arrays import Flags, Floats, centred
+from pwml.features.epochs import Epoch
+from pwml.features.leads import CHEST, LIMB, XYZ, Leads, count_independent
+
+DEPENDENT = 0.005
+"""A direction this small beside the largest is rounding, left by a lead computed from others."""
+QRS_WINDOW_S = (-0.08, 0.2)
+"""Around the R peak (Laureanti et al.)."""
+QRS_STEP_S = 0.004
+
+
+def qrs_windows(epoch: Epoch) -> Floats:
+    """Return beats x leads x points around each R peak, each centred."""
+    start_s, end_s = QRS_WINDOW_S
+    points = round((end_s - start_s) / QRS_STEP_S) + 1
+    return centred(epoch.signal.cut(epoch.r_s + start_s, QRS_STEP_S, points))
+
+
+def independent_leads(epoch: Epoch, chosen: Flags) -> int:
+    """Count the independent leads among the chosen: by name, and by rank if names do not tell."""
+    names = [name for name, used in zip(epoch.leads.names, chosen, strict=True) if used]
+    if set(names) <= {*LIMB, *CHEST, *XYZ}:
+        return count_independent(names)
+    windows = qrs_windows(epoch)[epoch.readable[:, chosen].all(1)][:, chosen]
+    sizes = np.linalg.svd(
+        np.nan_to_num(windows).swapaxes(0, 1).reshape(len(names), -1), compute_uv=False
+    )
+    return min(count_independent(names), int((sizes > DEPENDENT * sizes.max(initial=0)).sum()))
+
+
+def left_out_notes(beats: Beats, leads: Leads) -> list[str]:
+    """Say which leads are too poor to take part in a measure across leads."""
+    readable = leads.readable(beats.status)[beats.ok.any(axis=1)]
+    poor = [name for name, share in zip(leads.names, readable.mean(0), strict=True) if share <= 0.5]
+    return [f"lead {name} is unreadable and left out of measures across leads" for name in poor]
+
+
+def principal_components(waves: Floats) -> tuple[Floats, Floats]:
+    """Return each beat's variances (beats x leads, falling) and lead weights (one column each).
+
+    `waves` is beats x leads x points, and each lead is centred first.
+    """
+    deviations = centred(waves)
+    covariance = deviations @ deviations.swapaxes(1, 2) / (waves.shape[2] - 1)
+    variances, weights = np.linalg.eigh(covariance)
+    return np.maximum(variances[:, ::-1], 0), weights[:, :, ::-1]

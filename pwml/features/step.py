@@ -1,0 +1,134 @@
+"""One extractor with its settings: checks its needs, runs it, and accounts for every column."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from pwml._cache import key_of
+from pwml.beats import Beats
+from pwml.errors import InputError, listed
+from pwml.features.declaration import Extractor, Measured, Missing, Needs, Row, too_few
+from pwml.features.fingerprint import fingerprint
+from pwml.features.lead_choice import choose_leads
+from pwml.features.leads import commonest_rejection, count_independent, too_few_leads
+from pwml.features.settings import WaveSettings, checked
+
+UNCALIBRATED = "the signal is in counts with no gain; give `gain` to measure amplitudes"
+_VOLTAGES = ("µV", "μV", "uV", "mV")
+
+
+@dataclass(frozen=True)
+class Step:
+    """An extractor with checked settings. `key` changes whenever its results may."""
+
+    extractor: Extractor
+    options: BaseModel | None
+    key: str
+
+    @classmethod
+    def of(cls, extractor: Extractor, settings: Mapping[str, Any]) -> "Step":
+        """Check `settings` against the extractor's, and fill in the defaults."""
+        options = _checked(extractor, settings)
+        resolved = {} if options is None else options.model_dump(mode="json")
+        code = (
+            None
+            if extractor.builtin
+            else fingerprint(extractor.function, repr((extractor.columns, extractor.needs)))
+        )
+        return cls(extractor, options, key_of(extractor.name, extractor.version, resolved, code))
+
+    @property
+    def name(self) -> str:
+        return self.extractor.name
+
+    @property
+    def version(self) -> str:
+        return self.extractor.version
+
+    @property
+    def builtin(self) -> bool:
+        return self.extractor.builtin
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting, defaults included, as JSON-able values."""
+        return {} if self.options is None else self.options.model_dump(mode="json")
+
+    def measure(self, beats: Beats) -> Measured:
+        """Return a record's values. An unmet need gives missing values, never an error."""
+        leads, notes = beats.recording.leads, []
+        if isinstance(self.options, WaveSettings):
+            chosen = choose_leads(beats, self.options)
+            leads, notes = chosen.names, list(chosen.notes)
+        units = {
+            name: column.unit for column in self.extractor.columns for name in column.expand(leads)
+        }
+        try:
+            check_needs(self.extractor.needs, beats)
+            returned = self.extractor.call(self.extractor.function, beats, self.options)
+        except Missing as reason:
+            returned = dict.fromkeys(units, reason)
+            notes = [] if units else [f"measured nothing: {reason}"]
+        self._check_columns(returned, units)
+        notes += returned.notes if isinstance(returned, Row) else []
+        measured = Measured(notes=[f"{self.name}: {note}" for note in dict.fromkeys(notes)])
+        for column in units or returned:
+            value = self._number(column, returned.get(column))
+            amplitude = any(voltage in units.get(column, "") for voltage in _VOLTAGES)
+            if amplitude and not beats.recording.calibrated and not isinstance(value, Missing):
+                value = Missing(UNCALIBRATED)
+            measured.values[column] = math.nan if isinstance(value, Missing) else value
+            if isinstance(value, Missing):
+                measured.missing[column] = str(value)
+        return measured
+
+    def _check_columns(self, returned: object, declared: Mapping[str, str]) -> None:
+        if not isinstance(returned, Mapping) or not all(isinstance(key, str) for key in returned):
+            raise InputError(
+                f"Extractor {self.name!r} must return a dict of numbers by column name, "
+                f"but returned {type(returned).__name__} {returned!r:.60}."
+            )
+        strays = [name for name in returned if declared and name not in declared]
+        if strays:
+            raise InputError(
+                f"Extractor {self.name!r} returned {listed(strays)}, which it does not declare. "
+                "Add them to its `columns`."
+            )
+
+    def _number(self, column: str, value: Any) -> float | Missing:
+        if isinstance(value, Missing):
+            return value
+        if value is not None and (np.ndim(value) or np.asarray(value).dtype.kind not in "biuf"):
+            raise InputError(
+                f"Extractor {self.name!r} must give one number for {column!r}, "
+                f"but gave {type(value).__name__} {value!r:.60}."
+            )
+        if value is None or not math.isfinite(value):
+            return Missing("it is undefined on this signal")
+        return float(value)
+
+
+def check_needs(needs: Needs, beats: Beats) -> None:
+    """Raise `Missing` with the first need that a record does not meet."""
+    recording = beats.recording
+    absent = [lead for lead in needs.leads if lead not in recording.leads]
+    if absent:
+        raise Missing(f"the record lacks lead {listed(absent, 15)}")
+    if recording.sampling_rate < needs.sampling_rate:
+        raise Missing(f"the sampling rate is below {needs.sampling_rate:g} Hz")
+    if count_independent(recording.leads) < needs.independent_leads:
+        raise too_few_leads(needs.independent_leads)
+    if needs.beats and beats.ok.any(axis=1).sum() < needs.beats:
+        raise Missing(f"{too_few(needs.beats)}{commonest_rejection(beats)}")
+
+
+def _checked(extractor: Extractor, settings: Mapping[str, Any]) -> BaseModel | None:
+    if extractor.settings is None:
+        if settings:
+            raise InputError(f"{extractor.name!r} has no settings, but got {listed(settings)}.")
+        return None
+    return checked(extractor.name, extractor.settings, settings)
