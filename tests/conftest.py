@@ -39,3 +39,12 @@ def private_stores(tmp_path_factory):
         patch.setenv("PWML_CACHE", str(folder / "cache"))
         patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{folder / 'mlflow.db'}")
         yield
+
+
+@pytest.fixture(scope="session")
+def sheet(tmp_path_factory):
+    """A simulated cohort of 8 `af` and 8 `control` subjects. Copy it before changing it."""
+    from pwml.simulation import simulate_cohort
+
+    folder = tmp_path_factory.mktemp("cohort")
+    return simulate_cohort(folder, subjects=16, duration_s=10, leads="II V1", sampling_rate=250)

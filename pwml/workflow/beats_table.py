@@ -7,11 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from pwml._parallel import stream_tasks
+from pwml.beats.find import analyse
 from pwml.errors import warn
 from pwml.io.cohort import Entry
 from pwml.io.table_writer import escape
 from pwml.workflow.account import Account, exclusion_notes
-from pwml.workflow.record import Failure, beats_of, contained
+from pwml.workflow.record import Failure, contained
 
 DECIMALS = 6  # microseconds
 
@@ -35,7 +36,7 @@ def write_beats(entries: Sequence[Entry], rhythm: str | None, path: Path) -> pd.
 
 def _rows(rhythm: str | None, entry: Entry) -> tuple[str, list[str]]:
     recording = entry.open()
-    beats = beats_of(entry, recording, rhythm)
+    beats = analyse(recording, marks=entry.marks, rhythm=rhythm)
     frame = beats.to_frame().round(DECIMALS).assign(record=escape(entry.record))
     frame["lead"] = frame["lead"].map({lead: escape(lead) for lead in recording.leads})
     text = frame.to_csv(index=False, lineterminator="\n")

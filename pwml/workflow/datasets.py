@@ -71,7 +71,7 @@ def list_table(path: Path, config: LabelledConfig) -> Listing:
     data = replace(
         data,
         frame=frame,
-        groups=_groups(frame, config.groups, signals),
+        groups=linked_groups(frame, config.groups, signals),
         excluded=_stacked(data.excluded, lost),
         notes=notes,
     )
@@ -97,7 +97,7 @@ def complete(
         data,
         frame=frame,
         features=features,
-        groups=_groups(frame, config.groups, records[records["analysed"]]),
+        groups=linked_groups(frame, config.groups, records[records["analysed"]]),
         excluded=_stacked(data.excluded, measured.excluded),
         records=records,
         waves=measured.waves,
@@ -132,13 +132,13 @@ def _labelled(
     lost = records[records.iloc[:, 0].isin(frame.loc[unlabelled, "subject"])]
     excluded = lost.assign(reason=f"It has no {config.label}.").set_axis(EXCLUDED_COLUMNS, axis=1)
     frame = frame[~unlabelled].reset_index(drop=True)
-    groups = _groups(frame, config.groups, None)
+    groups = linked_groups(frame, config.groups, None)
     return Dataset(
         name, frame, config.label, features, groups, config.covariates, excluded, notes=notes
     )
 
 
-def _groups(
+def linked_groups(
     frame: pd.DataFrame, column: str | None, signals: pd.DataFrame | None
 ) -> NDArray[np.int64]:
     """Number the sets of subjects that a shared group or a shared signal links."""

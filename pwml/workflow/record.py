@@ -2,19 +2,21 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from functools import cache, lru_cache
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pwml._cache import Cache, code_key, key_of
-from pwml.beats import Beats, find_beats
+from pwml.beats import Beats
+from pwml.beats.find import analyse
 from pwml.errors import InputError
 from pwml.features import median_wave
 from pwml.features.declaration import Measured
 from pwml.features.plan import FeaturePlan
+from pwml.features.step import Step
 from pwml.io import Recording
 from pwml.io.cohort import Entry
 
@@ -54,26 +56,12 @@ def contained(work: Callable[[Entry], Out], entry: Entry) -> Out | Failure:
         return Failure(f"Unexpected {type(error).__name__}: {error}")
 
 
-def beats_of(entry: Entry, recording: Recording, rhythm: str | None) -> Beats:
-    """Return the beats of an entry's recording, refusing one that has none."""
-    beats = find_beats(recording, marks=entry.marks, rhythm=rhythm)
-    if not len(beats):
-        raise InputError("No heartbeats were found: the signal is flat, or is not an ECG.")
-    return beats
-
-
 def measure(plan: FeaturePlan, rhythm: str | None, store: Cache, entry: Entry) -> MeasuredRecord:
     """Return an entry's features, finding its beats only if something is not in the cache."""
     recording = entry.open()
     digest = recording.digest()
-    key = key_of(
-        code_key("io", "beats", "features"),
-        digest,
-        [recording.leads, recording.derived_leads, recording.notes],
-        [recording.sampling_rate, recording.start_s, recording.calibrated],
-        [_marks_key(entry, recording), _annotations_key(recording, rhythm)],
-    )
-    found = cache(lambda: beats_of(entry, recording, rhythm))
+    key = record_key(entry, recording, digest, rhythm)
+    found = cache(lambda: analyse(recording, marks=entry.marks, rhythm=rhythm))
 
     def through_cache(part: str, compute: Callable[[Beats], dict[str, Any]]) -> dict[str, Any]:
         value: dict[str, Any] | None = store.get(key_of(key, part))
@@ -83,11 +71,9 @@ def measure(plan: FeaturePlan, rhythm: str | None, store: Cache, entry: Entry) -
         return value
 
     summary = through_cache("summary", _summary)
-    results = [
-        Measured(**through_cache(step.key, lambda beats, step=step: asdict(step.measure(beats))))  # type: ignore[misc]
-        for step in plan.steps
-    ]
-    measured = plan.merge(results)
+    measured = plan.merge(
+        Measured(**through_cache(step.key, partial(_values, step))) for step in plan.steps
+    )
     about = {
         "sampling_rate": recording.sampling_rate,
         "leads": " ".join(recording.leads),
@@ -97,6 +83,21 @@ def measure(plan: FeaturePlan, rhythm: str | None, store: Cache, entry: Entry) -
     }
     notes = list(dict.fromkeys([*recording.notes, *summary["notes"], *measured.notes]))
     return MeasuredRecord(measured, about, summary["wave"], notes, not found.cache_info().currsize)
+
+
+def record_key(entry: Entry, recording: Recording, digest: str, rhythm: str | None) -> str:
+    """Return a hash of all that a recording's beats depend on, given its `digest`."""
+    return key_of(
+        code_key("io", "beats", "features"),
+        digest,
+        [recording.leads, recording.derived_leads, recording.notes],
+        [recording.sampling_rate, recording.start_s, recording.calibrated],
+        [_marks_key(entry, recording), _annotations_key(recording, rhythm)],
+    )
+
+
+def _values(step: Step, beats: Beats) -> dict[str, Any]:
+    return vars(step.measure(beats))
 
 
 def _summary(beats: Beats) -> dict[str, Any]:

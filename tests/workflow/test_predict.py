@@ -1,0 +1,85 @@
+import json
+import shutil
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import mlflow
+import numpy as np
+import pandas as pd
+import pytest
+import skops.io
+
+import pwml
+from tests.command import apart, refusal, succeed
+
+PREDICT = ("predict", "--cohort", "cohort.csv", "--out", "p.csv", "--jobs", "1")
+
+
+def expected(result):
+    frame = pd.read_csv(result.out / "features.csv")
+    return result.model.predict_proba(frame[result.model.feature_names_in_])
+
+
+@pytest.fixture
+def model(trained, workdir):
+    return Path(shutil.copytree(trained.out / "model", "model"))
+
+
+def test_a_new_process_predicts_the_same_from_the_feature_table(trained, workdir):
+    program = (
+        "import sys, mlflow, pandas\n"
+        "model = mlflow.pyfunc.load_model(sys.argv[1])\n"
+        "model.predict(pandas.read_csv(sys.argv[2])).to_csv('p.csv', index=False)"
+    )
+    apart(sys.executable, "-c", program, trained.metrics["model_uri"], trained.out / "features.csv")
+    np.testing.assert_allclose(pd.read_csv("p.csv")[["p_af", "p_control"]], expected(trained))
+
+
+def test_ecgs_are_measured_as_in_training(trained, workdir):
+    done = succeed(*PREDICT, trained.metrics["model_uri"])
+    np.testing.assert_allclose(pd.read_csv("p.csv")[["p_af", "p_control"]], expected(trained))
+    assert "Changed since" not in done.stderr
+
+
+def test_a_model_with_covariates_asks_for_a_sheet(model):
+    assert "age, sex" in refusal("predict", model, "records/s001", "--out", "p.csv")
+
+
+def test_absent_leads_are_counted_or_refused(model):
+    sheet = pd.read_csv("cohort.csv").head(2)
+    sheet.assign(leads=["II V1", "V5 V1"]).to_csv("cohort.csv", index=False)
+    assert "1 of 2 subjects lack" in succeed(*PREDICT, model).stderr
+    assert (pd.read_csv("p.csv")["missing_features"].diff()[1:] == 2).all()
+
+
+def test_a_changed_extractor_is_reported(model):
+    card = json.loads((model / "pwml.json").read_text())
+    card["versions"]["shape"] = "0"
+    (model / "pwml.json").write_text(json.dumps(card))
+    assert "Changed since this model was trained: shape" in succeed(*PREDICT, model).stderr
+
+
+def test_a_type_that_only_the_model_vouches_for_is_refused(model):
+    skops.io.dump(Fraction(1, 2), model / "model.skops")
+    manifest = mlflow.models.Model.load(str(model))
+    manifest.flavors["sklearn"]["skops_trusted_types"] = ["fractions.Fraction"]
+    manifest.save(str(model / "MLmodel"))
+    assert "fractions.Fraction" in refusal(*PREDICT, model)
+    (model / "model.skops").write_bytes(b"not an archive")
+    assert "damaged" in refusal(*PREDICT, model)
+
+
+def test_columns_that_pandas_retypes_predict_the_same(table_study):
+    table = pd.read_csv("table.csv", dtype={"subject": str}).assign(
+        age=range(40, 70),
+        smoker=["True", "False", "False"] * 10,
+        drug=["-blocker", "None"] * 14 + ["other"] * 2,
+    )
+    table.to_csv("table.csv", index=False)
+    result = pwml.run(table_study, "out", covariates=["smoker", "drug"])
+    truth = result.model.predict_proba(table[result.model.feature_names_in_])
+    loaded = mlflow.pyfunc.load_model(result.metrics["model_uri"])
+    for path in ("out/features.csv", "table.csv"):
+        np.testing.assert_allclose(loaded.predict(pd.read_csv(path)), truth)
+    assert "--table" in refusal(*PREDICT, "out")
