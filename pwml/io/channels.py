@@ -78,7 +78,7 @@ def _named(
     if len(given) not in (len(channels), len(ecg)):
         raise InputError(
             f"`leads` has {len(given)} names ({listed(given)}) for {len(channels)} channels "
-            f"({listed(have, 15)}). Name every channel in file order, or list some of the file's own."
+            f"({listed(have, 15)}). Name every channel in file order, or pick some of these."
         )
     positions = range(len(channels)) if len(given) == len(channels) else list(ecg)
     return {
@@ -90,8 +90,9 @@ def _named(
 
 def counts_per_mv(channel: Channel, given: Overrides) -> float | None:
     """Return the stored units in a mV, or None where neither the file nor the user says."""
-    gain = given.gain
-    if gain is None:
+    if given.gain is not None:
+        gain = math.copysign(given.gain, channel.gain or 1)  # a negative gain inverts the lead
+    else:
         millivolts = millivolts_in(channel.unit if given.unit is None else given.unit)
         if channel.gain is None or millivolts is None:
             return None

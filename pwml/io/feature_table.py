@@ -26,7 +26,7 @@ def read_feature_table(
     names = [name for name in numeric if numeric[name]]
     if text := [name for name in numeric if not numeric[name]]:
         notes.append(
-            f"Columns of text are not features: {listed(text)}. To use one, name it in `covariates`."
+            f"Text columns are not features: {listed(text)}. To use one, name it in `covariates`."
         )
     if not names and not covariates:
         raise InputError(f"{path} has no column of numbers. Add one column a feature.")

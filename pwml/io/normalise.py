@@ -6,13 +6,14 @@ import numpy as np
 
 from pwml.errors import InputError, listed
 from pwml.io import limits
+from pwml.io.calibration import Span, pulse_spans
 from pwml.io.channels import Overrides, choose, counts_per_mv
 from pwml.io.leads import LIMB, canonical_names, limb_weights
 from pwml.io.plausibility import amplitude_notes, sampled_ranges
 from pwml.io.stored import Floats, Stored
 
 SHORT_VALUES = 1_000_000  # a record of up to this many samples in all is read from disk once
-_RATE_TOLERANCE = 0.01
+RATE_TOLERANCE = 0.01
 _HUGE = 1e30  # a fill value or damage; its square would overflow later sums
 
 
@@ -40,6 +41,7 @@ class Source:
         self._baselines = np.array([channel.baseline for channel in channels])
         self.stored_leads = tuple(canonical_names([channel.name for channel in channels]))
         self._loaded: Floats | None = None
+        self._pulses: list[Span] = []
         if self.n_samples * len(channels) <= SHORT_VALUES:
             self._loaded = self._from_file(0, self.n_samples)
 
@@ -52,7 +54,19 @@ class Source:
                 "amplitudes are missing. Give `gain` in counts per mV, or the values' `unit`."
             )
         alike = self.calibrated or not any(gains)
-        self._plan_limb_leads((ranges > 0).any(axis=0).tolist() if alike else [])
+        self._live = np.flatnonzero((ranges > 0).any(axis=0)).tolist()
+        self._plan_limb_leads([self.stored_leads[index] for index in self._live] if alike else [])
+
+    def remove_calibration_pulses(self) -> None:
+        """Cut a pulse off the end; elsewhere make it a gap, so that times stay as in the file."""
+        if not self.calibrated:
+            return
+        self._pulses = pulse_spans(self.read_stored, self.n_samples, self.sampling_rate, self._live)
+        if self._pulses:
+            self.notes.append("Calibration pulses are removed.")
+            first, last = self._pulses[-1]
+            if first and last == self.n_samples:
+                self.n_samples = first
 
     def _rate(self, given: Overrides) -> float:
         stated = self.stored.frame_rate and self.stored.frame_rate * self.per_frame
@@ -64,13 +78,12 @@ class Source:
                 f"a sampling rate of {rate:g} Hz is outside the limits for an ECG "
                 f"({limits.MIN_RATE_HZ:g} to {limits.MAX_RATE_HZ:g}). Give `sampling_rate` in Hz."
             )
-        if stated and not math.isclose(rate, stated, rel_tol=_RATE_TOLERANCE):
+        if stated and not math.isclose(rate, stated, rel_tol=RATE_TOLERANCE):
             self.notes.append("The given `sampling_rate` replaces a different one in the file.")
         return float(rate)
 
-    def _plan_limb_leads(self, live: list[bool]) -> None:
+    def _plan_limb_leads(self, usable: list[str]) -> None:
         """Derive absent limb leads from the first two that carry a signal."""
-        usable = [lead for lead, ok in zip(self.stored_leads, live, strict=False) if ok]
         pair = [lead for lead in LIMB if lead in usable][:2]
         absent = tuple(lead for lead in LIMB if lead not in self.stored_leads)
         self.derived_leads = absent if len(pair) == 2 else ()
@@ -95,9 +108,11 @@ class Source:
 
     def read_stored(self, start: int, stop: int) -> Floats:
         """Return a new array of samples x stored leads."""
-        if self._loaded is not None:
-            return self._loaded[start:stop].copy()
-        return self._from_file(start, stop)
+        loaded = self._loaded
+        values = self._from_file(start, stop) if loaded is None else loaded[start:stop].copy()
+        for first, last in self._pulses:
+            values[max(first - start, 0) : max(last - start, 0)] = np.nan
+        return values
 
     def read(self, start: int, stop: int) -> Floats:
         """Return a new array of samples x leads, the derived ones last."""

@@ -64,6 +64,7 @@ def open_with(
     with naming(str(path)):
         file = main_file(Path(path).expanduser().absolute())
         source = Source(_stored(file, [*readers, *registered()]), given)
+        source.remove_calibration_pulses()
     if end_s is not None and end_s > (source.n_samples + 1) / source.sampling_rate:
         source.notes.append("`end_s` lies past the end of the record, which is read to its end.")
     return Recording._of(source, file.stem, file).crop(start_s, end_s)

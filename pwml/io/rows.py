@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from io import BytesIO
+from itertools import islice
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -18,6 +19,7 @@ from pwml.io.text import tidy
 Row = tuple[int, list[str]]
 DELIMITERS = ("\t", ";", ",", "|")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_HEAD_CHARACTERS, _LEAST_HEAD_LINES = 2**18, 12
 _MAX_ZIP_RATIO = 200  # a worksheet's XML shrinks about tenfold
 _ALWAYS_UNZIPPED_BYTES = 2**24
 # What openpyxl and zipfile raise for a broken workbook.
@@ -35,6 +37,17 @@ def lines_of(text: str) -> Iterator[str]:
         limits.check_limit(stop - start, limits.MAX_LINE_CHARACTERS, "characters in a line")
         yield text[start:stop]
         start = stop
+
+
+def head_of(lines: Iterator[str], most: int) -> list[str]:
+    """Take the first `most` lines, or fewer where they are very long."""
+    head, size = [], 0
+    for line in islice(lines, most):
+        head.append(line)
+        size += len(line)
+        if size > _HEAD_CHARACTERS and len(head) >= _LEAST_HEAD_LINES:
+            break
+    return head
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

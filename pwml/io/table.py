@@ -13,7 +13,16 @@ from pwml.errors import InputError, listed, unknown_name
 from pwml.io import limits
 from pwml.io.files import UnreadableFile, naming, read_whole
 from pwml.io.numbers import decimal_mark, parse_numbers
-from pwml.io.rows import DELIMITERS, Row, is_workbook, lines_of, split_line, text_rows, worksheets
+from pwml.io.rows import (
+    DELIMITERS,
+    Row,
+    head_of,
+    is_workbook,
+    lines_of,
+    split_line,
+    text_rows,
+    worksheets,
+)
 from pwml.io.table_writer import unescape
 from pwml.io.text import decode, name_key
 
@@ -93,12 +102,7 @@ def _header_index(rows: Sequence[list[str]], key: str | None) -> tuple[bool, int
 
 def _from_text(text: str, key: str | None) -> tuple[Iterator[Row], str]:
     lines = lines_of(text)
-    head: list[str] = []
-    size = 0
-    for line in islice(lines, _HEAD_ROWS):
-        head.append(line)
-        if (size := size + len(line)) > limits.MAX_LINE_CHARACTERS // 16 and len(head) > 20:
-            break
+    head = head_of(lines, _HEAD_ROWS)
     stated = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.I) if head else None
     if stated:  # Excel's way to name the delimiter
         head[0] = "\n"
