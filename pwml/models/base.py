@@ -1,5 +1,6 @@
 """What the estimators share: reading labelled data, naming columns, checking options."""
 
+import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pwml.errors import InputError, unknown_name
+from pwml.errors import InputError, unknown_name, warn
 from pwml.stats.auc import Codes, Floats
 
 LEVEL_MARK = "="  # a category's column is named `sex=M`
@@ -72,6 +73,16 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         names = column_names(self)
         self.selected_ = [names[column] for column in columns]
         self.support_ = np.isin(np.arange(len(names)), columns)
+
+    def transform(self, X: Any) -> Any:
+        """Return the chosen columns. Choosing none is a finding, not a fault."""
+        if self._get_support_mask().any():
+            return super().transform(X)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "No features were selected")
+            none = super().transform(X)
+        warn(f"{type(self).__name__} chose no column.")
+        return none
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
         check_is_fitted(self)

@@ -15,8 +15,6 @@ from pwml.models.folds import index_pairs, stratified_folds
 from pwml.models.forest_kernel import Singles
 from pwml.stats.auc import Codes, Floats, hand_till
 
-CHANCE_AUC = 0.5
-
 
 @dataclass(frozen=True)
 class _Fold:

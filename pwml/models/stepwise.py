@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import chdtrc, expit, ndtr
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pwml.errors import InputError, listed, warn
@@ -30,7 +31,7 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         criterion: `aic` or `bic`.
         start: The model from which `both` starts: `empty` or `full`.
         forced: Names that are always in the model.
-        class_weight: None, or `balanced` to give both classes the same total weight.
+        class_weight: None, `balanced` or a weight a class; weights are scaled to a mean of 1.
         inference: False skips the profile intervals and the warning, as suits a fold.
 
     Attributes:
@@ -50,7 +51,7 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         criterion: str = "aic",
         start: str = "empty",
         forced: Sequence[str] = (),
-        class_weight: str | None = None,
+        class_weight: str | dict[Any, float] | None = None,
         inference: bool = True,
     ) -> None:
         self.direction = direction
@@ -65,7 +66,6 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         check_choice("direction", self.direction, ("forward", "backward", "both"))
         check_choice("criterion", self.criterion, ("aic", "bic"))
         check_choice("start", self.start, ("empty", "full"))
-        check_choice("class_weight", self.class_weight, (None, "balanced"))
         values, codes, self.classes_ = read_labelled(self, X, y)
         if len(self.classes_) > 2:
             raise InputError(
@@ -73,7 +73,8 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             )
         weight = np.ones(len(codes))
         if self.class_weight:
-            weight = len(codes) / (2 * np.bincount(codes)[codes])
+            weight = compute_sample_weight(self.class_weight, self.classes_[codes])
+            weight /= weight.mean()
         self.columns_ = self._search(values, codes.astype(float), weight)
         names = column_names(self)
         self.selected_ = [names[column] for column in self.columns_]

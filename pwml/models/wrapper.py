@@ -11,8 +11,9 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from pwml.models.base import Selector, check_range, column_names, forced_columns, read_labelled
-from pwml.models.inner_cv import CHANCE_AUC, InnerCV
+from pwml.models.inner_cv import InnerCV
 from pwml.models.ranking import AverageSDRanker
+from pwml.stats.auc import CHANCE_AUC
 
 _ROUNDING = 1e-12
 

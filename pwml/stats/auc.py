@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Codes = NDArray[np.int64]
 
+CHANCE_AUC = 0.5
+
 
 def auc(y: ArrayLike, score: ArrayLike) -> float:
     """Return the chance that an event outscores a non-event; ties count one half.

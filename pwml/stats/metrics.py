@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit
 
-from pwml.stats.auc import Codes, Floats, paired_hand_till, weighted_hand_till
+from pwml.stats.auc import CHANCE_AUC, Codes, Floats, paired_hand_till, weighted_hand_till
 from pwml.stats.intervals import Bootstrap, Interval, auc_variance, share_variance
 
 CALIBRATION_CLIP = 1e-3  # a forest can say exactly 0 or 1, whose log odds are infinite
+_COIN_BRIER = 0.25  # a Brier score's least variance is that of a count of errors of this size
 _NEWTON_STEPS = 100
 _RATES = ("sensitivity", "specificity", "ppv", "npv")
 
@@ -172,6 +173,7 @@ def classification_metrics(held: HeldOut, bootstrap: Bootstrap) -> dict[str, flo
     draws = {name: np.concatenate([block[name] for block in blocks]) for name in estimates}
 
     variances = {name: share_variance(tried.sum()) for name, (_, tried) in shares.items()}
+    variances["brier"] = share_variance(sizes.sum() / _COIN_BRIER)
     if len(present) > 1:
         variances["auc"] = auc_variance(sizes[present].astype(int).tolist())
         trials = len(present) ** 2 / (1 / sizes[present]).sum()
@@ -196,8 +198,11 @@ def classification_metrics(held: HeldOut, bootstrap: Bootstrap) -> dict[str, flo
 
 
 def auc_gain(held: HeldOut, baseline: HeldOut, bootstrap: Bootstrap) -> tuple[float, Interval]:
-    """Return how far one AUC exceeds another on the same subjects, from paired draws."""
-    gain = held.plain_auc() - baseline.plain_auc()
+    """Return how far one AUC exceeds another on the same subjects, from paired draws.
+
+    A baseline below chance counts as chance, since nothing is gained by beating it.
+    """
+    gain = held.plain_auc() - max(baseline.plain_auc(), CHANCE_AUC)
     draws = np.concatenate([held.auc(w) - baseline.auc(w) for w in bootstrap.weights()])
     low, high = bootstrap.normal_interval(gain, draws)
     return gain, (max(low, -1.0), min(high, 1.0))

@@ -16,7 +16,7 @@ class ClassifyConfig(LearningConfig, CohortConfig):
     study: Literal["classify"] = "classify"
     test_cohort: Path | None = None
     test_table: Path | None = None
-    visits: list[str] = []
+    visits: list[str] = Field(default_factory=list)
     permutations: int = Field(0, ge=0)
 
     @model_validator(mode="after")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -33,7 +33,9 @@ class _Outcome:
 
 
 def _run_split(recipe: Recipe, sample: Sample, split: Split) -> _Outcome:
-    fitted = fit_pipeline(recipe, sample.take(split.train(len(sample.y))))
+    # With one seed for all folds, what a resampler draws would depend on the held-out class.
+    seed = np.random.SeedSequence([recipe.seed, split.repeat, split.fold]).generate_state(1)[0]
+    fitted = fit_pipeline(replace(recipe, seed=int(seed)), sample.take(split.train(len(sample.y))))
     probability = fitted.probabilities(sample.take(split.test))
     return _Outcome(probability, fitted.selected, fitted.notes, fitted.trials)
 

@@ -18,6 +18,7 @@ from pwml.studies.config import LabelledConfig, Settings
 Share = Annotated[float, Field(gt=0, le=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Choice = bool | int | float | str | None
+Choices = Annotated[list[Choice], Field(min_length=1)]
 
 
 class RandomForest(Settings):
@@ -101,7 +102,7 @@ class Tuning(Settings):
 
     trials: int = Field(30, ge=1)
     folds: int = Field(5, ge=2)
-    space: dict[str, Range | Annotated[list[Choice], Field(min_length=1)]] = {}
+    space: dict[str, Range | Choices] = Field(default_factory=dict)
 
 
 class Validation(Settings):
@@ -167,7 +168,7 @@ class LearningConfig(LabelledConfig):
     selection: Annotated[
         Selection | None, BeforeValidator(lambda value: _block(value, Selection, "selection"))
     ] = None
-    forced: list[str] = []
+    forced: list[str] = Field(default_factory=list)
     resampling: Resampling | None = None
     tuning: Tuning | None = None
     validation: Annotated[
