@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike, NDArray
 
 FULL_WIDTH_IN = 7.2
 HALF_WIDTH_IN = 3.55
@@ -18,6 +20,7 @@ GREY = "#7a8594"
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#444444")
 MOST_CLASSES_DRAWN = len(COLOURS)
+_MOST_COLUMNS_WITH_TEXT = 20
 
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
@@ -83,6 +86,44 @@ def legend(
     box = owner.legend(handles, ["x"] * len(labels), **options)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
+
+
+def heat_map(
+    axes: Axes,
+    values: NDArray[Any],
+    text: NDArray[Any],
+    rows: Sequence[str],
+    columns: Sequence[str],
+    limits: tuple[float, float],
+) -> None:
+    """Draw `values` (rows x columns) in shades of blue, under their `text` where it fits."""
+    axes.pcolormesh(values, cmap="Blues", vmin=limits[0], vmax=limits[1], edgecolors="white", lw=1)
+    if len(columns) <= _MOST_COLUMNS_WITH_TEXT:
+        for (row, column), value in np.ndenumerate(values):
+            dark = (value - limits[0]) / (limits[1] - limits[0]) > 0.6
+            ink = "white" if dark else INK
+            axes.text(
+                column + 0.5, row + 0.5, text[row, column], ha="center", va="center", color=ink
+            )
+    axes.set_xticks(np.arange(len(columns)) + 0.5, columns)
+    axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
+    axes.invert_yaxis()
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def interval_rows(
+    axes: Axes, names: Sequence[str], intervals: ArrayLike, reference: float, tint: str = COLOURS[0]
+) -> None:
+    """Draw a forest plot, top down. `intervals` is rows x (estimate, low, high)."""
+    middle, low, high = np.asarray(intervals, dtype=float).T
+    places = np.arange(len(names))
+    axes.axvline(reference, color=GREY, lw=1, ls=":")
+    axes.hlines(places, low, high, color=tint)
+    axes.plot(middle, places, "o", color=tint)
+    axes.set_yticks(places, names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
 
 
 def to_svg(figure: Figure) -> str:

@@ -18,10 +18,15 @@ LIBRARIES = (
     "statsmodels",
     "optuna",
     "numba",
-    "sleepecg",
     "wfdb",
     "mlflow",
 )
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of pwml, Python and the libraries that the numbers depend on."""
+    own = {"pwml": pwml.__version__, "python": platform.python_version()}
+    return own | {name: _version(name) for name in LIBRARIES}
 
 
 def provenance_section(result: Result) -> Section:
@@ -32,8 +37,7 @@ def provenance_section(result: Result) -> Section:
     for item, key in (("MLflow run", "run_id"), ("Model", "model_uri")):
         if result.metrics.get(key):
             rows.append((item, str(result.metrics[key])))
-    rows.append(("Software", f"pwml {pwml.__version__}, Python {platform.python_version()}"))
-    rows.append(("Libraries", ", ".join(f"{name} {_version(name)}" for name in LIBRARIES)))
+    rows.append(("Versions", ", ".join(f"{name} {text}" for name, text in versions().items())))
     frame = pd.DataFrame(rows, columns=["item", "value"])
     caption = "Running experiment.yaml on the same data and versions gives the same numbers."
     return Section("Provenance", [Table("provenance", frame, caption, most_rows=len(frame))])

@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -31,8 +32,18 @@ def number(value: object) -> str:
 
 
 def fixed(value: float | None, digits: int = 2) -> str:
-    """Return a score such as an AUC, to a fixed number of decimals."""
-    return MISSING if value is None or math.isnan(value) else f"{value:z.{digits}f}"
+    """Return a score such as an AUC to fixed decimals, with one more where 0.996 would read 1."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if value < 1 and round(value, digits) == 1 and digits == 2:
+        return f"{min(value, 0.999):.3f}"
+    return f"{value:z.{digits}f}"
+
+
+def estimate(figures: Mapping[str, Any], name: str = "auc", *, spelt: bool = False) -> str:
+    """Return `name` with its `_low` and `_high`; `spelt` says in words what the interval is."""
+    text = interval(*(figures.get(name + end) for end in ("", "_low", "_high")))
+    return text.replace("(", "(95% interval ") if spelt else text
 
 
 def percent(share: float | None) -> str:

@@ -33,8 +33,8 @@ class CompareConfig(LearningConfig, LabelledConfig):
     feature_sets: dict[Name, Annotated[list[FeatureSpec], Field(min_length=1)]] = Field(
         min_length=1
     )
-    models: dict[Name, Model] = {}
-    spellings: dict[Name, list[str]] = {}
+    models: dict[Name, Model] = Field(default_factory=dict)
+    spellings: dict[Name, list[str]] = Field(default_factory=dict)
 
     @property
     def named_models(self) -> dict[str, Any]:

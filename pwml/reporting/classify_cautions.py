@@ -1,0 +1,148 @@
+"""Reasons to doubt a classifier's figures."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from pwml.reporting.wording import counted, estimate, fixed, joined, p_phrase, percent, quoted
+from pwml.studies.result import Result
+
+CHANCE = 0.5
+EVENTS_A_FEATURE = 10  # Peduzzi et al., J Clin Epidemiol 49:1373, 1996
+# Our choices. Folds share most of their subjects, so only a high stability is reassuring.
+STABLE = 0.6
+NOTABLE_AUC_GAP = 0.05
+TOO_GOOD_AUC = 0.99
+ALPHA = 0.05
+
+LOO_CAUTION = (
+    "The leave-one-out AUC is biased: it pools scores from different models, which usually lowers "
+    "it. Leave-pair-out validation does not have this bias."
+)
+
+
+def beats_chance(figures: Mapping[str, Any]) -> bool:
+    """Return whether the whole interval of the AUC lies above chance."""
+    return bool((figures["auc_low"] or 0) > CHANCE)
+
+
+def few_events(class_counts: Mapping[str, int], candidates: int) -> Iterator[str]:
+    """Yield a caution if the smallest class is small for this many candidate features."""
+    name, events = min(class_counts.items(), key=lambda item: item[1])
+    if events < EVENTS_A_FEATURE * candidates:
+        yield (
+            f"Few events for the number of candidate features: the smallest class, {quoted(name)}, "
+            f"has {counted(events, 'subject')} for {counted(candidates, 'feature')} "
+            f"({events / candidates:.2g} a feature; {EVENTS_A_FEATURE} is a usual minimum). "
+            "Another sample could give quite a different model."
+        )
+
+
+def classify_cautions(result: Result) -> list[str]:
+    """Return the cautions that apply, the gravest first."""
+    metrics = result.metrics
+    cautions = [
+        *_baseline(metrics, ""),
+        *_external(metrics),
+        *_covariates(metrics),
+        *few_events(metrics["class_counts"], metrics["features"]),
+        *_unstable(result.tables.get("selection_frequency"), metrics),
+    ]
+    if metrics.get("separation"):
+        cautions.append(
+            "Separation: the chosen features split the classes (almost) perfectly, which small "
+            "samples often do by chance. The odds ratios are Firth's estimates; do not trust "
+            "their size."
+        )
+    if metrics["auc_biased"]:
+        cautions.append(LOO_CAUTION)
+    if metrics.get("permutation_p", 0) >= ALPHA:
+        cautions.append(
+            f"The permutation test does not rule out chance ({p_phrase(metrics['permutation_p'])} "
+            f"from {counted(metrics['permutations'], 'shuffle')} of the labels)."
+        )
+    published = metrics["as_published"]
+    if published["optimistic"] and published["auc"] - metrics["auc"] >= NOTABLE_AUC_GAP:
+        cautions.append(
+            f"The as-published AUC of {fixed(published['auc'])} is optimistic, because its choices "
+            f"were made on all subjects. Report the nested AUC of {fixed(metrics['auc'])}."
+        )
+    if metrics["auc"] >= TOO_GOOD_AUC:
+        cautions.append(
+            "An AUC this close to 1 is rare in clinical data. Check that no column encodes the "
+            "label, and that the classes were recorded in the same way."
+        )
+    return cautions
+
+
+def _baseline(figures: Mapping[str, Any], where: str) -> Iterator[str]:
+    if not beats_chance(figures):
+        yield (
+            f"No better than chance{where}, as far as this data shows: the AUC is "
+            f"{estimate(figures, spelt=True)}, and guessing gives {CHANCE:.2f}."
+        )
+    baseline = figures["baseline_accuracy"]
+    if (figures["accuracy_low"] or 0) <= baseline:
+        how = "no better" if figures["accuracy"] <= baseline else "not clearly better"
+        yield (
+            f"Accuracy{where} is {how} than the baseline: {estimate(figures, 'accuracy')}, "
+            f"against {fixed(baseline)} for always naming the largest class."
+        )
+
+
+def _external(metrics: Mapping[str, Any]) -> Iterator[str]:
+    if not (test := metrics.get("test")):
+        return
+    if test["auc"] is None:
+        yield "The external cohort has one class, so it has no AUC and confirms little."
+        return
+    yield from _baseline(test, " on the external cohort")
+    if metrics["auc"] - test["auc"] >= 2 * NOTABLE_AUC_GAP:
+        yield (
+            f"The AUC falls from {fixed(metrics['auc'])} in cross-validation to "
+            f"{fixed(test['auc'])} on the external cohort, which is the better guide to new data."
+        )
+
+
+def _covariates(metrics: Mapping[str, Any]) -> Iterator[str]:
+    alone = metrics.get("covariates_only")
+    if alone and (alone["auc_gain_low"] or 0) <= 0:
+        how = "as well or better" if alone["auc_gain"] <= 0 else "about as well"
+        yield (
+            f"The covariates alone do {how}, with an AUC of {estimate(alone)}. Adding the features "
+            f"changes the AUC by {estimate(alone, 'auc_gain')}, so they are not shown to help."
+        )
+
+
+def stability(shares: pd.Series, candidates: int, fits: int) -> float:
+    """Return the stability of Nogueira et al. (JMLR 18:174, 2018): 1 is constant, 0 is random.
+
+    Args:
+        shares: For each feature that was ever chosen, the share of the fits that chose it.
+    """
+    candidates = max(candidates, len(shares))
+    chosen = shares.sum() / candidates
+    if chosen in (0, 1):
+        return 1.0
+    variance = fits / (fits - 1) * (shares * (1 - shares)).sum() / candidates
+    return float(1 - variance / (chosen * (1 - chosen)))
+
+
+def _unstable(frequency: pd.DataFrame | None, metrics: Mapping[str, Any]) -> Iterator[str]:
+    if frequency is None or frequency.empty:
+        return
+    score = stability(
+        frequency["share"], metrics["features"], metrics["folds"] * metrics["repeats"]
+    )
+    final = frequency[frequency["final"]]
+    rare = final[final["share"] < 0.5]
+    if score < STABLE or 3 * len(rare) > len(final):
+        shares = joined((f"{row.feature} ({percent(row.share)})" for row in rare.itertuples()), 4)
+        seldom = f" Of the final model's, fewer than half of the folds chose {shares}."
+        yield (
+            f"Unstable selection: the folds chose {counted((frequency['folds'] > 0).sum(), 'feature')}"
+            f" between them, and the final model has {len(final)} (stability {fixed(score)}, where "
+            f"1 is full agreement).{seldom if len(rare) else ''} Do not read the list as the "
+            "features that matter."
+        )

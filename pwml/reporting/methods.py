@@ -1,0 +1,140 @@
+"""Sentences for a methods paragraph, written from the settings that a study used."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pwml.reporting.wording import counted, joined
+from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, DRAWS
+from pwml.studies.config import FeatureSpec, Settings
+from pwml.studies.learning_config import (
+    LearningConfig,
+    Logistic,
+    Selection,
+    Stepwise,
+    Svm,
+    Validation,
+    model_name,
+)
+from pwml.studies.recipe import RANKING_KEEPS
+
+_MODELS = {
+    "random_forest": "a random forest",
+    "stepwise_logistic": "stepwise logistic regression",
+    "logistic": "penalised logistic regression",
+    "svm": "a support-vector machine",
+    "gradient_boosting": "gradient boosting",
+}
+_RESAMPLING = {
+    "smote": "SMOTE",
+    "oversample": "random over-sampling",
+    "undersample": "random under-sampling",
+    "class_weights": "class weights",
+}
+_MOST_CHARACTERS = 300
+
+
+def model_phrase(model: Any) -> str:
+    """Return `a random forest`, or the class name of a user's classifier."""
+    name = model if isinstance(model, str) else model_name(model)
+    return _MODELS.get(name, name)
+
+
+def settings_phrase(settings: Mapping[str, Any]) -> str:
+    """Return `trees 300, min_leaf 1`, under the names of the experiment file."""
+    return ", ".join(f"{key} {_value(value)}" for key, value in settings.items())
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "/".join(map(_value, value))
+    if isinstance(value, Mapping):
+        return f"[{settings_phrase(value)}]"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def model_with_settings(model: Any, tuned: Sequence[str] = ()) -> str:
+    """Return a model's name and its settings, but for those that tuning replaces."""
+    if not isinstance(model, Settings):
+        text = " ".join(repr(model).split())
+        return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…"
+    idle = {"kind", *tuned}
+    if isinstance(model, Stepwise) and model.direction != "both":
+        idle.add("start")
+    settings = settings_phrase(model.model_dump(exclude=idle, exclude_none=True))
+    return f"{model_phrase(model)} ({settings})" if settings else model_phrase(model)
+
+
+def extractors_phrase(specs: Sequence[FeatureSpec]) -> str:
+    """Return the extractors' names. Their many settings are left to experiment.yaml."""
+    names = (name for spec in specs for name in ([spec] if isinstance(spec, str) else spec))
+    return joined(dict.fromkeys(names), most=20)
+
+
+def pipeline_sentences(config: LearningConfig, models: Sequence[Any]) -> list[str]:
+    """Return every learned step but the classifier, in the order in which it is applied."""
+    sentences = [
+        "Missing numbers were replaced by the training median, and missing categories by the "
+        "commonest one; columns that did not vary were dropped."
+    ]
+    if scaled := [model_phrase(model) for model in models if isinstance(model, Logistic | Svm)]:
+        sentences.append(f"Columns were standardised for {joined(dict.fromkeys(scaled))}.")
+    if config.selection:
+        sentences += _selection_sentences(config.selection)
+    if config.forced:
+        sentences.append(f"No selection could drop {joined(config.forced)}.")
+    if tuning := config.tuning:
+        sentences.append(
+            f"Settings were tuned by Optuna, in up to {counted(tuning.trials, 'trial')} scored by "
+            f"the AUC of an inner cross-validation of up to {tuning.folds} folds."
+        )
+    if config.resampling:
+        method = _RESAMPLING[config.resampling]
+        sentences.append(f"Classes were balanced by {method}, in training data only.")
+    return sentences
+
+
+def _selection_sentences(selection: Selection) -> list[str]:
+    sentences = [
+        f"Features were screened by the Kruskal-Wallis test (p < {selection.alpha:g}); of two "
+        f"that correlated above {selection.max_correlation:g}, the weaker was dropped."
+    ]
+    ranked = (
+        "The rest were ranked by their mean position in the importances of "
+        f"{selection.scheme.replace('_', '-')} random forests"
+    )
+    if selection.kind == "ranking":
+        sentences.append(f"{ranked}, and at most {selection.keep or RANKING_KEEPS} were kept.")
+    elif selection.kind == "forward_wrapper":
+        tried = f"the first {selection.keep}" if selection.keep else "the ranking"
+        sentences.append(
+            f"{ranked}. A forward wrapper went down {tried} once, keeping a feature only if it "
+            f"raised the AUC of an inner cross-validation of up to {selection.folds} folds."
+        )
+    return sentences
+
+
+def validation_phrase(validation: Validation, folds: int, grouped: bool) -> str:
+    """Return the kind of cross-validation; `folds` is the number used, not the one asked for."""
+    if validation.kind == "loo":
+        unit = "group" if grouped else "subject"
+        return f"leave-one-{unit}-out cross-validation, with the scores of all folds pooled"
+    if validation.kind == "leave_pair_out":
+        text = f"leave-pair-out cross-validation over {counted(folds, 'pair')}"
+    else:
+        text = f"stratified {folds}-fold cross-validation"
+        if validation.repeats > 1:
+            text += f", repeated {validation.repeats} times"
+    return text + (", with the subjects of a group always held out together" if grouped else "")
+
+
+def interval_sentences(n_classes: int, grouped: bool) -> list[str]:
+    """Return how the AUC and the intervals were found."""
+    sentences = [
+        f"The 95% intervals take their variance from {DRAWS} draws of a Bayesian bootstrap of "
+        f"{'groups' if grouped else 'subjects'}; under cross-validation their standard errors "
+        f"were multiplied by {CROSS_VALIDATION_WIDENING:.2f}, because the folds' models share "
+        "training data."
+    ]
+    if n_classes > 2:
+        sentences.insert(0, "The AUC is Hand and Till's mean over all pairs of classes.")
+    return sentences

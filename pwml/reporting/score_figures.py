@@ -1,0 +1,113 @@
+"""Figures of held-out probabilities: ROC, calibration and the confusion matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from sklearn.metrics import roc_curve
+from statsmodels.stats.proportion import proportion_confint
+
+from pwml.reporting.plotting import GREY, heat_map, legend, new_figure, short
+from pwml.stats.auc import Floats
+
+MOST_ROC_STEPS = 200
+SUBJECTS_A_BIN = 15
+BINS = (3, 10)
+MOST_CLASSES_AT_HALF_WIDTH = 5
+_NUDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One class's probabilities in a table of predictions, and how to draw them."""
+
+    predictions: pd.DataFrame
+    event: str
+    label: str
+    colour: str
+    line: str = "-"
+
+
+def mean_roc(predictions: pd.DataFrame, event: str) -> tuple[Floats, Floats]:
+    """Return the false and true positive rates, averaged over the repeats.
+
+    Averaging the probabilities instead would draw an ensemble, which beats any one repeat.
+    """
+    repeats = [
+        roc_curve(rows["label"] == event, rows[f"p_{event}"], sample_weight=_weights(rows))[:2]
+        for _, rows in predictions.groupby("repeat")
+    ]
+    steps = np.unique(np.concatenate([false for false, _ in repeats]))
+    if len(steps) > MOST_ROC_STEPS:
+        steps = np.linspace(0, 1, MOST_ROC_STEPS)
+    grid = np.sort(np.concatenate([steps - _NUDGE, steps + _NUDGE]))
+    return grid.clip(0, 1), np.mean([np.interp(grid, *curve) for curve in repeats], axis=0)
+
+
+def calibration_bins(predictions: pd.DataFrame, event: str) -> pd.DataFrame:
+    """Return `predicted`, `observed`, `low`, `high` and `subjects` for bins of similar size."""
+    p, weight = predictions[f"p_{event}"].to_numpy(), _weights(predictions)
+    count = int(np.clip(weight.sum() // SUBJECTS_A_BIN, *BINS))
+    edges = np.unique(np.quantile(p, np.linspace(0, 1, count + 1)[1:-1]))
+    happened = (predictions["label"] == event).to_numpy()
+    parts = {"subjects": weight, "predicted": weight * p, "observed": weight * happened}
+    sums = pd.DataFrame(parts).groupby(np.searchsorted(edges, p)).sum()
+    low, high = proportion_confint(sums["observed"], sums["subjects"], method="wilson")
+    shares = sums[["predicted", "observed"]].div(sums["subjects"], axis=0)
+    return shares.assign(low=low, high=high, subjects=sums["subjects"])
+
+
+def roc_figure(curves: Sequence[Curve]) -> Figure:
+    """Return the curves' ROC."""
+    figure, axes = _unit_square(len(curves), "1 − specificity", "Sensitivity")
+    lines = [
+        axes.plot(*mean_roc(one.predictions, one.event), one.line, color=one.colour)[0]
+        for one in curves
+    ]
+    legend(figure, lines, [one.label for one in curves], loc="outside lower center")
+    return figure
+
+
+def calibration_figure(curves: Sequence[Curve], legend_rows: int) -> Figure:
+    """Return observed against predicted shares, as tall as a ROC with `legend_rows` curves."""
+    figure, axes = _unit_square(legend_rows, "Predicted probability", "Observed share")
+    lines = []
+    for one in curves:
+        bins = calibration_bins(one.predictions, one.event)
+        axes.vlines(bins["predicted"], bins["low"], bins["high"], color=one.colour, alpha=0.4, lw=1)
+        lines += axes.plot(bins["predicted"], bins["observed"], "o-", color=one.colour, lw=1)
+    legend(figure, lines, [short(one.event) for one in curves], loc="outside lower center")
+    return figure
+
+
+def confusion_figure(confusion: pd.DataFrame) -> Figure:
+    """Return counts of subjects by true and predicted class, shaded by the share of each row."""
+    counts = confusion.pivot(index="label", columns="predicted", values="subjects")
+    half = len(counts) <= MOST_CLASSES_AT_HALF_WIDTH
+    figure = new_figure(2.7 if half else min(2 + 0.3 * len(counts), 8), half=half)
+    axes = figure.subplots()
+    shares = counts.div(counts.sum(axis=1).replace(0, np.nan), axis=0)
+    text = counts.map(lambda count: f"{count:,.1f}".removesuffix(".0"))
+    names = [short(name, 14) for name in counts.index]
+    heat_map(axes, shares.to_numpy(), text.to_numpy(), names, names, (0, 1))
+    if len(names) * max(map(len, names)) > (32 if half else 80):
+        axes.set_xticks(axes.get_xticks(), names, rotation=40, ha="right", rotation_mode="anchor")
+    axes.set(xlabel="Predicted class", ylabel="True class")
+    return figure
+
+
+def _weights(predictions: pd.DataFrame) -> Floats:
+    """Return one over each subject's number of rows, so that every subject counts once."""
+    subject = pd.factorize(predictions["subject"])[0]
+    return np.asarray(1 / np.bincount(subject)[subject])
+
+
+def _unit_square(legend_rows: int, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
+    figure = new_figure(3.2 + 0.16 * legend_rows, half=True)
+    axes = figure.subplots()
+    axes.plot([0, 1], [0, 1], ":", color=GREY, lw=1)
+    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xlabel=xlabel, ylabel=ylabel)
+    return figure, axes
