@@ -4,8 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from pwml.beats import Beats
 from pwml.features.arrays import (
     Floats,
+    Indices,
     centred,
     mean,
     median,
@@ -21,6 +23,7 @@ MOST_LAG = 6
 """Points either way: a fifth of the wave's duration."""
 TEMPLATE_WAVES = 20
 """Laureanti et al. average the 20 best-correlated waves."""
+QRS_GUARD_S = 0.01
 
 
 def joint_bounds(epoch: Epoch) -> tuple[Floats, Floats]:
@@ -45,20 +48,27 @@ def widened(epoch: Epoch, onset_s: Floats, offset_s: Floats) -> Floats:
 
 
 @lru_cache
-def _placements(width: int, points: int) -> tuple[Floats, Floats]:
+def _placements(width: int, points: int) -> tuple[Indices, Floats]:
     """For each point of a wide window and each lag: the template's index, and whether inside."""
     index = np.arange(width)[:, None] - np.arange(width - points + 1)
     return np.clip(index, 0, points - 1), ((index >= 0) & (index < points)).astype(float)
 
 
-def lagged_correlation(wide: Floats, template: Floats) -> Floats:
-    """Return Pearson's r (... x waves x lags) of ... x waves x width with ... x points."""
+def lagged_products(wide: Floats, template: Floats) -> tuple[Floats, Floats]:
+    """Slide centred templates (... x points) along waves (... x waves x width).
+
+    Return, as ... x waves x lags, the dot product and the energy of the centred stretch of wave.
+    """
     points = template.shape[-1]
     index, inside = _placements(wide.shape[-1], points)
-    shape = centred(template)
-    placed = ratio(shape, norm(shape)[..., None])[..., index.astype(int)] * inside
     energy = (wide * wide) @ inside - (wide @ inside) ** 2 / points
-    return ratio(wide @ placed, np.sqrt(np.maximum(energy, 0)))
+    return wide @ (centred(template)[..., index] * inside), np.maximum(energy, 0)
+
+
+def lagged_correlation(wide: Floats, template: Floats) -> Floats:
+    """Return Pearson's r at each lag, with the shapes of `lagged_products`."""
+    dot, energy = lagged_products(wide, template)
+    return ratio(dot, np.sqrt(energy) * norm(centred(template))[..., None, None])
 
 
 def _lag_scores(epoch: Epoch, onset_s: Floats, offset_s: Floats) -> Floats:
@@ -95,3 +105,19 @@ def aligned_jointly(epoch: Epoch, reference: int | None = None) -> tuple[Floats,
     if reference is not None:
         scores = np.where(np.isnan(by_lead[:, reference]), scores, by_lead[:, reference])
     return _shifted(*bounds, scores[:, None])
+
+
+def fixed_window(beats: Beats, before_r_ms: float, length_ms: float) -> tuple[float, list[str]]:
+    """Return where a paper's window starts, in seconds from the R peak, and a note if it moved.
+
+    It moves only where it would miss the middle of the P wave or reach into the QRS.
+    """
+    start_s, length_s = -before_r_ms / 1000, length_ms / 1000
+    middle_s, qrs_onset_s = (
+        float(median((times_s - beats.r_s[:, None])[beats.ok]))
+        for times_s in ((beats.p_onset_s + beats.p_offset_s) / 2, beats.qrs_onset_s)
+    )
+    if start_s < middle_s < start_s + length_s and not qrs_onset_s < start_s + length_s:
+        return start_s, []
+    moved_s = float(np.fmin(middle_s - length_s / 2, qrs_onset_s - QRS_GUARD_S - length_s))
+    return moved_s, ["the fixed window would miss the P wave or hold the QRS, and is moved onto P"]

@@ -10,9 +10,8 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pwml.beats import Beats
+from pwml.beats import Beats, Status
 from pwml.features.arrays import Flags, Floats, count, median
 from pwml.features.declaration import MIN_BEATS
 from pwml.features.filtering import Signal, filtered
@@ -79,8 +78,8 @@ class Epoch:
         """Beats x 1: the earliest onsets and the latest offset over the record's `ok` leads."""
         beats, index = self.beats, self.index
         if index.stop - index.start < len(beats):
-            return _joint(beats, index)
-        return shared(beats, "joint marks", lambda: _joint(beats, index))
+            return joint_marks(beats, index)
+        return shared(beats, "joint marks", lambda: joint_marks(beats, index))
 
     @cached_property
     def marks(self) -> Marks:
@@ -95,24 +94,33 @@ class Epoch:
         return self.window(onset_s, (offset_s - onset_s) / (points - 1), points, onset_s, offset_s)
 
     def window(
-        self, start_s: Floats, step_s: ArrayLike, points: int, onset_s: Floats, offset_s: Floats
+        self,
+        start_s: Floats,
+        step_s: Floats | float,
+        points: int,
+        onset_s: Floats,
+        offset_s: Floats,
     ) -> Floats:
         """Return any window, from the isoelectric level of the P wave with these bounds.
 
         A window that touches a gap is NaN throughout.
         """
         cut = self.signal.cut(start_s, step_s, points)
-        level = self._level(onset_s - LEVEL_S, LEVEL_S)
-        if self.isoelectric == "line":
-            # Only the first half of a short PR segment: the filters spread the QRS into the rest.
-            width_s = np.fmin(LEVEL_S, np.maximum(self.joint.qrs_onset_s - offset_s, 0) / 2)
-            before_s = onset_s - LEVEL_S / 2
-            slope = (self._level(offset_s, width_s) - level) / (offset_s + width_s / 2 - before_s)
-            level += slope * (start_s - before_s)
-            cut -= (slope * step_s)[..., None] * np.arange(points)
-        cut -= level[..., None]
+        level, slope = self.baseline(onset_s, offset_s, start_s)
+        cut -= level[..., None] + (slope * step_s)[..., None] * np.arange(points)
         cut[np.isnan(cut.sum(2))] = np.nan
         return cut
+
+    def baseline(self, onset_s: Floats, offset_s: Floats, at_s: Floats) -> tuple[Floats, Floats]:
+        """Return the isoelectric level at `at_s` and its slope, of P waves with these bounds."""
+        before = self._level(onset_s - LEVEL_S, LEVEL_S)
+        if self.isoelectric == "level":
+            return before, np.zeros_like(before)
+        # Only the first half of a short PR segment: the filters spread the QRS into the rest.
+        width_s = np.fmin(LEVEL_S, np.maximum(self.joint.qrs_onset_s - offset_s, 0) / 2)
+        before_s = onset_s - LEVEL_S / 2
+        slope = (self._level(offset_s, width_s) - before) / (offset_s + width_s / 2 - before_s)
+        return before + slope * (at_s - before_s), slope
 
     def _level(self, start_s: Floats, width_s: Floats | float) -> Floats:
         step_s = width_s / LEVEL_POINTS
@@ -150,13 +158,14 @@ def _all_marks(beats: Beats, index: slice) -> list[Floats]:
     return [table[index] for table in tables]
 
 
-def _joint(beats: Beats, index: slice) -> Marks:
+def joint_marks(beats: Beats, index: slice, among: Flags | bool = True) -> Marks:
     """Combine the leads' marks so that a lead which drops out for a beat moves nothing.
 
     Each beat's shift is the median over leads; to it is added the extreme lead's typical time.
+    `among` picks the recorded leads that take part.
     """
     r_s = beats.r_s[index, None, None]
-    ok = beats.status[index] == 0
+    ok = (beats.status[index] == Status.OK) & among
     times = np.where(ok[..., None], np.stack(_all_marks(beats, index), axis=2) - r_s, np.nan)
     shift = median(times - median(times), axis=1)[:, None]
     seen = count(times)

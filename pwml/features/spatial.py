@@ -5,7 +5,7 @@ import numpy as np
 from pwml.beats import Beats
 from pwml.features.arrays import Flags, Floats, centred
 from pwml.features.epochs import Epoch
-from pwml.features.leads import CHEST, LIMB, XYZ, Leads, count_independent
+from pwml.features.leads import CHEST, LIMB, XYZ, Leads, count_independent, gain_notes
 
 DEPENDENT = 0.005
 """A direction this small beside the largest is rounding, left by a lead computed from others."""
@@ -33,11 +33,21 @@ def independent_leads(epoch: Epoch, chosen: Flags) -> int:
     return min(count_independent(names), int((sizes > DEPENDENT * sizes.max(initial=0)).sum()))
 
 
-def left_out_notes(beats: Beats, leads: Leads) -> list[str]:
-    """Say which leads are too poor to take part in a measure across leads."""
+def live_leads(beats: Beats, leads: Leads) -> Flags:
+    """Return which leads are readable in most of the beats that have a P wave."""
     readable = leads.readable(beats.status)[beats.ok.any(axis=1)]
-    poor = [name for name, share in zip(leads.names, readable.mean(0), strict=True) if share <= 0.5]
-    return [f"lead {name} is unreadable and left out of measures across leads" for name in poor]
+    return np.asarray(2 * readable.sum(0) > len(readable))
+
+
+def combination_notes(beats: Beats, leads: Leads) -> list[str]:
+    """Return the cautions that are due where these leads are combined."""
+    if len(leads.names) < 2:
+        return []
+    return gain_notes(beats) + [
+        f"lead {name} is unreadable and left out of measures across leads"
+        for name, live in zip(leads.names, live_leads(beats, leads), strict=True)
+        if not live
+    ]
 
 
 def principal_components(waves: Floats) -> tuple[Floats, Floats]:

@@ -103,7 +103,7 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
 
 
 @extractor(
-    source="Ortigosa et al.",
+    source="Ortigosa et al., Biomedical Signal Processing and Control 2021",
     columns=COLUMNS,
     needs=Needs(beats=MIN_BEATS),
     settings=Settings,

@@ -12,13 +12,13 @@ from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, to
 from pwml.features.epochs import Epoch, epochs
 from pwml.features.filtering import filter_notes
 from pwml.features.lead_choice import choose_leads, clearest_lead
-from pwml.features.leads import Leads, gain_notes, too_few_leads
+from pwml.features.leads import Leads, too_few_leads
 from pwml.features.outliers import false_waves
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
 from pwml.features.spatial import (
+    combination_notes,
     independent_leads,
-    left_out_notes,
     principal_components,
     qrs_windows,
 )
@@ -147,8 +147,7 @@ def similarity(beats: Beats, settings: Settings) -> Row:
     """How much each P wave differs from the one before it, and how flat its loop is."""
     leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
     row.notes += _reference(beats, leads, settings)[1]
-    if len(leads.names) > 1:
-        row.notes += gain_notes(beats) + left_out_notes(beats, leads)
+    row.notes += combination_notes(beats, leads)
     series, rank = _series(beats, leads, settings)
     usable = leads.usable(beats.status).sum(0)
     reasons: dict[str, Missing] = {

@@ -1,0 +1,2 @@
+description: The default for long records with few leads and a low sampling rate.
+features: [rhythm, shape, similarity, morphology, mad]

@@ -1,0 +1,180 @@
+"""The P-wave indices of clinical practice, on the median beat."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pwml.beats import Beats
+from pwml.features.alignment import aligned_jointly
+from pwml.features.arrays import Floats, count, mean, median, ratio, span
+from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, too_few
+from pwml.features.deflections import AveragedWave
+from pwml.features.epochs import epochs, joint_marks
+from pwml.features.filtering import filter_notes
+from pwml.features.frontal import NO_FRONTAL_PLANE, frontal_axis
+from pwml.features.lead_choice import choose_leads
+from pwml.features.leads import XYZ, XYZ_MATRICES, XYZ_SOURCES, Leads, gain_notes
+from pwml.features.registry import extractor
+from pwml.features.settings import WaveSettings
+from pwml.features.spatial import principal_components
+from pwml.features.tables import by_column
+
+POINTS = 121
+BLOCK_MS = 120.0
+"""Inter-atrial block starts here (Bayés de Luna et al., 2012)."""
+INFERIOR = ("II", "III", "aVF")
+MEDIAN_ERROR = 1.4826 * 1.2533
+"""From a median absolute deviation to the standard error of a median, times sqrt(n)."""
+
+COLUMNS = (
+    Column("p_duration", "ms", "earliest onset to latest offset across the leads"),
+    Column("p_dispersion", "ms", "longest minus shortest duration among the leads"),
+    Column("p_pr_interval", "ms", "earliest P onset to earliest QRS onset"),
+    Column("p_axis", "°", "frontal axis of the P area: 0 is to the left, 90 downwards"),
+    Column("p_voltage_I", "µV", "largest deflection in lead I, with its sign"),
+    Column("p_area_II", "µV·ms", "net area in lead II, with its sign"),
+    Column("p_notch_II", "ms", "between the outer peaks of a notched wave in II; 0 if not notched"),
+    Column("p_ptfv1", "µV·ms", "depth × duration of V1's terminal negative part; 0 without one"),
+    Column("p_terminal_depth_V1", "µV", "that depth, as a positive number"),
+    Column("p_terminal_duration_V1", "ms", "that duration"),
+    Column("p_iab_partial", "0/1", "inter-atrial block, at least partial: 120 ms or longer"),
+    Column("p_iab_advanced", "0/1", "also positive, then negative in II, III and aVF"),
+    Column("p_loop_azimuth", "°", "of the mean P vector: 0 is to the left, 90 backwards"),
+    Column("p_loop_elevation", "°", "its angle below the horizontal plane"),
+    Column("p_loop_roundness", "1", "the loop's second eigenvalue over its first"),
+    Column("p_loop_flatness", "1", "1 − its third eigenvalue over the sum of the first two"),
+    Column("p_fragmentation", "1", "peaks and troughs in the wave, averaged over the leads"),
+)
+Values = dict[str, float | Missing]
+
+
+def _intervals(beats: Beats, leads: Leads) -> Floats:
+    """Return each beat's duration across the leads and its PR interval: 2 x beats, in ms."""
+    among = np.zeros(len(beats.recording.leads), bool)
+    among[[index for parts in leads.sources for index, _ in parts]] = True
+    marks = joint_marks(beats, slice(None), among)
+    return (
+        1000 * np.array([marks.offset_s - marks.onset_s, marks.qrs_onset_s - marks.onset_s])[..., 0]
+    )
+
+
+def _averaged(beats: Beats, leads: Leads, settings: WaveSettings) -> dict[str, AveragedWave]:
+    """Return the median wave of each readable lead, whether or not its own P stands out."""
+    typical, errors, lengths_ms = [], [], []
+    for epoch in epochs(beats, leads, settings):
+        onset_s, offset_s = aligned_jointly(epoch)
+        waves = epoch.waves(onset_s, offset_s, POINTS)
+        waves[~epoch.readable] = np.nan
+        known = count(waves[..., 0])
+        wave = np.where(known[:, None] >= MIN_BEATS, median(waves), np.nan)
+        typical.append(wave)
+        errors.append(ratio(MEDIAN_ERROR * median(np.abs(waves - wave)).mean(1), np.sqrt(known)))
+        lengths_ms.append(1000 * median(offset_s - onset_s)[0])
+    if not typical:
+        raise too_few(MIN_BEATS, "beats with a usable P wave in any one epoch")
+    step_ms = float(np.median(lengths_ms)) / (POINTS - 1)
+    pooled = zip(leads.names, median(np.array(typical)), median(np.array(errors)), strict=True)
+    return {name: AveragedWave(uv, step_ms, error) for name, uv, error in pooled if error >= 0}
+
+
+def _unless(waves: Mapping[str, AveragedWave], *leads: str) -> Missing | None:
+    if set(leads) <= waves.keys():
+        return None
+    return Missing(f"it needs readable lead{'s' * (len(leads) > 1)} {', '.join(leads)}")
+
+
+def single_leads(waves: Mapping[str, AveragedWave]) -> Values:
+    """Return the indices of leads I, II and V1."""
+    values: Values = {
+        "p_voltage_I": _unless(waves, "I") or waves["I"].voltage,
+        "p_area_II": _unless(waves, "II") or waves["II"].area,
+        "p_notch_II": _unless(waves, "II") or _notch_ms(waves["II"]),
+    }
+    names = "p_terminal_depth_V1", "p_terminal_duration_V1", "p_ptfv1"
+    if absent := _unless(waves, "V1"):
+        return values | dict.fromkeys(names, absent)
+    lobes = waves["V1"].lobes()
+    if not lobes:
+        return values | dict.fromkeys(names, Missing("V1's P wave does not stand out from noise"))
+    last = lobes[-1]
+    depth_uv, duration_ms = (-last.height_uv, last.duration_ms) if last.height_uv < 0 else (0, 0)
+    return values | dict(zip(names, (depth_uv, duration_ms, depth_uv * duration_ms), strict=True))
+
+
+def _notch_ms(wave: AveragedWave) -> float:
+    side = 1 if wave.voltage > 0 else -1
+    peaks = [peak for peak in wave.peaks(side) if side * wave.uv[peak] > abs(wave.voltage) / 2]
+    return float(peaks[-1] - peaks[0]) * wave.step_ms if peaks else 0.0
+
+
+def block(waves: Mapping[str, AveragedWave], duration_ms: float) -> Values:
+    """Return the two grades of inter-atrial block."""
+    long = duration_ms >= BLOCK_MS
+    advanced = _unless(waves, *INFERIOR) or (long and all(_plus_minus(waves[n]) for n in INFERIOR))
+    return {"p_iab_partial": long, "p_iab_advanced": advanced}
+
+
+def _plus_minus(wave: AveragedWave) -> bool:
+    lobes = wave.lobes()
+    return bool(lobes) and lobes[0].height_uv > 0 > lobes[-1].height_uv
+
+
+def loop(waves: Mapping[str, AveragedWave], matrix: str) -> Values:
+    """Return the direction and shape of the P loop, from recorded or derived X, Y and Z."""
+    names = [column.name for column in COLUMNS if column.name.startswith("p_loop")]
+    if set(XYZ) <= waves.keys():
+        xyz = np.array([waves[lead].uv for lead in XYZ])
+    elif set(XYZ_SOURCES) <= waves.keys():
+        xyz = np.array(XYZ_MATRICES[matrix]) @ [waves[lead].uv for lead in XYZ_SOURCES]
+    else:
+        return dict.fromkeys(names, Missing("it needs readable X, Y and Z, or I, II and V1 to V6"))
+    x, y, z = xyz.mean(1)
+    first, second, third = principal_components(xyz[None])[0][0]
+    angles = np.degrees([np.arctan2(z, x), np.arctan2(y, np.hypot(x, z))])
+    form = float(ratio(second, first)), 1 - float(ratio(third, first + second))
+    return dict(zip(names, (*angles, *form), strict=True))
+
+
+def _durations(beats: Beats, leads: Leads) -> Floats:
+    """Return beats x leads of each recorded lead's own P duration in ms."""
+    own = np.where(beats.ok, 1000 * (beats.p_offset_s - beats.p_onset_s), np.nan)
+    return np.where(np.array(leads.recorded) < 0, np.nan, own[:, leads.recorded])
+
+
+def _per_beat(beats: Beats, settings: WaveSettings) -> dict[str, Floats]:
+    leads = choose_leads(beats, settings)
+    duration_ms, pr_ms = _intervals(beats, leads)
+    by_lead = by_column({"p_duration": _durations(beats, leads)}, leads.names)
+    return {"p_duration": duration_ms, "p_pr_interval": pr_ms} | by_lead
+
+
+@extractor(
+    source="Standard practice",
+    columns=COLUMNS,
+    needs=Needs(beats=MIN_BEATS),
+    settings=WaveSettings,
+    per_beat=_per_beat,
+)
+def clinical(beats: Beats, settings: WaveSettings) -> Row:
+    """The indices that a new feature has to beat: duration, axis, PTFV1, block and the P loop."""
+    leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
+    intervals = _intervals(beats, leads)
+    if count(intervals[0]) < MIN_BEATS:
+        raise too_few(MIN_BEATS)
+    duration_ms, pr_ms = median(intervals, axis=1).tolist()
+    row["p_duration"] = duration_ms
+    row.put("p_pr_interval", pr_ms, "the QRS onset is unknown")
+    durations = _durations(beats, leads)
+    delineated = count(durations) >= MIN_BEATS
+    dispersion_ms = span(median(durations)[delineated]) if delineated.sum() > 1 else np.nan
+    row.put("p_dispersion", float(dispersion_ms), too_few(2, "leads with a usable P wave"))
+    waves = _averaged(beats, leads, settings)
+    axis = frontal_axis({name: np.asarray(wave.area) for name, wave in waves.items()})
+    row["p_axis"] = Missing(NO_FRONTAL_PLANE) if axis is None else float(axis)
+    if axis is not None:
+        row.notes += gain_notes(beats)
+    row.update(single_leads(waves) | block(waves, duration_ms) | loop(waves, settings.xyz))
+    usable = np.array(leads.names)[leads.usable(beats.status).sum(0) >= MIN_BEATS]
+    turns = [len(waves[n].peaks(1)) + len(waves[n].peaks(-1)) for n in usable if n in waves]
+    row.put("p_fragmentation", float(mean(np.array(turns, float))), too_few(MIN_BEATS))
+    return row

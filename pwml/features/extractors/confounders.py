@@ -1,0 +1,101 @@
+"""Laureanti's other sources of variability, for which a model of P variability is adjusted."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from pwml.beats import Beats
+from pwml.features.arrays import Floats, median
+from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, too_few
+from pwml.features.epochs import LEVEL_S, Epoch, epochs
+from pwml.features.filtering import filter_notes
+from pwml.features.frontal import NO_FRONTAL_PLANE, frontal_axis
+from pwml.features.intervals import normal_intervals, rmssd
+from pwml.features.lead_choice import choose_leads
+from pwml.features.leads import Leads, gain_notes
+from pwml.features.registry import extractor
+from pwml.features.settings import WaveSettings
+from pwml.features.tables import LeadWriter, by_column
+
+NOISE_S = 0.05
+QRS_AFTER_R_S = 0.06
+"""The QRS area is taken from the onset to this long after the R peak."""
+QRS_POINTS = 50
+
+COLUMNS = (
+    Column("rr_rmssd", "ms", "RMSSD of normal-to-normal intervals"),
+    Column("axis_rmssd", "°", "RMSSD of the frontal QRS axis"),
+    Column("noise_{lead}", "µV", "median SD of the 50 ms before the P wave"),
+    Column("noise", "µV", "the median of that over the leads"),
+)
+
+
+class Settings(WaveSettings):
+    lowpass_hz: float | None = Field(80.0, ge=10)
+    lowpass_kind: Literal["butterworth", "fir"] = "fir"
+
+
+def wrapped(degrees: Floats) -> Floats:
+    """Return differences of angles the short way round: 179 to -179 is 2."""
+    return (degrees + 180) % 360 - 180
+
+
+def _noise(epoch: Epoch) -> Floats:
+    """Whole samples are taken, since interpolation would smooth the noise."""
+    signal = epoch.signal
+    points = max(2, round(NOISE_S * signal.rate))
+    onset_s = np.fmin(epoch.marks.onset_s, epoch.joint.onset_s)
+    first = np.floor((onset_s - signal.start_s) * signal.rate) - points + 1
+    before = signal.cut(signal.start_s + first / signal.rate, 1 / signal.rate, points)
+    return np.where(epoch.readable, before.std(2, ddof=1), np.nan)
+
+
+def _axis(epoch: Epoch) -> Floats | None:
+    # One window for all beats, so that scatter in the marks is not taken for a moving axis.
+    onset_s = median(epoch.joint.qrs_onset_s - epoch.r_s)
+    level = epoch.signal.cut(epoch.r_s + onset_s - LEVEL_S, LEVEL_S / 10, 10).mean(2)
+    qrs = epoch.signal.cut(epoch.r_s + onset_s, (QRS_AFTER_R_S - onset_s) / QRS_POINTS, QRS_POINTS)
+    areas = np.where(epoch.readable, qrs.mean(2) - level, np.nan)
+    names = epoch.leads.names
+    return frontal_axis({names[lead]: areas[:, lead] for lead in np.flatnonzero(epoch.live)})
+
+
+def _series(beats: Beats, leads: Leads, settings: Settings) -> tuple[Floats, Floats]:
+    """Return beats x leads of noise, and each beat's axis."""
+    noise, axis = np.full((len(beats), len(leads.names)), np.nan), np.full(len(beats), np.nan)
+    for epoch in epochs(beats, leads, settings):
+        noise[epoch.index] = _noise(epoch)
+        if (degrees := _axis(epoch)) is not None:
+            axis[epoch.index] = degrees
+    return noise, axis
+
+
+def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+    leads = choose_leads(beats, settings)
+    noise, axis = _series(beats, leads, settings)
+    return {"qrs_axis": axis} | by_column({"noise": noise}, leads.names)
+
+
+@extractor(
+    source="Laureanti et al., Computing in Cardiology 2020",
+    columns=COLUMNS,
+    needs=Needs(beats=MIN_BEATS),
+    settings=Settings,
+    per_beat=_per_beat,
+)
+def confounders(beats: Beats, settings: Settings) -> Row:
+    """Variability that is not the atria's: of the heart rate, of the heart's axis, and noise."""
+    leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
+    noise, axis = _series(beats, leads, settings)
+    row["rr_rmssd"] = rmssd(np.diff(normal_intervals(beats)))
+    row["axis_rmssd"] = Missing(NO_FRONTAL_PLANE)
+    if np.isfinite(axis).any():
+        steps = np.where(np.isfinite(beats.rr_s[1:]), wrapped(np.diff(axis)), np.nan)
+        row["axis_rmssd"] = rmssd(steps)
+        row.notes += gain_notes(beats)
+    writer, typical = LeadWriter.of(row, beats, leads, noise), median(noise)
+    writer.put("noise", typical, too_few(MIN_BEATS))
+    measured = [reason is None for reason in writer.reasons]
+    row.put("noise", float(median(typical[measured])), too_few(MIN_BEATS))
+    return row

@@ -1,0 +1,138 @@
+"""Noriega's morphological variability: the energy of the P waves' median absolute deviation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from pwml.beats import Beats
+from pwml.features.alignment import fixed_window, joint_bounds
+from pwml.features.arrays import Floats, Indices, median, norm, ratio
+from pwml.features.declaration import MIN_BEATS, Column, Needs, Row, too_few
+from pwml.features.epochs import epochs, even_edges
+from pwml.features.filtering import filter_notes
+from pwml.features.lead_choice import choose_leads
+from pwml.features.registry import extractor
+from pwml.features.settings import WaveSettings
+from pwml.features.spatial import combination_notes, live_leads
+
+STEP_S = 0.002
+"""The paper resamples to 500 Hz."""
+MIN_WINDOW_BEATS = 20
+
+
+class Settings(WaveSettings):
+    leads: tuple[str, ...] = Field(("three",), min_length=1)
+    filter_order: int = Field(6, ge=1, le=8)
+    isoelectric: Literal["line", "level"] = "line"
+    epoch_s: float = Field(120.0, ge=10, le=3600)
+    """The length of a window."""
+    before_r_ms: float = Field(220.0, ge=50, le=600)
+    """Where a P wave is taken to start."""
+    wave_ms: float = Field(140.0, ge=40, le=400)
+    """Its length."""
+    basis_after_s: float = Field(60.0, ge=0)
+    """The spatial basis is learned from this time on; in a short record, on its last waves."""
+    basis_waves: int = Field(60, ge=MIN_BEATS)
+    """On this many P waves."""
+    min_beats: int = Field(MIN_WINDOW_BEATS, ge=MIN_BEATS)
+    """A window with fewer usable beats is missing."""
+
+
+@dataclass(frozen=True)
+class WindowEnergies:
+    """Sums of squares over a wave's points, in the first spatial component."""
+
+    mad_energy: Floats
+    """For each window, not yet divided by the median P energy; NaN with too few beats."""
+    beats: Indices
+    """For each window, the beats used."""
+    p_energies: Floats
+    """For each of those beats, its own energy."""
+    notes: list[str]
+
+
+def mad_energy(waves: Floats) -> float:
+    """Return the energy of the point-wise, unscaled median absolute deviation of beats x points."""
+    return float(norm(median(np.abs(waves - median(waves)))) ** 2)
+
+
+def _waves(beats: Beats, edges_s: Floats, settings: Settings) -> Iterator[tuple[Indices, Floats]]:
+    """Yield each window's usable beats and their waves: beats x live leads x points."""
+    leads = choose_leads(beats, settings)
+    live = live_leads(beats, leads)
+    if not live.any():
+        return
+    start_s = fixed_window(beats, settings.before_r_ms, settings.wave_ms)[0]
+    points = round(settings.wave_ms / 1000 / STEP_S)
+    for epoch in epochs(beats, leads, settings, edges_s):
+        waves = epoch.window(epoch.r_s + start_s, STEP_S, points, *joint_bounds(epoch))[:, live]
+        used = epoch.ok.any(1) & (epoch.readable[:, live] & np.isfinite(waves[..., 0])).all(1)
+        if used.any():
+            yield epoch.index.start + np.flatnonzero(used), waves[used]
+
+
+def _first_component(
+    beats: Beats, edges_s: Floats, settings: Settings
+) -> Iterator[tuple[Indices, Floats]]:
+    """Yield each window's usable beats, and their waves in the learned lead: beats x points."""
+    training: list[Floats] = []
+    late = 0
+    for index, waves in _waves(beats, edges_s, settings):
+        so_far = late + np.cumsum(beats.r_s[index] >= edges_s[0] + settings.basis_after_s)
+        training = [*training, *waves[so_far <= settings.basis_waves]][-settings.basis_waves :]
+        late = so_far[-1]
+        if late >= settings.basis_waves:
+            break
+    if training:
+        joined = np.concatenate(training, axis=1)
+        weights = np.linalg.eigh(joined @ joined.T)[1][:, -1]
+        for index, waves in _waves(beats, edges_s, settings):
+            yield index, weights @ waves
+
+
+def window_energies(beats: Beats, edges_s: Floats, settings: Settings) -> WindowEnergies:
+    """Measure the windows between rising `edges_s`, in seconds from the record's start."""
+    edges_s = np.asarray(edges_s, float)
+    energies, counts = np.full(len(edges_s) - 1, np.nan), np.zeros(len(edges_s) - 1, np.intp)
+    if not beats.ok.any():
+        return WindowEnergies(energies, counts, np.empty(0), [])
+    own = [np.empty(0)]
+    for index, waves in _first_component(beats, edges_s, settings):
+        window = np.searchsorted(edges_s, beats.r_s[index[0]], side="right") - 1
+        counts[window] = len(waves)
+        own.append(norm(waves) ** 2)
+        if len(waves) >= settings.min_beats:
+            energies[window] = mad_energy(waves)
+    leads = choose_leads(beats, settings)
+    notes = [*leads.notes, *filter_notes(beats, settings), *combination_notes(beats, leads)]
+    notes += fixed_window(beats, settings.before_r_ms, settings.wave_ms)[1]
+    return WindowEnergies(energies, counts, np.concatenate(own), notes)
+
+
+def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+    """Each beat's own energy, and the relative MAD energy of its window."""
+    own, of_window = np.full((2, len(beats)), np.nan)
+    for index, waves in _first_component(beats, even_edges(beats, settings.epoch_s), settings):
+        own[index] = norm(waves) ** 2
+        if len(waves) >= settings.min_beats:
+            of_window[index] = mad_energy(waves)
+    typical = median(own)
+    return {"p_energy": ratio(own, typical), "mad_energy": ratio(of_window, typical)}
+
+
+@extractor(
+    source="Noriega et al.",
+    columns=[Column("mad_energy", "1", "median over windows, relative to the median P energy")],
+    needs=Needs(beats=MIN_BEATS),
+    settings=Settings,
+    per_beat=_per_beat,
+)
+def mad(beats: Beats, settings: Settings) -> Row:
+    """Scatter of the P waves within two minutes, in the lead that shows most of their energy."""
+    found = window_energies(beats, even_edges(beats, settings.epoch_s), settings)
+    row, value = Row(found.notes), ratio(median(found.mad_energy), median(found.p_energies))
+    row.put("mad_energy", float(value), too_few(settings.min_beats, "usable beats in any window"))
+    return row
