@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pwml.errors import InputError
-from pwml.stats.permutation import permutation_p, sign_patterns
+from pwml.stats.permutation import flipped_sums, permutation_p
 from pwml.stats.samples import Floats, paired_differences
 
 _COLLINEAR = 1e-8  # smallest singular value over the largest, of columns scaled alike
+_NO_SCATTER = 1e-12  # the share of the variance that is left within the groups
 
 
 class Hotelling(NamedTuple):
@@ -57,14 +58,14 @@ def hotelling(
     if sizes[-1] < _COLLINEAR * sizes[0]:
         return undefined
     if paired:
-        projections = sign_patterns(n, permutations, rng) @ basis / np.sqrt(n)
+        projections = flipped_sums(basis, permutations, rng) / np.sqrt(n)
     else:
         contrast = (np.arange(n) < len(first)) - len(first) / n
         contrast /= np.linalg.norm(contrast)
         shuffled = [rng.permutation(contrast) @ basis for _ in range(permutations)]
         projections = np.array([contrast @ basis, *shuffled])
     shares = (projections**2).sum(axis=1)
-    if 1 - shares[0] < _COLLINEAR**1.5:
+    if 1 - shares[0] < _NO_SCATTER:
         return undefined
     t2 = float(df * shares[0] / (1 - shares[0]))
     f = t2 * df2 / (df * df1)

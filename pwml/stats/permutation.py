@@ -5,16 +5,20 @@ import numpy as np
 from pwml.stats.samples import Floats
 
 _ROUNDING = 1e-9
+_BLOCK = 256
 
 
-def sign_patterns(units: int, most: int, rng: np.random.Generator) -> Floats:
-    """Return patterns x units of 1 and -1, the observed (all 1) first.
+def flipped_sums(rows: Floats, most: int, rng: np.random.Generator) -> Floats:
+    """Return the sum of the rows under patterns of signs, the observed (no flip) first.
 
-    They are all there are if those number at most `most`, and else `most` random ones follow.
+    The patterns are all there are if those number at most `most`; else `most` random ones follow.
     """
-    if 2**units <= most:
-        return 1.0 - 2 * (np.arange(2**units)[:, None] >> np.arange(units) & 1)
-    return np.vstack([np.ones(units), rng.choice([-1.0, 1.0], (most, units))])
+    count = len(rows)
+    if 2**count <= most:
+        return (1.0 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1)) @ rows
+    sizes = np.diff([*range(0, most, _BLOCK), most])
+    flipped = [rng.choice([-1.0, 1.0], (size, count)) @ rows for size in sizes]
+    return np.vstack([rows.sum(axis=0), *flipped])
 
 
 def permutation_p(statistics: Floats) -> float:
