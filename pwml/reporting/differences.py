@@ -11,7 +11,7 @@ from pwml.reporting.cohort import subjects_section, waves_section
 from pwml.reporting.cohort_cautions import cohort_cautions
 from pwml.reporting.differences_figures import class_boxes, odds_ratios, visit_boxes
 from pwml.reporting.document import Block, Report, Section
-from pwml.reporting.wording import counted, joined, number, p_phrase, percent, quoted
+from pwml.reporting.wording import counted, joined, number, p_phrase, quoted
 from pwml.stats import kruskal_wallis, rank_sum, signed_rank
 from pwml.studies.differences_config import DifferencesConfig
 from pwml.studies.result import Result
@@ -220,17 +220,17 @@ def _methods(result: Result, config: DifferencesConfig) -> Iterator[str]:
     if "hotelling" in tables:
         yield (
             f"Sets of features were tested by Hotelling's T², with {config.permutations:,} "
-            "permutations (or all, where there are fewer) of the classes or of each subject's visits."
+            "permutations (or all, where they are fewer) of the classes or of each one's visits."
         )
     if "logistic" in tables:
         yield (
             f"One logistic model a feature predicted {quoted(metrics['positive'])}, adjusted for "
-            f"{joined(metrics['confounders'])}; p is Wald's, and intervals are by profile likelihood."
+            f"{joined(metrics['confounders'])}; p is Wald's, with profile-likelihood intervals."
         )
     yield (
-        "A difference in a feature's units is Hodges and Lehmann's estimate, with its 95% interval. "
+        "A difference in a feature's units is Hodges and Lehmann's estimate. "
         "Missing values were left out test by test. Tests were two-sided at the "
-        f"{percent(config.alpha) if config.alpha >= 0.01 else config.alpha} level, with "
+        f"{config.alpha:g} level, with "
         f"{_CORRECTIONS[config.correction]} within each table of features."
     )
 

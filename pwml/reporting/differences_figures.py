@@ -21,7 +21,7 @@ MOST_PANELS = 6
 MOST_POINTS = 150
 MOST_ODDS_RATIOS = 15
 _ODDS_LIMITS = (1e-3, 1e3)
-_BOXES = "Boxes span the quartiles, and whiskers the values within 1.5 times that range."
+BOXES = "Boxes span the quartiles, and whiskers the values within 1.5 times that range."
 
 
 def class_boxes(result: Result) -> list[Figure]:
@@ -43,7 +43,7 @@ def class_boxes(result: Result) -> list[Figure]:
             scatter = np.random.default_rng(place).uniform(-0.18, 0.18, len(drawn))
             axes.plot(place + scatter, drawn, ".", color=colours[place], ms=3, alpha=0.6, mew=0)
         _label(axes, classes, with_unit(result, name), p)
-    caption = f"The features with the smallest p, by class. {_BOXES}"
+    caption = f"The features with the smallest p, by class. {BOXES}"
     if max(result.metrics["class_counts"].values()) > MOST_POINTS:
         caption += f" At most {MOST_POINTS} subjects a class are drawn singly."
     if len(classes) < len(order):
@@ -66,7 +66,7 @@ def visit_boxes(result: Result) -> list[Figure]:
         _label(
             axes, visits, with_unit(result, test["feature"], f"_{visits[0]}"), test["p_corrected"]
         )
-    caption = f"The measures with the smallest p, by visit; a line is a subject. {_BOXES}"
+    caption = f"The measures with the smallest p, by visit; a line is a subject. {BOXES}"
     return [Figure("visit_boxes", figure, caption)]
 
 

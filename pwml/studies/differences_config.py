@@ -26,8 +26,8 @@ class DifferencesConfig(CohortConfig):
     correction: Correction = "holm"
     alpha: float = Field(0.05, gt=0, lt=1)
     confounders: list[str] | None = None
-    visits: list[str] = []
-    sets: list[Annotated[list[str], Field(min_length=1)]] = []
+    visits: list[str] = Field(default_factory=list)
+    sets: list[Annotated[list[str], Field(min_length=1)]] = Field(default_factory=list)
     set_size: int | None = Field(None, ge=2)
     permutations: int = Field(9999, ge=99, le=1_000_000)
 

@@ -73,13 +73,15 @@ def compare_sets(
     measures, notes = measures_at(visits, list(columns)), []
     sets = [list(dict.fromkeys(names)) for names in config.sets]
     pool = measures or list(columns)
-    if config.set_size and 0 < comb(len(pool), config.set_size) <= MOST_SETS:
-        sets += [list(names) for names in combinations(pool, config.set_size)]
-    elif config.set_size:
-        notes.append(
-            f"`set_size` was ignored: {len(pool)} features make {comb(len(pool), config.set_size):,}"
-            f" sets of {config.set_size}, and 1 to {MOST_SETS:,} can be tested. Name `sets` instead."
-        )
+    if config.set_size:
+        count = comb(len(pool), config.set_size)
+        if 0 < count <= MOST_SETS:
+            sets += [list(names) for names in combinations(pool, config.set_size)]
+        else:
+            notes.append(
+                f"`set_size` was ignored: {len(pool)} features make {count:,} sets of "
+                f"{config.set_size}, and 1 to {MOST_SETS:,} can be tested. Name `sets` instead."
+            )
     elif not sets and 1 < len(measures) < len(columns.index):
         sets = [measures]
 
