@@ -14,6 +14,7 @@ from training.strip import Strip
 
 RATE = 250.0
 _BEATS = 11
+_RHYTHMS = {"sinus": 0.74, "none": 0.05, "af": 0.07, "flutter": 0.08, "block": 0.03, "paced": 0.03}
 _GRID = np.linspace(-0.5, 1.5, 201)  # a wave's own time: it lasts from 0 to 1
 
 Bump = Callable[[Floats], Floats]
@@ -44,7 +45,7 @@ def atrial_activity(rng: Generator, leads: int, time_s: Floats, flutter: bool) -
 
 def draw(rng: Generator, leads: int) -> Strip:
     """Return a strip in sinus rhythm, without P waves, in AF or in flutter."""
-    rhythm = rng.choice(["sinus", "none", "af", "flutter"], p=[0.76, 0.07, 0.08, 0.09])
+    rhythm = rng.choice(list(_RHYTHMS), p=list(_RHYTHMS.values()))
     rr_s = log_uniform(rng, 0.38, 0.7) if rng.random() < 0.25 else rng.uniform(0.6, 1.4)
     intervals = rr_s * (1 + rng.choice([0, 0.02, 0.06]) * rng.normal(size=_BEATS))
     if rhythm == "af":
@@ -64,12 +65,21 @@ def draw(rng: Generator, leads: int) -> Strip:
             early = ventricular = np.zeros(len(r_s), dtype=bool)
 
     marks_s = np.full((len(r_s), leads, 3), np.nan)
-    for chosen, wide in ((~ventricular, rng.random() < 0.15), (ventricular, True)):
+    paced = rng.random() < (0.6 if rhythm in ("block", "paced") else 0.05)
+    for chosen, wide in ((~ventricular, paced or rng.random() < 0.15), (ventricular, True)):
         marks_s[chosen, :, 2] = _add_ventricles(rng, signal, r_s[chosen], rr_s, wide)[:, None]
     has_p = np.zeros((len(r_s), leads))
     if rhythm == "sinus":
         has_p[~ventricular & (rng.random(len(r_s)) >= rng.choice([0, 0, 0, 0, 0.15]))] = 1
         _add_p_waves(rng, signal, marks_s, has_p, early, height, rr_s)
+    if rhythm == "block":  # P waves at their own rate, none of which leads into a QRS
+        lobes, sizes = _p_lobes(rng, leads)
+        for onset_s in np.arange(rng.random(), r_s[-1], rr_s * rng.uniform(0.58, 0.85)):
+            _add(signal, height * sizes @ lobes, onset_s, 0.11)
+    if rhythm == "paced":  # a stimulus to the atria is not a P wave
+        _add_spikes(rng, signal, marks_s[~ventricular, 0, 2] - rng.uniform(0.12, 0.25))
+    if paced:
+        _add_spikes(rng, signal, marks_s[~ventricular, 0, 2] - rng.uniform(0, 0.03))
     in_af = np.full(len(r_s), float(rhythm in ("af", "flutter")))
     return Strip(signal, RATE, r_s, ~early, marks_s, has_p, in_af)
 
@@ -138,6 +148,14 @@ def _add_ventricles(rng: Generator, signal: Floats, r_s: Floats, rr_s: float, wi
         _add(signal, t_wave, onset_s + qt_s - t_s, t_s)
         _add(signal, u_wave, onset_s + qt_s, 0.18)
     return onsets_s
+
+
+def _add_spikes(rng: Generator, signal: Floats, times_s: Floats) -> None:
+    """Add pacing stimuli, whose size varies with where the samples fall."""
+    shape = np.outer(rng.normal(0, log_uniform(rng, 0.1, 1), len(signal)), _bump(rng)(_GRID))
+    duration_s = rng.uniform(0.008, 0.022)
+    for time_s in times_s:
+        _add(signal, shape * rng.uniform(0.6, 1.2), time_s, duration_s)
 
 
 def _p_lobes(rng: Generator, leads: int) -> tuple[Floats, Floats]:

@@ -10,6 +10,8 @@ from pwml.beats import faults, qrs
 from pwml.beats.neighbours import median_and_spread, nearest, peak_position, running_quantile
 from pwml.beats.trace import RATE, Flags, Floats, Indices, Singles, Source
 
+UNLIKE = 0.5  # ours: the unlikeness that parts normal from ventricular beats in MIT-BIH
+
 _HALF = 10  # samples either side of a QRS's centre that are compared: 80 ms
 _LAGS = 5  # samples by which alignment may move a beat
 _REACH = _HALF + _LAGS + 2
@@ -17,6 +19,7 @@ _TEMPLATE_BEATS = 255
 _LOCAL_BEATS = 15
 _LEAST_MATCH = 0.6  # correlation below which a beat is timed by its own peak, not by the template
 _LONGEST_RR_S = 3.0  # a longer interval is more often lost signal than a pause
+_EDGE = 5  # samples: a QRS nearer to an end is cut off, and cannot be timed
 _BATCH = 4096
 
 
@@ -27,6 +30,7 @@ class Complexes:
     at: Floats  # beats: R on the working grid
     rr_s: Floats  # beats: NaN for the first and across unreadable stretches
     unlikeness: Floats  # beats: 0 is the shape of its steady neighbours, 1 has nothing in common
+    oddness: Floats  # beats: the same from the most similar of the unlike beats around, or 1
     background: Floats  # beats: noise in the QRS band, as a share of the usual QRS
     fault: NDArray[np.uint8]  # beats x leads: Status
     spike: Singles  # beats x leads: the narrowest peak, as a share of the beat's height
@@ -41,6 +45,7 @@ def find_complexes(source: Source, recorded: Flags) -> Complexes | None:
     del parts
     keep = qrs.select(qrs.Peaks(at, height, background, weight, unreadable))
     keep &= (fault[:, recorded] != faults.Status.FLAT).any(axis=1)
+    keep &= (at >= _EDGE) & (at < source.length - _EDGE)
     if not keep.any():
         return None
     at, shapes, fault = at[keep], shapes[keep], fault[keep]
@@ -49,12 +54,14 @@ def find_complexes(source: Source, recorded: Flags) -> Complexes | None:
     intervals = np.diff(at, prepend=np.nan)
     steady = intervals >= 0.9 * running_quantile(intervals, 8, 0.65)
     shift, peak = _align(shapes, weight, steady)
-    unlikeness = _unlikeness(_shifted(shapes, shift), weight, steady)
+    shapes = _shifted(shapes, shift)
+    unlikeness = _unlikeness(shapes, weight, steady)
+    oddness = _oddness(shapes, weight, np.flatnonzero(unlikeness > UNLIKE))
     at = np.clip(at + peak, 0, source.length - 1)
     rr_s = np.diff(at, prepend=np.nan) / RATE
     broken = np.diff(np.searchsorted(unreadable, at), prepend=0) > 0
     rr_s[broken | (rr_s > _LONGEST_RR_S)] = np.nan
-    return Complexes(at, rr_s, unlikeness, background[keep], fault, spike[keep])
+    return Complexes(at, rr_s, unlikeness, oddness, background[keep], fault, spike[keep])
 
 
 def _scan(
@@ -116,11 +123,27 @@ def _unlikeness(shapes: Singles, weight: Singles, steady: Flags) -> Floats:
     for start in range(0, len(shapes), _BATCH):
         part = slice(start, start + _BATCH)
         usual, _ = median_and_spread(shapes, members[part])
-        own, usual_shape = shapes[part].astype(float), usual.astype(float)
-        power = (own**2 + usual_shape**2).sum(axis=2) + 1e-60
-        distance = np.sqrt(((own - usual_shape) ** 2).sum(axis=2) / power)
-        out[part] = (weight[part] * distance).sum(axis=1) / weight[part].sum(axis=1)
+        out[part] = _distance(shapes[part], usual, weight[part])
     return out
+
+
+def _oddness(shapes: Singles, weight: Singles, unlike: Indices) -> Floats:
+    """A ventricular focus gives the same shape again, and an artefact does not."""
+    out = np.ones(len(shapes))
+    for start in range(0, len(unlike), _BATCH):
+        for step in range(1, min(_LOCAL_BEATS, len(unlike) - start)):
+            later = unlike[start + step : start + step + _BATCH]
+            earlier = unlike[start : start + len(later)]
+            distance = _distance(shapes[earlier], shapes[later], weight[earlier] + weight[later])
+            for beats in (earlier, later):
+                out[beats] = np.minimum(out[beats], distance)
+    return out
+
+
+def _distance(shapes: Singles, others: Singles, weight: Singles) -> Floats:
+    own, other = shapes.astype(float), others.astype(float)
+    distance = np.sqrt(((own - other) ** 2).sum(axis=2) / ((own**2 + other**2).sum(axis=2) + 1e-60))
+    return np.asarray((weight * distance).sum(axis=1) / weight.sum(axis=1))
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})

@@ -10,8 +10,9 @@ from pwml.beats.trace import RATE, Floats, Singles, Trace
 _BEFORE_S, _AFTER_S = 0.42, 0.1  # from before the earliest usual P wave to the end of the QRS
 _CLIPPED_S = 0.024  # no wave stays at its extreme this long and then leaves it steeply
 _STEEP = 0.04  # of the window's range, within one clipped length
-_SPIKE_REACH_S = 0.006  # a stimulus lasts under 2 ms, and recorders smear it to about 10
-_SPIKE_SPAN_S = 0.3
+_KINK_S = 0.002  # a stimulus lasts no longer than this
+_SPIKE_FROM_S, _SPIKE_UNTIL_S = 0.36, 0.03  # before R
+_OVER_NOISE = 8
 _GAP, _FLAT, _SATURATED = int(Status.GAP), int(Status.FLAT), int(Status.SATURATED)
 
 
@@ -29,8 +30,8 @@ def _examine(
     spikes = np.zeros(faults.shape, dtype=np.float32)
     for lead in range(len(raw)):
         for beat in range(len(centres)):
-            stop = centres[beat] + int(_AFTER_S * rate)
-            samples = raw[lead, max(centres[beat] - int(_BEFORE_S * rate), 0) : stop]
+            start = max(centres[beat] - int(_BEFORE_S * rate), 0)
+            samples = raw[lead, start : centres[beat] + int(_AFTER_S * rate)]
             low, high, total = np.inf, -np.inf, 0.0
             for value in samples:
                 low, high, total = min(low, value), max(high, value), total + value
@@ -41,8 +42,7 @@ def _examine(
             elif _clipped(samples, low, high, total / len(samples), rate):
                 faults[beat, lead] = _SATURATED
             else:
-                tail = samples[-int((_SPIKE_SPAN_S + _AFTER_S) * rate) :]
-                spikes[beat, lead] = _spike(tail, high - low, rate)
+                spikes[beat, lead] = _spike(samples, centres[beat] - start, rate) / (high - low)
     return faults, spikes
 
 
@@ -65,12 +65,26 @@ def _clipped(samples: Floats, low: float, high: float, mean: float, rate: float)
 
 
 @njit(cache=True)
-def _spike(samples: Floats, height: float, rate: float) -> float:
-    """Return the tallest narrow peak over the window's height, less what noise could give."""
-    reach = max(round(_SPIKE_REACH_S * rate), 1)
-    best, total = 0.0, 0.0
-    for i in range(reach, len(samples) - reach):
-        rise, fall = samples[i] - samples[i - reach], samples[i] - samples[i + reach]
-        total += abs(rise + fall)
-        best = max(best, max(min(rise, fall), -max(rise, fall)))
-    return (best - 3 * total / len(samples)) / height
+def _spike(samples: Floats, r: int, rate: float) -> float:
+    """Return the size of a pacing stimulus before R, or 0.
+
+    A stimulus is a kink that comes out of a quiet baseline, is sharper than the QRS that follows
+    it, and stands far above the noise. A burst of oscillation builds up, so it is none.
+    """
+    reach = max(round(_KINK_S * rate), 1)
+    first, last = max(r - int(_SPIKE_FROM_S * rate), reach), len(samples) - reach
+    split = min(r - int(_SPIKE_UNTIL_S * rate), last)
+    best, best_at, total = 0.0, first, 0.0
+    for i in range(first, split):
+        kink = abs(samples[i - reach] - 2 * samples[i] + samples[i + reach])
+        total += kink
+        if kink > best:
+            best, best_at = kink, i
+    if best * (split - first) <= _OVER_NOISE * total:
+        return 0.0
+    quiet = range(max(best_at - int(0.03 * rate), reach), best_at - int(0.008 * rate) - reach)
+    for span, share in ((quiet, 0.25), (range(max(r - int(0.02 * rate), reach), last), 0.5)):
+        for i in span:
+            if abs(samples[i - reach] - 2 * samples[i] + samples[i + reach]) > share * best:
+                return 0.0
+    return best

@@ -27,7 +27,7 @@ _SURE_HEIGHT = 0.3
 _LEAST_HEIGHT = 0.13
 _LEAST_CONTRAST = 2.5  # of the usual QRS to the background; white noise gives about 2.3
 _BEST_CONTRAST = 25.0  # beyond this, a cleaner lead earns no more weight
-_MISSED_BEAT = 1.5  # an interval this many times the usual one is searched for a lower peak
+_MISSED_BEAT = 1.4  # an interval this many times the usual one is searched for a lower peak
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,8 @@ def select(peaks: Peaks) -> Flags:
         for i in np.flatnonzero(intervals > _MISSED_BEAT * usual):
             inside = np.arange(sure[i] + 1, sure[i + 1])
             room = np.minimum(at[inside] - at[sure[i]], at[sure[i + 1]] - at[inside])
-            fit = ~dwarfed[inside] & (room > 0.5 * usual[i]) & (rise[inside] > _LEAST_HEIGHT)
+            fit = ~dwarfed[inside] & (room > min(0.5 * usual[i], _T_WAVE))
+            fit &= rise[inside] > _LEAST_HEIGHT
             if fit.any():
                 chosen[inside[fit][height[inside[fit]].argmax()]] = True
     return chosen

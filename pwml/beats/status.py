@@ -14,8 +14,9 @@ from pwml.beats.user_marks import UNSTATED, Given
 Codes = NDArray[np.uint8]
 
 # Ours, set so that waves which look clean on the annotated databases pass.
-_MOST_NOISE = 0.25  # RMS, as a share of the usual P wave's height
+_MOST_NOISE = 0.35  # RMS, as a share of the usual P wave's height
 _MOST_DOUBT_S = 0.04  # SD of a boundary's distribution
+_MOST_CONTEXT = 2.0  # log odds of a P wave that the neighbouring beats can add or take
 _EDGE_S = 0.04  # of baseline that must precede a P wave
 _QTC_S = 0.39  # a usual QT at 60 a minute, carried to other rates by Fridericia's cube root
 _USUAL_PR_S = 0.16
@@ -29,7 +30,11 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     clean = (waves.noise <= _MOST_NOISE) & (waves.doubt_s <= _MOST_DOUBT_S)
     # Often only the QRS is clipped, and the P wave before it is plain to see.
     readable = (found.fault == Status.OK) | (found.fault == Status.SATURATED) & clean
-    has_p = (waves.p_logit > 0) & ~none[:, None] & readable
+    around = np.clip(running_quantile(waves.p_logit, 4), -_MOST_CONTEXT, _MOST_CONTEXT)
+    none = none | rhythm.doubtful
+    has_p = (waves.p_logit + around > 0) & ~none[:, None] & readable
+    # A stimulus can pass for a P wave, so a paced beat keeps only a plain one.
+    has_p &= (rhythm.kind != BeatKind.PACED)[:, None] | clean & (waves.p_logit > _MOST_CONTEXT)
     onset_s = np.where(has_p, waves.p_onset_s, waves.qrs_onset_s - _USUAL_PR_S)
     edge = found.at[:, None] / RATE + onset_s < _EDGE_S
     before_s = previous_s(found.at)
