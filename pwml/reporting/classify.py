@@ -12,7 +12,7 @@ from pwml.reporting.classify_performance import (
 )
 from pwml.reporting.classify_regression import regression_section
 from pwml.reporting.cohort import subjects_section, waves_section
-from pwml.reporting.cohort_cautions import cohort_cautions
+from pwml.reporting.cohort_cautions import cohort_cautions, transfer_cautions
 from pwml.reporting.document import Report, Section
 from pwml.reporting.methods import (
     extractors_phrase,
@@ -34,7 +34,11 @@ def build(result: Result) -> Report:
     return Report(
         title=result.config.name,
         finding=_finding(result.metrics, data),
-        cautions=classify_cautions(result) + cohort_cautions(result.datasets),
+        cautions=[
+            *classify_cautions(result),
+            *cohort_cautions(result.datasets),
+            *transfer_cautions(result.datasets),
+        ],
         sections=[
             subjects_section(result.datasets),
             performance_section(result),

@@ -140,9 +140,9 @@ def _unstable(frequency: pd.DataFrame | None, metrics: Mapping[str, Any]) -> Ite
     if score < STABLE or 3 * len(rare) > len(final):
         shares = joined((f"{row.feature} ({percent(row.share)})" for row in rare.itertuples()), 4)
         seldom = f" Of the final model's, fewer than half of the folds chose {shares}."
+        ever = counted((frequency["folds"] > 0).sum(), "feature")
         yield (
-            f"Unstable selection: the folds chose {counted((frequency['folds'] > 0).sum(), 'feature')}"
-            f" between them, and the final model has {len(final)} (stability {fixed(score)}, where "
-            f"1 is full agreement).{seldom if len(rare) else ''} Do not read the list as the "
-            "features that matter."
+            f"Unstable selection: the folds chose {ever} between them, and the final model has "
+            f"{len(final)} (stability {fixed(score)}, where 1 is full agreement)."
+            f"{seldom if len(rare) else ''} Do not read the list as the features that matter."
         )

@@ -22,8 +22,9 @@ def regression_section(result: Result, data: Dataset) -> Section:
         blocks.append(
             f"Against the model with no features, the likelihood-ratio statistic is "
             f"{fixed(metrics['lr_chisq'])} on {metrics['lr_df']} degrees of freedom "
-            f"({p_phrase(metrics['lr_p'])}). The terms were chosen on these same subjects, so every "
-            "p value here is too small, every interval too narrow, and the odds ratios too far from 1."
+            f"({p_phrase(metrics['lr_p'])}). The terms were chosen on these same subjects, so the "
+            "p values here are too small, the intervals too narrow, and the odds ratios too far "
+            "from 1."
         )
         blocks.append(_odds_ratios(result.tables["coefficients"], data, event))
         blocks.append(_curves(result.tables["probability_curves"], data, event))

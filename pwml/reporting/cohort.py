@@ -42,7 +42,7 @@ def subjects_section(datasets: Mapping[str, Dataset]) -> Section:
     return Section("Subjects", blocks)
 
 
-def waves_section(data: Dataset) -> Section:
+def waves_section(data: Dataset, figure_name: str = "p_waves") -> Section:
     """Return the subjects' median P waves, overlaid by class; empty for a ready table."""
     labels = data.frame.set_index("subject")[data.label]
     waves = data.waves.assign(label=data.waves["subject"].map(labels)).dropna()
@@ -77,11 +77,12 @@ def waves_section(data: Dataset) -> Section:
     legend(figure, handles, names, loc="outside lower center", ncols=min(len(names), 3) or 1)
     caption = (
         f"Median P waves in lead {lead} of {waves['subject'].nunique():,} of the "
-        f"{counted(len(labels), 'subject')}; at most {MOST_WAVES_A_CLASS} a class are drawn singly."
+        f"{counted(len(labels), 'subject')} of {quoted(data.name)}. On the left, at most "
+        f"{MOST_WAVES_A_CLASS} a class are drawn."
     )
     if len(classes) > MOST_CLASSES_DRAWN:
         caption += f" The first {MOST_CLASSES_DRAWN} of {len(classes)} classes are drawn."
-    return Section("P waves", [Figure("p_waves", figure, caption)])
+    return Section("P waves", [Figure(figure_name, figure, caption)])
 
 
 def _flow_sentence(name: str, data: Dataset) -> str:

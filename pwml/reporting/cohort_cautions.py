@@ -27,6 +27,48 @@ def cohort_cautions(datasets: Mapping[str, Dataset]) -> list[str]:
     ]
 
 
+def transfer_cautions(datasets: Mapping[str, Dataset]) -> Iterator[str]:
+    """Yield the cautions on testing in one of these cohorts what was learned in another."""
+    subjects = pd.concat([data.frame["subject"] for data in datasets.values()])
+    if len(same := subjects[subjects.duplicated()].unique()):
+        yield (
+            f"The cohorts share {counted(len(same), 'subject ID')} ({joined(same, 4)}). If these "
+            "are the same people, a test on another cohort is not independent."
+        )
+    used = {name: _analysed(data) for name, data in datasets.items() if len(data.records)}
+    facts = {
+        "sampling rate": {
+            name: joined(
+                f"{rate:g}" for rate in sorted(set(rows["sampling_rate"].astype(float).round()))
+            )
+            + " Hz"
+            for name, rows in used.items()
+        },
+        "leads": {name: _lead_set(rows["leads"].mode()[0]) for name, rows in used.items()},
+    }
+    lengths = pd.Series({name: rows["duration_s"].median() for name, rows in used.items()})
+    if len(lengths) and lengths.max() > DURATION_RATIO * lengths.min():
+        facts["length of recording"] = {name: f"{number(s)} s" for name, s in lengths.items()}
+    differences = [
+        f"{what} ({joined(f'{value} in {quoted(name)}' for name, value in values.items())})"
+        for what, values in facts.items()
+        if len(set(values.values())) > 1
+    ]
+    if differences:
+        yield (
+            f"The cohorts differ in {joined(differences)}, so a feature of the same name need not "
+            "measure quite the same thing in each."
+        )
+
+
+def _analysed(data: Dataset) -> pd.DataFrame:
+    return data.records[data.records["analysed"].astype(bool)].dropna(subset="label")
+
+
+def _lead_set(leads: str) -> str:
+    return " ".join(sorted(leads.split()))
+
+
 def _exclusions(data: Dataset) -> Iterator[str]:
     flow = subject_flow(data)
     lost = ~flow["analysed"]
@@ -45,9 +87,9 @@ def _exclusions(data: Dataset) -> Iterator[str]:
 
 
 def _recorders(data: Dataset) -> Iterator[str]:
-    used = data.records[data.records["analysed"].astype(bool)].dropna(subset="label")
+    used = _analysed(data)
     rates = used["sampling_rate"].astype(float).round().map("{:g} Hz".format)
-    leads = used["leads"].map(lambda names: "leads " + " ".join(sorted(str(names).split())))
+    leads = used["leads"].map(lambda names: f"leads {_lead_set(names)}", na_action="ignore")
     for what, values in (("sampling rate differs", rates), ("recorded leads differ", leads)):
         pairs = pd.DataFrame({"subject": used["subject"], "value": values})
         for value in values.value_counts().index[:3]:

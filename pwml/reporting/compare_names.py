@@ -1,0 +1,39 @@
+"""What the reader of a comparison calls its arms, and its pairs of training and test cohorts."""
+
+import pandas as pd
+
+from pwml.reporting.plotting import short
+from pwml.studies.result import Result
+
+
+def named_arms(result: Result) -> pd.DataFrame:
+    """Return `arm_metrics` with each row's `arm` and `route` in words, and `external`."""
+    arms = result.tables["arm_metrics"]
+    arms = arms.astype(dict.fromkeys(("auc", "auc_low", "auc_high"), float))
+    sources = arms["train"].where(arms["protocol"] != "leave_cohort_out", "the others")
+    external = arms["train"] != arms["test"]
+    route = (sources + " → " + arms["test"]).where(external, "within " + arms["test"])
+    several = arms["model"].nunique() > 1
+    arm = arms["feature_set"] + ", " + arms["model"] if several else arms["feature_set"]
+    return arms.assign(arm=arm, route=route, external=external)
+
+
+def named_pairs(result: Result) -> pd.DataFrame:
+    """Return `arm_differences` with `route`, `arm_a` and `arm_b` in words."""
+    arms, pairs = named_arms(result), result.tables["arm_differences"]
+    routes = arms[["train", "test", "route"]].drop_duplicates()
+    pairs = pairs.astype({"train": str, "test": str}).merge(routes, how="left")
+    names = dict(
+        zip(zip(arms["feature_set"], arms["model"], strict=True), arms["arm"], strict=True)
+    )
+    for side in "ab":
+        keys = zip(pairs[f"feature_set_{side}"], pairs[f"model_{side}"], strict=True)
+        pairs[f"arm_{side}"] = [names[key] for key in keys]
+    return pairs
+
+
+def short_route(route: str, most: int, gap: str = " ") -> str:
+    """Return a route for a figure, with each cohort's name cut on its own."""
+    if " → " not in route:
+        return f"within{gap}{short(route.removeprefix('within '), most)}"
+    return f"{gap}→ ".join(short(part, most) for part in route.split(" → "))
