@@ -8,7 +8,7 @@ import numpy as np
 
 Keywords = dict[str, Any]
 PLANTED_TURNING_POINT_MIN = -8.0
-_VARIANCE_AT_ONSET = 3.0
+_VARIANCE_AT_ONSET = 5.0
 _AF_AT_THE_END_S = 60.0
 
 

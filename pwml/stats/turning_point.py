@@ -1,6 +1,7 @@
 """Whether and where a group of curves bends: two joined lines against one.
 
-`curves` is people x times, on a scale near 1 and with NaN where a value is missing; `times` is evenly spaced.
+`curves` is people x times, on a scale near 1 and with NaN where a value is missing;
+`times` is evenly spaced.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The turning point on made-up curves. `benchmarks.trend_errors` measures its error rates closely."""
+"""The turning point on made-up curves. `benchmarks.trend_errors` has its error rates."""
 
 import numpy as np
 import pytest
