@@ -60,7 +60,7 @@ def test_a_bad_command_names_its_cause(workdir, arguments, said):
 
 def test_too_few_subjects_are_refused_with_the_counts(workdir):
     pd.read_csv("cohort.csv").head(3).to_csv("few.csv", index=False)
-    assert "'af'" in refusal("run", "demo", "--cohort", "few.csv")
+    assert "af: 1, control: 2" in refusal("run", "demo", "--cohort", "few.csv")
     assert not Path("cache").exists()
 
 
