@@ -5,11 +5,12 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
 
 from pwml.errors import InputError, unknown_name, warn
 from pwml.stats.auc import Codes, Floats
@@ -17,9 +18,19 @@ from pwml.stats.auc import Codes, Floats
 LEVEL_MARK = "="  # a category's column is named `sex=M`
 
 
+def read_values(estimator: Any, x: Any, *, reset: bool) -> Floats:
+    """Validate `x`, and note or check its columns."""
+    # scikit-learn takes longer to check a frame's columns one by one than a small fit takes.
+    plain = x.to_numpy() if isinstance(x, pd.DataFrame) else None
+    if plain is None or plain.dtype != np.float64:
+        return np.asarray(validate_data(estimator, x, dtype=np.float64, reset=reset))
+    validate_data(estimator, x, reset=reset, skip_check_array=True)
+    return np.asarray(check_array(plain, input_name="X", estimator=estimator))
+
+
 def read_labelled(estimator: Any, x: Any, y: Any) -> tuple[Floats, Codes, NDArray[Any]]:
     """Validate training data; return its values, its class codes and the classes."""
-    values, labels = validate_data(estimator, x, y, dtype=np.float64)
+    values, labels = check_X_y(read_values(estimator, x, reset=True), y, estimator=estimator)
     check_classification_targets(labels)
     classes, codes = np.unique(labels, return_inverse=True)
     if len(classes) < 2:

@@ -5,6 +5,8 @@ best Gini split among randomly drawn columns, and a threshold midway between nei
 Columns are ranked once, so a node sorts its rows by setting and reading bits.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -21,19 +23,105 @@ _LOWEST_BIT = np.argsort([(_DE_BRUIJN << bit) % 2**64 >> 58 for bit in range(64)
 _ONE = np.uint64(1)
 
 
-@njit(cache=True, inline="always")
-def _draw(state: Words) -> np.uint64:
-    """Return 32 random bits (Steele, Lea and Flood's SplitMix64)."""
+# An unsigned index spares numba its test for a negative one, which costs as much as the work.
+_at: Any = np.uint64
+_helper = njit(cache=True, error_model="numpy", forceinline=True)
+
+
+@_helper
+def _below(state: Words, limit: int) -> int:
+    """Return a random number from 0 to `limit` - 1, by Steele, Lea and Flood's SplitMix64."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits: np.uint64 = state[0]
+    bits = state[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits >> np.uint64(32)
+    return int(np.int64(((bits >> np.uint64(32)) * np.uint64(limit)) >> np.uint64(32)))
 
 
-@njit(cache=True, inline="always")
-def _below(state: Words, limit: int) -> int:
-    return int(np.int64((_draw(state) * np.uint64(limit)) >> np.uint64(32)))
+@_helper
+def _bootstrap(state: Words, cumulative_weight: Floats, count: Floats, rows: Indices) -> int:
+    """Count how often each row is drawn; list the drawn ones in `rows`, and return how many."""
+    n = len(count)
+    for row in range(n):
+        count[row] = 0.0
+    for _ in range(n):
+        if len(cumulative_weight):
+            target, drawn, span = _below(state, 2**31) / 2**31, 0, n
+            while span > 1:
+                half = span // 2
+                drawn += half * (cumulative_weight[_at(drawn + half - 1)] <= target)
+                span -= half
+        else:
+            drawn = _below(state, n)
+        count[_at(drawn)] += 1.0
+    in_bag = 0
+    for row in range(n):
+        rows[_at(in_bag)] = row
+        in_bag += count[row] > 0
+    return in_bag
+
+
+@_helper
+def _sort_ranks(rank: Indices, rows: Indices, bits: Words, line: Indices) -> None:
+    """Put the ranks of `rows` in `line`, rising. `bits` is zero before and after."""
+    if len(rows) ** 2 < 4 * len(bits):  # a few rows among thousands: insertion is cheaper
+        for i in range(len(rows)):
+            j = i
+            while j > 0 and line[j - 1] > rank[rows[i]]:
+                line[j] = line[j - 1]
+                j -= 1
+            line[j] = rank[rows[i]]
+        return
+    for i in range(len(rows)):
+        place = _at(rank[rows[i]])
+        bits[place >> np.uint64(6)] |= _ONE << (place & np.uint64(63))
+    filled = _at(0)
+    for w in range(len(bits)):
+        word, bits[w] = bits[w], 0
+        while word:
+            rest = word & (word - _ONE)
+            slot = ((word ^ rest) * np.uint64(_DE_BRUIJN)) >> np.uint64(58)
+            line[filled] = _at(64 * w) + _LOWEST_BIT[slot]
+            word, filled = rest, filled + _ONE
+
+
+@_helper
+def _best_cut(
+    value: Singles,
+    order: Indices,
+    line: Indices,
+    y: Indices,
+    count: Floats,
+    total: Floats,
+    left: Floats,
+    min_leaf: int,
+) -> tuple[float, int]:
+    """Return the best score along one column (-1 if no cut is allowed), and the rows to its left.
+
+    The least Gini impurity is the greatest sum, over both sides, of squared class masses over
+    the side's mass.
+    """
+    mass = left_mass = left_squares = right_squares = 0.0
+    for k in range(len(total)):
+        left[k] = 0.0
+        mass += total[k]
+        right_squares += total[k] * total[k]
+    best, cut = -1.0, 0
+    for i in range(len(line) - min_leaf):
+        place, next_place = line[_at(i)], line[_at(i + 1)]
+        k, weight = y[order[place]], count[order[place]]
+        before = left[k]
+        left[k] = before + weight
+        left_mass += weight
+        left_squares += weight * (2 * before + weight)
+        right_squares -= weight * (2 * (total[k] - before) - weight)
+        right_mass = mass - left_mass
+        score = (left_squares * right_mass + right_squares * left_mass) / (left_mass * right_mass)
+        allowed = (value[next_place] > value[place] + _SAME_VALUE) & (i + 1 >= min_leaf)
+        score *= allowed
+        cut += (i + 1 - cut) * (score > best)
+        best = max(best, score)
+    return (best if best > 0 else -1.0), cut
 
 
 @njit(cache=True, error_model="numpy")
@@ -67,98 +155,38 @@ def grow(
         importance: One a column. If it is not empty, every node is grown.
     """
     n, n_classes, whole_trees = len(y), votes.shape[1], len(importance) > 0
-    state = np.full(1, seed, np.uint64)
-    count, rows, line = np.zeros(n), np.empty(n, np.uint32), np.empty(n + 1, np.uint32)
-    best_line = np.empty(n + 1, np.uint32)
-    guests, bits = np.arange(len(votes)), np.zeros(n // 64 + 1, np.uint64)
+    state, bits = np.full(1, seed, np.uint64), np.zeros(n // 64 + 1, np.uint64)
+    count, rows, lines = np.zeros(n), np.empty(n, np.uint32), np.empty((2, n), np.uint32)
     total, left, gain = np.empty(n_classes), np.empty(n_classes), np.zeros(len(importance))
-    stack, pool = np.empty((n + 1, 5), np.int64), columns.copy()
+    guests, pool, stack = np.arange(len(votes)), columns.copy(), np.empty((n + 1, 5), np.int64)
 
     for _ in range(trees):
-        for row in range(n):
-            count[row] = 0.0
-        for _ in range(n):
-            if len(cumulative_weight):
-                target, drawn, above = _draw(state) / 2.0**32, 0, n - 1
-                while drawn < above:
-                    middle = (drawn + above) // 2
-                    if cumulative_weight[middle] > target:
-                        above = middle
-                    else:
-                        drawn = middle + 1
-            else:
-                drawn = _below(state, n)
-            count[drawn] += 1.0
-        in_bag = 0
-        for row in range(n):
-            rows[in_bag] = row
-            in_bag += count[row] > 0
-        start, end, first, last, depth, waiting, gained = 0, in_bag, 0, len(guests), 0, 0, 0.0
-
+        # A node holds rows[start:end] and the held-out guests[first:last].
+        start, end = 0, _bootstrap(state, cumulative_weight, count, rows)
+        first, last, depth, waiting, gained, spare = 0, len(guests), 0, 0, 0.0, 0
         while True:
-            size = end - start
+            size, mass, squares = end - start, 0.0, 0.0
             for k in range(n_classes):
                 total[k] = 0.0
             for i in range(start, end):
-                total[y[rows[i]]] += count[rows[i]]
-            mass = squares = 0.0
+                total[y[rows[_at(i)]]] += count[rows[_at(i)]]
             for k in range(n_classes):
                 mass += total[k]
                 squares += total[k] * total[k]
 
-            best, best_column, best_cut = -1.0, -1, 0
+            best, best_column, best_cut, drawn, varied = -1.0, -1, 0, 0, False
             splittable = size >= 2 * min_leaf and depth < max_depth and squares < mass * mass
-            drawn, varied = 0, False
             while splittable and drawn < len(pool) and (drawn < tries or not varied):
                 swap = drawn + _below(state, len(pool) - drawn)
                 column = pool[swap]
                 pool[swap], pool[drawn] = pool[drawn], column
                 drawn += 1
-
-                if size * size < len(bits):  # a few rows among thousands: insertion is cheaper
-                    for i in range(size):
-                        place, j = ranks[column, rows[start + i]], i
-                        while j > 0 and line[j - 1] > place:
-                            line[j] = line[j - 1]
-                            j -= 1
-                        line[j] = place
-                else:
-                    for i in range(start, end):
-                        rank = np.uint64(ranks[column, rows[i]])
-                        bits[rank >> np.uint64(6)] |= _ONE << (rank & np.uint64(63))
-                    filled = np.uint64(0)
-                    for w in range(len(bits)):
-                        word, bits[w] = bits[w], 0
-                        while word:
-                            rest = word & (word - _ONE)
-                            slot = ((word ^ rest) * np.uint64(_DE_BRUIJN)) >> np.uint64(58)
-                            line[filled] = np.uint64(64 * w) + _LOWEST_BIT[slot]
-                            word, filled = rest, filled + _ONE
-                if values[column, line[size - 1]] <= values[column, line[0]] + _SAME_VALUE:
-                    continue
-                varied = True
-
-                # Minimising Gini impurity is maximising each side's sum of squares over its mass.
-                for k in range(n_classes):
-                    left[k] = 0.0
-                left_mass, left_squares, right_squares, improved = 0.0, 0.0, squares, False
-                for i in range(size - min_leaf):
-                    row = orders[column, line[i]]
-                    k, weight = y[row], count[row]
-                    before = left[k]
-                    left[k] = before + weight
-                    left_mass += weight
-                    left_squares += weight * (2 * before + weight)
-                    right_squares -= weight * (2 * (total[k] - before) - weight)
-                    right_mass = mass - left_mass
-                    score = left_squares * right_mass + right_squares * left_mass
-                    score /= left_mass * right_mass
-                    apart = values[column, line[i + 1]] > values[column, line[i]] + _SAME_VALUE
-                    better = (score > best) & apart & (i + 1 >= min_leaf)
-                    best, best_cut = (score, i + 1) if better else (best, best_cut)
-                    improved |= better
-                if improved:
-                    best_column, line, best_line = column, best_line, line
+                value, line = values[column], lines[spare, :size]
+                _sort_ranks(ranks[column], rows[start:end], bits, line)
+                varied |= value[line[size - 1]] > value[line[0]] + _SAME_VALUE
+                score, cut = _best_cut(value, orders[column], line, y, count, total, left, min_leaf)
+                if score > best:
+                    best, best_column, best_cut, spare = score, column, cut, 1 - spare
 
             if best_column < 0:
                 for i in range(first, last):
@@ -174,15 +202,16 @@ def grow(
             if whole_trees:
                 gain[best_column] += best - squares / mass
                 gained += best - squares / mass
+            chosen, along = _at(1 - spare), _at(best_column)
             for i in range(size):
-                rows[start + i] = orders[best_column, best_line[i]]
-            threshold = values[best_column, best_line[best_cut - 1]] / 2.0
-            threshold += values[best_column, best_line[best_cut]] / 2.0
+                rows[_at(start + i)] = orders[along, lines[chosen, i]]
+            threshold = values[along, lines[chosen, best_cut - 1]] / 2.0
+            threshold += values[along, lines[chosen, best_cut]] / 2.0
             border = first
             for i in range(first, last):
-                guest = guests[i]
-                guests[i], guests[border] = guests[border], guest
-                border += held_out[best_column, guest] <= threshold
+                guest = guests[_at(i)]
+                guests[_at(i)], guests[_at(border)] = guests[_at(border)], guest
+                border += held_out[along, _at(guest)] <= threshold
 
             depth += 1
             if border == first and not whole_trees:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc, expit, ndtr
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.class_weight import compute_sample_weight
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from pwml.errors import InputError, listed, warn
-from pwml.models.base import check_choice, column_names, forced_columns, read_labelled
+from pwml.models.base import check_choice, column_names, forced_columns, read_labelled, read_values
 from pwml.models.stepwise_search import Search
 from pwml.stats.auc import Floats
 from pwml.stats.logistic import fit_logistic, independent_terms, standardised_design
@@ -118,7 +118,7 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def decision_function(self, X: Any) -> Floats:
         """Return the log odds of `classes_[1]`."""
         check_is_fitted(self)
-        values = validate_data(self, X, dtype=np.float64, reset=False)
+        values = read_values(self, X, reset=False)
         return np.asarray(values @ self.coef_[0] + self.intercept_[0])
 
     def predict_proba(self, X: Any) -> Floats:

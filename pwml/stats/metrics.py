@@ -71,7 +71,7 @@ class HeldOut:
 
     @cached_property
     def squared_error(self) -> Floats:
-        """Each subject's Brier score, halved so that it lies in 0 to 1."""
+        """Each subject's Brier score: half the sum over classes, so that it lies in 0 to 1."""
         error = self.probability - self.truth[self.subject]
         return self._by_subject((error**2).sum(axis=1) / 2)
 
@@ -113,8 +113,35 @@ class HeldOut:
         )
         return dict(zip(_RATES, parts, strict=True))
 
+    @cached_property
+    def shares(self) -> dict[str, tuple[Floats, Floats]]:
+        """Each subject's hits and trials, for the metrics that are shares and have trials."""
+        shares = {
+            "accuracy": ((self.truth * self.called).sum(axis=1), self.scored),
+            "brier": (self.squared_error, self.scored),
+        }
+        if self.positive is not None:
+            shares |= self.rates(self.positive)
+        return {name: parts for name, parts in shares.items() if parts[1].any()}
+
+    def measure(self, weights: Floats) -> dict[str, Floats]:
+        """Return the metrics under each row of `weights` (draws x subjects)."""
+        values = {n: weights @ hit / (weights @ tried) for n, (hit, tried) in self.shares.items()}
+        truth = self.truth[:, self.truth.any(axis=0)]
+        correct = truth * self.shares["accuracy"][0][:, None]
+        values["balanced_accuracy"] = (weights @ correct / (weights @ truth)).mean(axis=1)
+        values["auc"] = self.auc(weights)
+        slope, effects = self.calibration
+        values["calibration_slope"] = slope + (weights - 1) @ effects
+        return values
+
+    def estimates(self) -> dict[str, float]:
+        """Return the metrics with every subject counted once."""
+        return {name: float(v[0]) for name, v in self.measure(np.ones((1, len(self.y)))).items()}
+
+    @cached_property
     def calibration(self) -> tuple[float, Floats]:
-        """Return the calibration slope, and each subject's first-order effect on it.
+        """The calibration slope, and each subject's first-order effect on it.
 
         The slope is that of a logistic regression of the outcome on the predicted log odds.
         """
@@ -149,46 +176,22 @@ def ratio(hits: Floats, trials: Floats) -> float:
 def classification_metrics(held: HeldOut, bootstrap: Bootstrap) -> dict[str, float]:
     """Return each metric with `_low` and `_high`, and the majority class's `baseline_accuracy`."""
     sizes = held.truth.sum(axis=0)
-    present = np.flatnonzero(sizes)
-    shares = {
-        "accuracy": ((held.truth * held.called).sum(axis=1), held.scored),
-        "brier": (held.squared_error, held.scored),
-    }
-    if held.positive is not None:
-        shares |= held.rates(held.positive)
-    shares = {name: parts for name, parts in shares.items() if parts[1].any()}
-    recalls = [held.rates(k)["sensitivity"] for k in present]
-    slope, slope_effect = held.calibration()
-
-    def measure(weights: Floats) -> dict[str, Floats]:
-        values = {name: weights @ hit / (weights @ tried) for name, (hit, tried) in shares.items()}
-        values["auc"] = held.auc(weights)
-        recall = [weights @ hit / (weights @ tried) for hit, tried in recalls]
-        values["balanced_accuracy"] = np.mean(recall, axis=0)
-        values["calibration_slope"] = slope + (weights - 1) @ slope_effect
-        return values
-
-    estimates = {name: float(v[0]) for name, v in measure(np.ones((1, len(held.y)))).items()}
-    blocks = [measure(weights) for weights in bootstrap.weights()]
-    draws = {name: np.concatenate([block[name] for block in blocks]) for name in estimates}
-
-    variances = {name: share_variance(tried.sum()) for name, (_, tried) in shares.items()}
+    present = sizes[sizes > 0]
+    variances = {name: share_variance(tried.sum()) for name, (_, tried) in held.shares.items()}
     variances["brier"] = share_variance(sizes.sum() / _COIN_BRIER)
     if len(present) > 1:
-        variances["auc"] = auc_variance(sizes[present].astype(int).tolist())
-        trials = len(present) ** 2 / (1 / sizes[present]).sum()
-        variances["balanced_accuracy"] = share_variance(trials)
+        variances["auc"] = auc_variance(present.astype(int).tolist())
+        variances["balanced_accuracy"] = share_variance(len(present) ** 2 / (1 / present).sum())
+
+    estimates = held.estimates()
+    blocks = [held.measure(weights) for weights in bootstrap.weights()]
+    draws = {name: np.concatenate([block[name] for block in blocks]) for name in estimates}
     figures = {
         name: (estimates[name], *bootstrap.score_interval(estimates[name], draws[name], variance))
         for name, variance in variances.items()
     }
-    figures["calibration_slope"] = (
-        slope,
-        *bootstrap.normal_interval(slope, draws["calibration_slope"]),
-    )
-    if len(sizes) > 2:  # the usual Brier score of many classes runs from 0 to 2
-        value, low, high = figures["brier"]
-        figures["brier"] = (2 * value, 2 * low, 2 * high)
+    name = "calibration_slope"
+    figures[name] = (estimates[name], *bootstrap.normal_interval(estimates[name], draws[name]))
 
     metrics = {"baseline_accuracy": float(sizes.max() / sizes.sum())}
     for name in ("auc", "accuracy", "balanced_accuracy", *_RATES, "brier", "calibration_slope"):

@@ -111,6 +111,9 @@ def minimise(
     residual, curvature, work = np.empty(rows), np.empty(rows), np.empty(rows)
     lower, step = np.zeros((terms, terms)), np.zeros(terms)
     best, halvings, steps = np.inf, 0, 0
+    one_row_wrong = np.inf  # below the 2 log 2 of a row that lies on the boundary
+    for i in range(rows):
+        one_row_wrong = min(one_row_wrong, weight[i])
     while steps < (_MOST_FIRTH_STEPS if firth else _MOST_STEPS):
         value = _deviance(design, y, weight, beta, residual, curvature)
         if firth:
@@ -123,7 +126,7 @@ def minimise(
             if halvings > _MOST_HALVINGS:
                 break
             continue
-        if not firth and value < close * 1e-3:  # complete separation: the limit is 0
+        if not firth and value < one_row_wrong:  # complete separation: the limit is 0
             return 0.0, False
         best, halvings, steps = value, 0, steps + 1
         if firth:

@@ -99,7 +99,7 @@ def test_many_classes_agree_with_scikit_learn():
     p = softmax(rng.normal(size=(90, 3)) + np.eye(3)[y], axis=1)
     found = measured(y, p)
     assert found["auc"] == pytest.approx(sk.roc_auc_score(y, p, multi_class="ovo"))
-    assert found["brier"] == pytest.approx(sk.brier_score_loss(y, p))
+    assert found["brier"] == pytest.approx(sk.brier_score_loss(y, p, scale_by_half=True))
     assert found["balanced_accuracy"] == pytest.approx(sk.balanced_accuracy_score(y, p.argmax(1)))
 
 

@@ -1,0 +1,108 @@
+"""How often the 95 % intervals hold the truth, on simulated tables."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from pwml._parallel import run_tasks, workers
+from pwml.studies.classify_config import ClassifyConfig
+from pwml.studies.cross_validation import cross_validate
+from pwml.studies.external import external_test
+from pwml.studies.pipeline import fit_pipeline
+from pwml.studies.recipe import Recipe
+from pwml.studies.sample import Sample
+from pwml.studies.splits import make_splits
+from tests.studies.classify_data import dataset, planted
+
+NAMES = ("auc", "balanced_accuracy", "accuracy", "sensitivity", "specificity", "brier")
+POPULATION = 100  # times the cohort: the new subjects that give a model's true performance
+
+
+@dataclass(frozen=True)
+class Design:
+    """`copies` above 1 makes each drawn person a group of that many similar subjects."""
+
+    sizes: dict[str, int]
+    columns: int
+    settings: dict = field(default_factory=dict)
+    shift: float = 0.0
+    copies: int = 1
+    draws: int = 200
+
+    def cohort(self, seed: int, times: int = 1):
+        sizes = {name: size * times for name, size in self.sizes.items()}
+        frame = planted(sizes, self.columns, self.shift, seed=seed)
+        frame = frame.loc[frame.index.repeat(self.copies)]
+        if self.copies > 1:
+            noise = np.random.default_rng([seed, 1]).normal(0, 0.3, (len(frame), self.columns))
+            frame.iloc[:, :-1] += noise
+        return dataset(frame, frame.index, prefix=f"{seed}-")
+
+
+EVEN, ORTIGOSA = {"no": 30, "yes": 30}, {"no": 36, "yes": 9}
+STEPWISE, FOREST = {"model": "stepwise_logistic"}, {"model": {"trees": 20}}
+PAIRS = {"kind": "leave_pair_out", "pairs": 72}
+WRAPPER = FOREST | {"selection": "forward_wrapper", "resampling": "smote"}
+DESIGNS = {
+    "Noise, 30 + 30 x 10, logistic, 10-fold": Design(EVEN, 10),
+    "The same, 5 repeats": Design(EVEN, 10, {"validation": {"repeats": 5}}, draws=100),
+    "Noise, 15 + 15 groups of 3 x 10, logistic": Design({"no": 15, "yes": 15}, 10, copies=3),
+    "Noise, 36 + 9 x 13, stepwise, 9-fold": Design(ORTIGOSA, 13, STEPWISE),
+    "The same, leave-pair-out": Design(ORTIGOSA, 13, STEPWISE | {"validation": PAIRS}, draws=100),
+    "The same, leave-one-out": Design(ORTIGOSA, 13, STEPWISE | {"validation": "loo"}, draws=100),
+    "Noise, 24 + 16 + 20 x 60, SMOTE, wrapper, forest": Design(
+        {"a": 24, "b": 16, "c": 20}, 60, WRAPPER, draws=100
+    ),
+    "Signal, 30 + 30 x 10, logistic": Design(EVEN, 10, shift=1.0),
+    "Signal, 36 + 9 x 13, stepwise": Design(ORTIGOSA, 13, STEPWISE, shift=1.5),
+}
+
+
+def one_draw(design: Design, seed: int) -> dict[str, float]:
+    """Return the estimated and true AUC, and whether each interval holds the truth."""
+    config = ClassifyConfig(label="y", seed=seed, **{"model": "logistic"} | design.settings)
+    data, recipe = design.cohort(seed), Recipe.of(config)
+    sample = Sample.of(data, None)
+    splits = make_splits(config.validation, sample.y, sample.groups, seed)
+    found = cross_validate(recipe, sample, splits, config.validation.kind, "")
+    unwidened = replace(found, bootstrap=replace(found.bootstrap, widening=1.0)).metrics
+
+    final = fit_pipeline(recipe, sample)
+    new = external_test(final, sample, data, design.cohort(seed + 10**6, POPULATION), seed)
+    truth = new.held.estimates() | ({} if design.shift else {"auc": 0.5})
+
+    def holds(metrics: dict, name: str) -> float:
+        if metrics[name] is None:
+            return np.nan
+        return metrics[f"{name}_low"] - 1e-9 <= truth[name] <= metrics[f"{name}_high"] + 1e-9
+
+    return {
+        "estimate": found.metrics["auc"],
+        "truth": truth["auc"],
+        "flatters": found.metrics["auc_low"] > truth["auc"],
+        "unwidened": holds(unwidened, "auc"),
+        **{name: holds(found.metrics, name) for name in NAMES},
+    }
+
+
+def row(title: str, design: Design) -> str:
+    draws = run_tasks(partial(one_draw, design), range(design.draws), title)
+    mean = {name: np.mean([draw[name] for draw in draws]) for name in draws[0]}
+    shares = [mean[name] for name in ("unwidened", NAMES[0], "flatters", *NAMES[1:])]
+    cells = " | ".join("–" if np.isnan(share) else f"{100 * share:.1f}" for share in shares)
+    return f"| {title} | {design.draws} | {mean['estimate']:.2f} | {mean['truth']:.2f} | {cells} |"
+
+
+def main() -> None:
+    print(
+        "| Design | Draws | Mean AUC | True AUC | AUC, unwidened | AUC | Interval above the truth "
+        "| Balanced accuracy | Accuracy | Sensitivity | Specificity | Brier |\n" + "|---" * 12 + "|"
+    )
+    with workers(1):
+        for title, design in DESIGNS.items():
+            print(row(title, design), flush=True)
+
+
+if __name__ == "__main__":
+    main()
