@@ -1,7 +1,9 @@
 """A fitted pipeline as an MLflow model. Stored models name this module as their loader."""
 
 import json
+import shutil
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,11 +12,13 @@ import mlflow.sklearn
 import numpy as np
 import pandas as pd
 import skops.io
+from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, Schema
 
 import pwml
 from pwml.errors import InputError, listed
+from pwml.models.trusted import TRUSTED_TYPES
 from pwml.reporting.model_inputs import Inputs
 
 FORMAT = 1
@@ -66,21 +70,25 @@ class StoredModel:
 
 def save(pipeline: Any, card: Card, frame: pd.DataFrame, folder: Path) -> None:
     """Write a model folder that MLflow's `pyfunc` and `sklearn` loaders both open."""
-    requirements = [f"{name}=={version(name)}" for name in _REQUIRED]
-    mlflow.sklearn.save_model(
+    write = partial(
+        mlflow.sklearn.save_model,
         pipeline,
         str(folder),
         serialization_format="skops",
-        skops_trusted_types=skops.io.get_untrusted_types(data=skops.io.dumps(pipeline)),
         signature=ModelSignature(
             Schema([_column(name, frame[name]) for name in card.inputs.columns]),
             Schema([ColSpec("double", name) for name in _outputs(pipeline)]),
         ),
         # pwml itself is left out: on a public index, the name may be someone else's package.
-        pip_requirements=requirements,
+        pip_requirements=[f"{name}=={version(name)}" for name in _REQUIRED],
         pyfunc_predict_fn="predict_proba",
         metadata={"pwml_version": pwml.__version__, "format": FORMAT},
     )
+    try:
+        write(skops_trusted_types=list(TRUSTED_TYPES))
+    except MlflowException:  # a user's classifier; listing its types costs a second saving
+        shutil.rmtree(folder, ignore_errors=True)
+        write(skops_trusted_types=skops.io.get_untrusted_types(data=skops.io.dumps(pipeline)))
     model = Model.load(str(folder))
     # The sklearn loader returns a bare array, in which the classes are easily swapped.
     model.flavors["python_function"].update(loader_module=__name__, predict_fn="predict")
