@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from pwml.beats import Beats, Status
-from pwml.features.arrays import Flags, Floats, count, median
+from pwml.features.arrays import Flags, Floats, count, median, norm
 from pwml.features.declaration import MIN_BEATS
 from pwml.features.filtering import Signal, filtered
 from pwml.features.leads import Leads
@@ -22,6 +22,9 @@ from pwml.features.settings import WaveSettings
 LEVEL_S = 0.02
 """The isoelectric level is a mean over this long: one period of 50 Hz."""
 LEVEL_POINTS = 10
+MOST_SCATTER = 0.25
+"""RMS about a lead's median wave, as a share of the tallest P wave among the leads."""
+SCATTER_POINTS = 24
 READ_S = 300.0
 """Shorter epochs are read together, so that the margins cost little."""
 LEADS_PER_OUTLIER = 8
@@ -56,12 +59,26 @@ class Epoch:
 
     @cached_property
     def ok(self) -> Flags:
-        return self.leads.usable(self.beats.status[self.index])
+        return np.asarray(self.leads.usable(self.beats.status[self.index]) & self.readable)
 
     @cached_property
     def readable(self) -> Flags:
-        """Where some lead of the record shows a P wave, and this lead's signal is sound."""
-        return self.leads.readable(self.beats.status[self.index]) & np.isfinite(self.joint.onset_s)
+        """Where some lead of the record shows a P wave, and this lead's signal is sound.
+
+        The status `noise` weighs noise against the lead's own P wave, which may be next to
+        nothing. Such a lead still belongs in a measure across leads, unless it would drown others.
+        """
+        status, joint = self.beats.status[self.index], self.joint
+        intact = self.leads.intact(status) & np.isfinite(joint.onset_s)
+        suspect = self.leads.in_a_source(status == Status.NOISE) & intact
+        if not suspect.any():
+            return np.asarray(intact)
+        waves = self.waves(joint.onset_s, joint.offset_s, SCATTER_POINTS)
+        typical = median(waves)
+        scatter = norm(waves - typical) / np.sqrt(SCATTER_POINTS)
+        seen = self.leads.in_a_source(status == Status.OK).sum(0)
+        height = np.fmax.reduce(np.ptp(typical, axis=1)[2 * seen >= seen.max()])
+        return np.asarray(intact & (~suspect | (scatter <= MOST_SCATTER * height)))
 
     @cached_property
     def live(self) -> Flags:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwml.beats import Beats, Status
 from pwml.features.arrays import Flags, Floats
@@ -29,7 +30,7 @@ XYZ_MATRICES = {
 }
 EQUAL_GAINS = "the gains are unknown, so measures across leads take them to be equal"
 
-_UNREADABLE = (Status.GAP, Status.FLAT, Status.SATURATED, Status.NOISE)
+FAULTS = (Status.GAP, Status.FLAT, Status.SATURATED)
 
 
 @dataclass(frozen=True)
@@ -54,24 +55,28 @@ class Leads:
                 row += 1000 * weight * samples[:, index]
         return mixed
 
-    def readable(self, status: np.ndarray) -> Flags:
-        """Beats x leads: where the signal is sound, whether or not it shows a P wave."""
-        sound = ~np.isin(status, _UNREADABLE)
-        rows = [sound[:, [i for i, _ in parts]].all(1) & bool(parts) for parts in self.sources]
-        return np.stack(rows, axis=1)
+    def in_a_source(self, flags: Flags) -> Flags:
+        """From beats x recorded leads to beats x these leads: set if it is set in any source."""
+        uses = np.zeros((flags.shape[1], len(self.names)), bool)
+        for lead, parts in enumerate(self.sources):
+            uses[[index for index, _ in parts], lead] = True
+        return np.asarray(flags @ uses)
 
-    def usable(self, status: np.ndarray) -> Flags:
-        """Beats x leads: `ok` beats. A derived lead needs sound sources and a P wave in one."""
-        ok = status == Status.OK
-        seen = np.stack([ok[:, [i for i, _ in parts]].any(1) for parts in self.sources], axis=1)
-        return np.asarray(seen & self.readable(status))
+    def intact(self, status: NDArray[np.uint8]) -> Flags:
+        """Beats x leads: where there is a signal, whether or not it shows a P wave."""
+        faulty = np.logical_or.reduce([status == fault for fault in FAULTS])
+        return np.asarray(~self.in_a_source(faulty) & [bool(parts) for parts in self.sources])
+
+    def usable(self, status: NDArray[np.uint8]) -> Flags:
+        """Beats x leads: `ok` beats. A derived lead needs intact sources and a P wave in one."""
+        return np.asarray(self.in_a_source(status == Status.OK) & self.intact(status))
 
     def why_too_few(self, beats: Beats, lead: int, needed: int = MIN_BEATS) -> Missing:
         """Return the reason why a lead gave fewer than `needed` values."""
         if not self.sources[lead]:
             return Missing("the record lacks that lead")
         if self.usable(beats.status)[:, lead].sum() >= needed:
-            return too_few(needed, "beats pass this method's own rules")
+            return too_few(needed, "beats are clean enough for this method")
         if self.recorded[lead] < 0:
             return Missing(f"{too_few(needed)} are readable in all the leads that it derives from")
         return Missing(f"{too_few(needed)}{commonest_rejection(beats, self.recorded[lead])}")

@@ -47,11 +47,8 @@ class MainBeats:
 
     @property
     def notes(self) -> list[str]:
-        noisy = (self.labels == templates.UNJUDGED).any(0)
-        return [
-            f"lead {name} is at times too noisy to tell P shapes apart; all its beats then count"
-            for name in np.array(self.leads.names)[noisy]
-        ]
+        noisy = "where a lead is too noisy to tell P shapes apart, all its usable beats count"
+        return [noisy] if (self.labels == templates.UNJUDGED).any() else []
 
 
 def main_beats(beats: Beats, settings: MorphologySettings) -> MainBeats:

@@ -1,7 +1,6 @@
 """Finds what is not a P wave among one lead's aligned waves, and leaves their variability alone."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from pwml.features.arrays import Flags, Floats, Indices, norm
@@ -14,6 +13,7 @@ REACH_IN_SCATTER = 3.0
 """...and at least this many times the typical distance to the last of those neighbours."""
 SIZE_RATIO = 3.0
 """A cluster's mean wave is no P wave if it is this many times the main one's size, or 1 / it."""
+SCATTER_SAMPLE = 64
 NOISE = -1
 
 
@@ -21,14 +21,16 @@ def dbscan(distances: Floats, radius: float) -> Indices:
     """Return each point's cluster, or `NOISE`. A border point joins its nearest core point."""
     near = distances <= radius
     core = near.sum(1) >= NEIGHBOURS
-    if not core.any():
-        return np.full(len(near), NOISE)
-    links = near[np.ix_(core, core)]
-    if links.all(1).any():
-        clusters = np.zeros(len(links), np.intp)
-    else:
-        clusters = connected_components(links, directed=False)[1]
-    return np.where(near[:, core].any(1), clusters[distances[:, core].argmin(1)], NOISE)
+    labels = np.full(len(near), NOISE)
+    while (unseen := np.flatnonzero(core & (labels == NOISE))).size:
+        cluster, reached = labels.max() + 1, unseen[:1]
+        while reached.size:
+            labels[reached] = cluster
+            reached = np.flatnonzero(near[reached].any(0) & core & (labels == NOISE))
+    for point in np.flatnonzero(~core):
+        if (near[point] & core).any():
+            labels[point] = labels[np.where(core, distances[point], np.inf).argmin()]
+    return labels
 
 
 def false_waves(waves: Floats) -> Flags:
@@ -38,11 +40,13 @@ def false_waves(waves: Floats) -> Flags:
     """
     if len(waves) <= NEIGHBOURS:
         return np.zeros(len(waves), bool)
-    deviations = waves - waves.mean(0)
+    deviations, size = waves - waves.mean(0), np.sort(norm(waves))[len(waves) // 2]
+    if 2 * norm(deviations).max() <= REACH_IN_WAVES * size:
+        return np.zeros(len(waves), bool)  # All are within reach of each other: one cluster.
     scores = deviations @ np.linalg.eigh(deviations.T @ deviations)[1][:, -2:]
     distances = cdist(scores, scores)
-    to_neighbours = np.partition(distances, NEIGHBOURS - 1, axis=1)[:, NEIGHBOURS - 1]
-    size, scatter = np.median([norm(waves), to_neighbours], axis=1)
+    sample = distances[:: 1 + len(waves) // SCATTER_SAMPLE]
+    scatter = np.sort(np.partition(sample, NEIGHBOURS - 1)[:, NEIGHBOURS - 1])[len(sample) // 2]
     labels = dbscan(distances, max(REACH_IN_WAVES * size, REACH_IN_SCATTER * scatter))
     members = np.bincount(labels[labels != NOISE])
     sizes = np.array([norm(waves[labels == label].mean(0)) for label in range(len(members))])

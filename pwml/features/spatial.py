@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pwml.beats import Beats
 from pwml.features.arrays import Flags, Floats, centred
 from pwml.features.epochs import Epoch
-from pwml.features.leads import CHEST, LIMB, XYZ, Leads, count_independent, gain_notes
+from pwml.features.leads import CHEST, LIMB, XYZ, count_independent, gain_notes
 
 DEPENDENT = 0.005
 """A direction this small beside the largest is rounding, left by a lead computed from others."""
@@ -33,21 +32,12 @@ def independent_leads(epoch: Epoch, chosen: Flags) -> int:
     return min(count_independent(names), int((sizes > DEPENDENT * sizes.max(initial=0)).sum()))
 
 
-def live_leads(beats: Beats, leads: Leads) -> Flags:
-    """Return which leads are readable in most of the beats that have a P wave."""
-    readable = leads.readable(beats.status)[beats.ok.any(axis=1)]
-    return np.asarray(2 * readable.sum(0) > len(readable))
-
-
-def combination_notes(beats: Beats, leads: Leads) -> list[str]:
-    """Return the cautions that are due where these leads are combined."""
-    if len(leads.names) < 2:
+def combination_notes(epoch: Epoch) -> list[str]:
+    """Return the cautions that are due where an epoch's leads are combined."""
+    if len(epoch.leads.names) < 2:
         return []
-    return gain_notes(beats) + [
-        f"lead {name} is unreadable and left out of measures across leads"
-        for name, live in zip(leads.names, live_leads(beats, leads), strict=True)
-        if not live
-    ]
+    left_out = "an unreadable lead is left out of the measures across leads"
+    return gain_notes(epoch.beats) + ([] if epoch.live.all() else [left_out])
 
 
 def principal_components(waves: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """One extractor with its settings: checks its needs, runs it, and accounts for every column."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,7 @@ from pwml.features.leads import commonest_rejection, count_independent, too_few_
 from pwml.features.settings import WaveSettings, checked
 
 UNCALIBRATED = "the signal is in counts with no gain; give `gain` to measure amplitudes"
-_VOLTAGES = ("µV", "μV", "uV", "mV")
+_VOLTAGES = re.compile(r"(?<![a-zA-Z])[µμum]?V(?![a-zA-Z])")
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,10 @@ class Step:
         self._check_columns(returned, units)
         notes += returned.notes if isinstance(returned, Row) else []
         measured = Measured(notes=[f"{self.name}: {note}" for note in dict.fromkeys(notes)])
+        refused = None if beats.recording.calibrated else _VOLTAGES
         for column in units or returned:
             value = self._number(column, returned.get(column))
-            amplitude = any(voltage in units.get(column, "") for voltage in _VOLTAGES)
-            if amplitude and not beats.recording.calibrated and not isinstance(value, Missing):
+            if refused and not isinstance(value, Missing) and refused.search(units.get(column, "")):
                 value = Missing(UNCALIBRATED)
             measured.values[column] = math.nan if isinstance(value, Missing) else value
             if isinstance(value, Missing):
@@ -102,7 +103,8 @@ class Step:
     def _number(self, column: str, value: Any) -> float | Missing:
         if isinstance(value, Missing):
             return value
-        if value is not None and (np.ndim(value) or np.asarray(value).dtype.kind not in "biuf"):
+        plain = value is None or isinstance(value, float)
+        if not plain and (np.ndim(value) or np.asarray(value).dtype.kind not in "biuf"):
             raise InputError(
                 f"Extractor {self.name!r} must give one number for {column!r}, "
                 f"but gave {type(value).__name__} {value!r:.60}."

@@ -50,8 +50,8 @@ Values = dict[str, float | Missing]
 
 def _intervals(beats: Beats, leads: Leads) -> Floats:
     """Return each beat's duration across the leads and its PR interval: 2 x beats, in ms."""
-    among = np.zeros(len(beats.recording.leads), bool)
-    among[[index for parts in leads.sources for index, _ in parts]] = True
+    sources = [index for parts in leads.sources for index, _ in parts]
+    among = np.isin(np.arange(len(beats.recording.leads)), sources)
     marks = joint_marks(beats, slice(None), among)
     return (
         1000 * np.array([marks.offset_s - marks.onset_s, marks.qrs_onset_s - marks.onset_s])[..., 0]

@@ -1,7 +1,6 @@
 """Corino's beat-by-beat principal components of the P wave across leads."""
 
 from collections import defaultdict
-from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -26,6 +25,8 @@ MOST_LAG = 10
 ROUNDING = 1e-12
 """A component with less than this share of the variance has no direction."""
 
+PASSING = "beats pass the rules on correlation and amplitude"
+
 MEASURES = {
     "ev{}": ("%", "mean variance explained by component {}"),
     "eig{}_sd": ("µV²", "SD of the series of eigenvalue {}"),
@@ -39,7 +40,6 @@ MEASURES = {
 
 class Settings(WaveSettings):
     leads: tuple[str, ...] = Field(("twelve",), min_length=1)
-    isoelectric: Literal["line", "level"] = "line"
     before_r_ms: float = Field(300.0, ge=50, le=600)
     """Where the window starts."""
     window_ms: float = Field(200.0, ge=40, le=400)
@@ -104,15 +104,22 @@ def _measure(epoch: Epoch, start_s: float, settings: Settings) -> dict[str, Floa
     return {"eig": values, "ev": 100 * shares, "d": d, "dm": dm}
 
 
-def _series(beats: Beats, settings: Settings) -> tuple[list[tuple[slice, dict[str, Floats]]], bool]:
-    """Return each epoch's place and measures, and whether any epoch had enough leads."""
-    start_s = fixed_window(beats, settings.before_r_ms, settings.window_ms)[0]
+def _series(
+    beats: Beats, settings: Settings
+) -> tuple[list[tuple[slice, dict[str, Floats]]], list[str]]:
+    """Return each epoch's place and measures, and notes."""
+    start_s, notes = fixed_window(beats, settings.before_r_ms, settings.window_ms)
     found, lacking = [], []
     for epoch in epochs(beats, choose_leads(beats, settings), settings):
         lacking.append(independent_leads(epoch, epoch.live) < len(NUMBERS))
         if not lacking[-1] and (measures := _measure(epoch, start_s, settings)):
             found.append((epoch.index, measures))
-    return found, not (lacking and all(lacking))
+            notes += combination_notes(epoch)
+    if not found:
+        raise (
+            too_few_leads(len(NUMBERS)) if lacking and all(lacking) else too_few(MIN_BEATS, PASSING)
+        )
+    return found, notes
 
 
 def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
@@ -150,15 +157,8 @@ def _summary(measures: dict[str, Floats], settings: Settings) -> dict[str, Float
 )
 def eigen(beats: Beats, settings: Settings) -> Row:
     """How the first three principal components of the P wave vary from beat to beat."""
-    found, enough_leads = _series(beats, settings)
-    if not enough_leads:
-        raise too_few_leads(len(NUMBERS))
-    passing = "beats pass the rules on correlation and amplitude"
-    if not found:
-        raise too_few(MIN_BEATS, passing)
-    row = Row(filter_notes(beats, settings))
-    row.notes += combination_notes(beats, choose_leads(beats, settings))
-    row.notes += fixed_window(beats, settings.before_r_ms, settings.window_ms)[1]
+    found, notes = _series(beats, settings)
+    row = Row(filter_notes(beats, settings) + notes)
     summaries = defaultdict(list)
     for _, measures in found:
         for name, values in _summary(measures, settings).items():
@@ -167,9 +167,9 @@ def eigen(beats: Beats, settings: Settings) -> Row:
     for name, values in summaries.items():
         reason = "the component is absent or does not vary"
         if name.endswith(("_lp", "_reg")) and longest < MIN_SERIES_BEATS:
-            reason = str(too_few(MIN_SERIES_BEATS, passing))
+            reason = str(too_few(MIN_SERIES_BEATS, PASSING))
         elif name == "d{}" and np.isnan(values).all():
-            reason = f"no two consecutive {passing}"
+            reason = f"no two consecutive {PASSING}"
         for number, value in zip(NUMBERS, median(np.array(values)).tolist(), strict=True):
             row.put(name.format(number), value, reason)
     return row

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from functools import partial
+from itertools import chain
 
 import numpy as np
 from pydantic import Field
 
 from pwml.beats import Beats
 from pwml.features.alignment import fixed_window, joint_bounds
-from pwml.features.arrays import Floats, Indices, median, norm, ratio
+from pwml.features.arrays import Flags, Floats, Indices, median, norm, ratio
 from pwml.features.declaration import MIN_BEATS, Column, Needs, Row, too_few
-from pwml.features.epochs import epochs, even_edges
+from pwml.features.epochs import Epoch, epochs, even_edges
 from pwml.features.filtering import filter_notes
 from pwml.features.lead_choice import choose_leads
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
-from pwml.features.spatial import combination_notes, live_leads
+from pwml.features.spatial import combination_notes
 
 STEP_S = 0.002
 """The paper resamples to 500 Hz."""
@@ -26,7 +27,6 @@ MIN_WINDOW_BEATS = 20
 class Settings(WaveSettings):
     leads: tuple[str, ...] = Field(("three",), min_length=1)
     filter_order: int = Field(6, ge=1, le=8)
-    isoelectric: Literal["line", "level"] = "line"
     epoch_s: float = Field(120.0, ge=10, le=3600)
     """The length of a window."""
     before_r_ms: float = Field(220.0, ge=50, le=600)
@@ -59,63 +59,72 @@ def mad_energy(waves: Floats) -> float:
     return float(norm(median(np.abs(waves - median(waves)))) ** 2)
 
 
-def _waves(beats: Beats, edges_s: Floats, settings: Settings) -> Iterator[tuple[Indices, Floats]]:
-    """Yield each window's usable beats and their waves: beats x live leads x points."""
-    leads = choose_leads(beats, settings)
-    live = live_leads(beats, leads)
-    if not live.any():
-        return
-    start_s = fixed_window(beats, settings.before_r_ms, settings.wave_ms)[0]
+def _waves(epoch: Epoch, live: Flags, start_s: float, settings: Settings) -> tuple[Indices, Floats]:
+    """Return a window's usable beats, and their waves: beats x live leads x points."""
     points = round(settings.wave_ms / 1000 / STEP_S)
-    for epoch in epochs(beats, leads, settings, edges_s):
-        waves = epoch.window(epoch.r_s + start_s, STEP_S, points, *joint_bounds(epoch))[:, live]
-        used = epoch.ok.any(1) & (epoch.readable[:, live] & np.isfinite(waves[..., 0])).all(1)
-        if used.any():
-            yield epoch.index.start + np.flatnonzero(used), waves[used]
+    waves = epoch.window(epoch.r_s + start_s, STEP_S, points, *joint_bounds(epoch))[:, live]
+    used = epoch.ok.any(1) & (epoch.readable[:, live] & np.isfinite(waves[..., 0])).all(1)
+    return epoch.index.start + np.flatnonzero(used), waves[used]
+
+
+def _basis(
+    windows: Iterator[Epoch], from_s: float, start_s: float, settings: Settings
+) -> tuple[Flags, Floats, list[str]] | None:
+    """Return the leads that are readable at first, their weights in the first component, notes."""
+    first = next((epoch for epoch in windows if epoch.live.any()), None)
+    if first is None:
+        return None
+    training: list[Floats] = []
+    late = 0
+    for epoch in chain([first], windows):
+        index, waves = _waves(epoch, first.live, start_s, settings)
+        is_late = epoch.beats.r_s[index] >= from_s
+        wanted = late + np.cumsum(is_late) <= settings.basis_waves
+        training = [*training, *waves[wanted]][-settings.basis_waves :]
+        late += is_late.sum()
+        if late >= settings.basis_waves:
+            break
+    if not training:
+        return None
+    joined = np.concatenate(training, axis=1)
+    return first.live, np.linalg.eigh(joined @ joined.T)[1][:, -1], combination_notes(first)
 
 
 def _first_component(
-    beats: Beats, edges_s: Floats, settings: Settings
+    beats: Beats, edges_s: Floats, settings: Settings, notes: list[str]
 ) -> Iterator[tuple[Indices, Floats]]:
-    """Yield each window's usable beats, and their waves in the learned lead: beats x points."""
-    training: list[Floats] = []
-    late = 0
-    for index, waves in _waves(beats, edges_s, settings):
-        so_far = late + np.cumsum(beats.r_s[index] >= edges_s[0] + settings.basis_after_s)
-        training = [*training, *waves[so_far <= settings.basis_waves]][-settings.basis_waves :]
-        late = so_far[-1]
-        if late >= settings.basis_waves:
-            break
-    if training:
-        joined = np.concatenate(training, axis=1)
-        weights = np.linalg.eigh(joined @ joined.T)[1][:, -1]
-        for index, waves in _waves(beats, edges_s, settings):
-            yield index, weights @ waves
+    """Yield each window's usable beats and their waves in the learned lead; add to `notes`."""
+    leads = choose_leads(beats, settings)
+    start_s, moved = fixed_window(beats, settings.before_r_ms, settings.wave_ms)
+    windows = partial(epochs, beats, leads, settings, edges_s)
+    if basis := _basis(windows(), edges_s[0] + settings.basis_after_s, start_s, settings):
+        live, weights, combined = basis
+        notes += [*leads.notes, *filter_notes(beats, settings), *moved, *combined]
+        for epoch in windows():
+            index, waves = _waves(epoch, live, start_s, settings)
+            if len(index):
+                yield index, weights @ waves
 
 
 def window_energies(beats: Beats, edges_s: Floats, settings: Settings) -> WindowEnergies:
     """Measure the windows between rising `edges_s`, in seconds from the record's start."""
     edges_s = np.asarray(edges_s, float)
     energies, counts = np.full(len(edges_s) - 1, np.nan), np.zeros(len(edges_s) - 1, np.intp)
-    if not beats.ok.any():
-        return WindowEnergies(energies, counts, np.empty(0), [])
     own = [np.empty(0)]
-    for index, waves in _first_component(beats, edges_s, settings):
+    notes: list[str] = []
+    for index, waves in _first_component(beats, edges_s, settings, notes):
         window = np.searchsorted(edges_s, beats.r_s[index[0]], side="right") - 1
         counts[window] = len(waves)
         own.append(norm(waves) ** 2)
         if len(waves) >= settings.min_beats:
             energies[window] = mad_energy(waves)
-    leads = choose_leads(beats, settings)
-    notes = [*leads.notes, *filter_notes(beats, settings), *combination_notes(beats, leads)]
-    notes += fixed_window(beats, settings.before_r_ms, settings.wave_ms)[1]
     return WindowEnergies(energies, counts, np.concatenate(own), notes)
 
 
 def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     """Each beat's own energy, and the relative MAD energy of its window."""
     own, of_window = np.full((2, len(beats)), np.nan)
-    for index, waves in _first_component(beats, even_edges(beats, settings.epoch_s), settings):
+    for index, waves in _first_component(beats, even_edges(beats, settings.epoch_s), settings, []):
         own[index] = norm(waves) ** 2
         if len(waves) >= settings.min_beats:
             of_window[index] = mad_energy(waves)

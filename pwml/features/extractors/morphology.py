@@ -50,11 +50,8 @@ def morphology(beats: Beats, settings: MorphologySettings) -> Row:
         shares = 100 * mean(np.where(np.isnan(labels), np.nan, labels == label))
         LeadWriter(row, leads, reasons).put(name, shares, noisy)
     counted = count(labels) >= MIN_SERIES_BEATS
-    if counted.any():
-        row.notes += [
-            f"main_pct_all and main_pct_none leave out lead {name}"
-            for name in np.array(leads.names)[~counted]
-        ]
+    if counted.any() and not counted.all():
+        row.notes.append("main_pct_all and main_pct_none leave out a lead that cannot be measured")
     main = labels[np.isfinite(labels[:, counted]).all(1)][:, counted] == MAIN
     enough = counted.any() and len(main) >= MIN_SERIES_BEATS
     few = too_few(MIN_SERIES_BEATS, "beats whose shape is known in all leads")

@@ -123,17 +123,21 @@ def _reference(beats: Beats, leads: Leads, settings: Settings) -> tuple[int | No
     return None, [f"{note}all leads"]
 
 
-def _series(beats: Beats, leads: Leads, settings: Settings) -> tuple[dict[str, Floats], int]:
+def _series(
+    beats: Beats, leads: Leads, settings: Settings
+) -> tuple[dict[str, Floats], int, list[str]]:
+    """Return a series by column, the number of independent leads, and notes."""
     names = (*leads.names, *COMPONENTS)
     ed, si = np.full((2, len(beats), len(names)), np.nan)
     spatial, rank = np.full(len(beats), np.nan), 0
-    reference = _reference(beats, leads, settings)[0]
+    reference, notes = _reference(beats, leads, settings)
     for epoch in epochs(beats, leads, settings):
         waves, spatial[epoch.index], independent = _measure(epoch, reference, settings)
         rank = max(rank, independent)
+        notes += combination_notes(epoch)
         for table, values in zip((ed, si), distance_and_cosine(waves), strict=True):
             table[epoch.index][1:] = np.where(epoch.follows[:, None], values, np.nan)
-    return by_column({"ed": ed, "si": si}, names) | {"spatial_similarity": spatial}, rank
+    return by_column({"ed": ed, "si": si}, names) | {"spatial_similarity": spatial}, rank, notes
 
 
 @extractor(
@@ -146,9 +150,8 @@ def _series(beats: Beats, leads: Leads, settings: Settings) -> tuple[dict[str, F
 def similarity(beats: Beats, settings: Settings) -> Row:
     """How much each P wave differs from the one before it, and how flat its loop is."""
     leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
-    row.notes += _reference(beats, leads, settings)[1]
-    row.notes += combination_notes(beats, leads)
-    series, rank = _series(beats, leads, settings)
+    series, rank, notes = _series(beats, leads, settings)
+    row.notes += notes
     usable = leads.usable(beats.status).sum(0)
     reasons: dict[str, Missing] = {
         name: leads.why_too_few(beats, lead)
