@@ -15,8 +15,8 @@ from pwml.beats import Beats
 from pwml.features.arrays import Floats, median
 
 MAINS_HZ = (50, 60)
-FOLLOW_S = 1.5
-"""Length of the Hann window that follows the hum. It passes 99% of a hum 0.08 Hz off."""
+FOLLOW_S = 2.5
+"""Length of the Hann window that follows the hum."""
 BLOCK_S = 0.04
 QRS_HALF_S = 0.09
 """Blanked on each side of the R peak."""
@@ -66,10 +66,14 @@ def _follow(
     sums = (curvature.reshape(-1, block) @ within.conj().view(float)).view(complex)
     sums = sums.reshape(len(signal), blocks, -1) * across.conj()
     window = np.hanning(round(FOLLOW_S / BLOCK_S) | 1)
-    weight = convolve1d(gate.reshape(blocks, block).sum(1), window, mode="constant")
-    smooth = convolve1d(sums.view(float), window, axis=1, mode="constant").view(complex)
-    gain = np.maximum(weight, block)[:, None] * (1 - np.cos(omega * lag))
-    return smooth / gain, within, across
+    weights_by_block = gate.reshape(blocks, block).sum(1)[:, None]
+    total = np.maximum(convolve1d(weights_by_block, window, axis=0, mode="constant"), block)
+    smooth = np.zeros_like(sums)
+    # The second pass mends the first one's lag behind a hum that is slightly off its frequency.
+    for _pass in range(2):
+        left = (sums - weights_by_block * smooth).view(float)
+        smooth += convolve1d(left, window, axis=1, mode="constant").view(complex) / total
+    return smooth / (1 - np.cos(omega * lag)), within, across
 
 
 def hum(
