@@ -42,6 +42,11 @@ def records(data: Path, database: str) -> dict[Path, int]:
     return {path: order.index(name) % FOLDS for path, name in zip(paths, subjects, strict=True)}
 
 
+def fold_weights(fold: int) -> Path:
+    """Return the file of the network that never saw this fold's records."""
+    return Path(__file__).with_name("folds") / f"without-{fold}.npz"
+
+
 def load(data: Path) -> list[Record]:
     """Return all records of the four databases."""
     rhythms = pd.read_csv(data / "ludb" / "ludb.csv", index_col="ID")["Rhythms"]
@@ -92,7 +97,7 @@ def _with_waves(
         none = marked & np.isnan(has_p).all(axis=1)
         none[marked.argmax()] &= in_af  # marking starts at a QRS, after its P wave
         has_p[none] = 0
-    known = (has_p == 1).any(axis=1) | (marked & in_af)
+    known = (has_p == 1).any(axis=1) | marked & (in_af or complete)
     return replace(strip, marks_s=marks_s, has_p=has_p, in_af=np.where(known, in_af, np.nan))
 
 

@@ -16,18 +16,30 @@ Examples = dict[str, NDArray[np.float32]]
 
 DRAWN = -1  # the fold of synthetic beats
 _BEATS_A_STRIP = 6
+_EPISODES = 0.07
 # For each number of leads: its share of the windows, and where its strips come from.
 _MIX = {
-    1: (0.22, {"drawn": 0.42, "ludb": 0.3, "qtdb": 0.16, "mitdb": 0.04, "cpsc2021": 0.08}),
+    1: (0.20, {"drawn": 0.42, "ludb": 0.3, "qtdb": 0.16, "mitdb": 0.04, "cpsc2021": 0.08}),
     2: (0.30, {"drawn": 0.22, "ludb": 0.22, "qtdb": 0.38, "mitdb": 0.06, "cpsc2021": 0.12}),
-    4: (0.22, {"drawn": 0.35, "ludb": 0.65}),
-    8: (0.26, {"drawn": 0.2, "ludb": 0.8}),
+    4: (0.17, {"drawn": 0.3, "ludb": 0.7}),
+    8: (0.33, {"drawn": 0.17, "ludb": 0.83}),
 }
 
 
 def make(records: Sequence[Record], count: int, seed: int) -> list[Examples]:
-    """Return about `count` windows, grouped by their number of leads."""
-    rng = np.random.default_rng(seed)
+    """Return about `count` windows, and a few more where AF starts or ends, grouped by lead count."""
+    plain = _make(records, count, np.random.default_rng(seed), episodes=False)
+    edges = _make(records, count * _EPISODES, np.random.default_rng(seed + 1), episodes=True)
+    return [_joined(pair) for pair in zip(plain, edges, strict=True)]
+
+
+def _joined(parts: Sequence[Examples]) -> Examples:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _make(
+    records: Sequence[Record], count: float, rng: Generator, *, episodes: bool
+) -> list[Examples]:
     groups = []
     for leads, (share, sources) in _MIX.items():
         parts = []
@@ -39,9 +51,11 @@ def make(records: Sequence[Record], count: int, seed: int) -> list[Examples]:
                 else:
                     record = chosen[rng.integers(len(chosen))]
                     strip, fold = record.strips[rng.integers(len(record.strips))], record.fold
-                    strip = augment.vary(rng, augment.some_leads(rng, strip, leads))
+                    strip = augment.some_leads(rng, strip, leads)
+                if episodes or fold != DRAWN:
+                    strip = augment.vary(rng, strip, episode=episodes)
                 parts.append(_examples(rng, augment.spoil(rng, strip, fold == DRAWN), fold))
-        groups.append({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+        groups.append(_joined(parts))
     return groups
 
 

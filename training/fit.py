@@ -18,7 +18,7 @@ _TARGET_SD_MS = 6.0
 _MARK_WEIGHTS = torch.tensor([1.0, 1.0, 0.5])
 _ERROR_MS = 6.0  # an error of this size costs as much as one nat
 _DRAWN_WEIGHT = 1.5  # synthetic boundaries are exact, and the experts' are not
-_MATRIX_RATE, _OTHER_RATE, _DECAY = 0.012, 0.004, 0.03
+_MATRIX_RATE, _OTHER_RATE, _DECAY = 0.012, 0.004, 0.05
 
 
 def loss(marks: Tensor, flags: Tensor, batch: dict[str, Tensor]) -> Tensor:
@@ -34,6 +34,8 @@ def loss(marks: Tensor, flags: Tensor, batch: dict[str, Tensor]) -> Tensor:
     error = 6 * torch.log1p(error / 6)  # a mark on the wrong wave must not swamp the rest
     error = error * torch.where(batch["fold"] == DRAWN, _DRAWN_WEIGHT, 1.0)[:, None, None]
     timing = ((0.5 * surprise + error) * known * _MARK_WEIGHTS).sum(dim=2).mean()
+    duration = ((found_ms - true_ms)[..., :2].diff().abs()[..., 0] / _ERROR_MS / 6).log1p()
+    timing = timing + 2 * (duration * known[..., 0] * known[..., 1]).mean()
     labels = batch["flags"]
     wrong = functional.binary_cross_entropy_with_logits(
         flags, labels.nan_to_num(), reduction="none"

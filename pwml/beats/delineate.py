@@ -7,6 +7,7 @@ import numpy as np
 from pwml.beats import network, points, windows
 from pwml.beats.complexes import Complexes
 from pwml.beats.neighbours import nearest
+from pwml.beats.refine import refine
 from pwml.beats.trace import RATE, Flags, Floats, Indices, Source
 
 _FARTHEST = 30 * RATE  # a neighbour further off than this is replaced by the beat itself
@@ -25,6 +26,7 @@ class Waves:
     q_s: Floats
     doubt_s: Floats  # the larger SD of the two P boundaries
     noise: Floats  # RMS as a share of the usual P wave's height
+    blur: Floats  # how much the neighbours' QRS complexes differ, as a share of their height
     p_logit: Floats
     af_logit: Floats
 
@@ -58,25 +60,34 @@ def delineate(
     at = complexes.at
     members, previous = neighbours(at, usual), previous_s(at)
     votes = (complexes.fault == 0) & recorded
-    out = np.empty((9, *votes.shape))
+    out = np.empty((10, *votes.shape))
     step = max(_BATCH // votes.shape[1], 1)
     for start, stop in source.chunks():
         first, last = np.searchsorted(at, [start, stop])
         if first == last:
             continue
-        earliest = at[min(first, members[first:last].min())]
-        latest = at[max(last - 1, members[first:last].max())]
-        trace = source.load(int(earliest) - windows.LENGTH, int(latest) + windows.LENGTH)
+        # Refining a beat takes its neighbours' marks, and those take their own neighbours.
+        needed = _with_neighbours(_with_neighbours(np.arange(first, last), members), members)
+        start, stop = int(at[needed[0]]), int(at[needed[-1]])
+        trace = source.load(start - windows.LENGTH, stop + windows.LENGTH)
         for batch in range(first, last, step):
             beats = np.arange(batch, min(batch + step, last))
-            seen = windows.cut(trace, at, beats, members[beats], previous[beats])
-            said = network.predict(seen, votes[beats], weights)
-            marks = said.marks_s
+            wider = _with_neighbours(beats, members)
+            own = np.searchsorted(wider, beats)
+            seen = windows.cut(trace, at, wider, members[wider], previous[wider])
+            said = network.predict(seen, votes[wider], weights)
+            around = np.searchsorted(wider, members[beats])
+            marks = refine(seen, said.marks_s, votes[wider], own, around)
             if given_s is not None:
                 marks = np.where(np.isnan(given_s[beats]), marks, given_s[beats])
-            peak, q, noise = points.measure(seen, marks)
+            peak, q, noise = points.measure(seen.beat[own], seen.median[own], marks)
             onset, offset, qrs_onset = np.moveaxis(marks, 2, 0)
-            doubt = said.doubt_s[..., :2].max(axis=2)
+            doubt = said.doubt_s[own, :, :2].max(axis=2)
+            blur = windows.blur(seen)[own]
             out[:5, beats] = onset, peak, offset, qrs_onset, q
-            out[5:, beats] = doubt, noise, said.p_logit, said.af_logit
+            out[5:, beats] = doubt, noise, blur, said.p_logit[own], said.af_logit[own]
     return Waves(*out)
+
+
+def _with_neighbours(beats: Indices, members: Indices) -> Indices:
+    return np.union1d(beats, members[beats])

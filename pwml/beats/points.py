@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from pwml.beats.trace import RATE, Floats, Singles
-from pwml.beats.windows import BEFORE, LENGTH, Windows
+from pwml.beats.windows import BEFORE, LENGTH
 
 _LATER_LOBE = 1.15  # the later lobe of a biphasic wave is the peak if this much larger
 _OWN_LOBE = (
@@ -14,13 +14,13 @@ _QUIET = 8  # samples before P onset in which noise is measured: 64 ms
 _LEAST_Q = 0.02  # of the QRS's height: a smaller first deflection is not counted
 
 
-def measure(windows: Windows, marks_s: Floats) -> tuple[Floats, Floats, Floats]:
+def measure(beat: Singles, median: Singles, marks_s: Floats) -> tuple[Floats, Floats, Floats]:
     """Return beats x leads: P peak and Q in seconds from R, and noise as a share of P's height.
 
     `marks_s` is beats x leads x (P onset, P offset, QRS onset), in seconds from R.
     """
     marks = np.clip(marks_s * RATE + BEFORE, 2, LENGTH - 4)
-    found = _measure(windows.beat, windows.median, marks)
+    found = _measure(beat, median, marks)
     return (found[..., 0] - BEFORE) / RATE, (found[..., 1] - BEFORE) / RATE, found[..., 2]
 
 

@@ -15,6 +15,7 @@ Codes = NDArray[np.uint8]
 
 # Ours, set so that waves which look clean on the annotated databases pass.
 _MOST_NOISE = 0.35  # RMS, as a share of the usual P wave's height
+_MOST_BLUR = 0.2  # beyond this, the lead hardly shows even its QRS complexes
 _MOST_DOUBT_S = 0.04  # SD of a boundary's distribution
 _MOST_CONTEXT = 2.0  # log odds of a P wave that the neighbouring beats can add or take
 _EDGE_S = 0.04  # of baseline that must precede a P wave
@@ -30,9 +31,9 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     clean = (waves.noise <= _MOST_NOISE) & (waves.doubt_s <= _MOST_DOUBT_S)
     # Often only the QRS is clipped, and the P wave before it is plain to see.
     readable = (found.fault == Status.OK) | (found.fault == Status.SATURATED) & clean
+    drowned = rhythm.doubtful[:, None] | (waves.blur > _MOST_BLUR)
     around = np.clip(running_quantile(waves.p_logit, 4), -_MOST_CONTEXT, _MOST_CONTEXT)
-    none = none | rhythm.doubtful
-    has_p = (waves.p_logit + around > 0) & ~none[:, None] & readable
+    has_p = (waves.p_logit + around > 0) & ~none[:, None] & readable & ~drowned
     # A stimulus can pass for a P wave, so a paced beat keeps only a plain one.
     has_p &= (rhythm.kind != BeatKind.PACED)[:, None] | clean & (waves.p_logit > _MOST_CONTEXT)
     onset_s = np.where(has_p, waves.p_onset_s, waves.qrs_onset_s - _USUAL_PR_S)
@@ -43,7 +44,7 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     reasons = {
         **_of_the_beat(found, rhythm),
         Status.EDGE: edge,
-        Status.NOISE: rhythm.doubtful[:, None] | has_p & ~clean,
+        Status.NOISE: drowned | has_p & ~clean,
         Status.OVERLAPS_T: onset_s - waves.qrs_onset_s < (qt_s - before_s)[:, None],
         Status.NO_P: ~has_p,
         Status.OUT_OF_ORDER: ~ordered | (waves.p_offset_s > waves.qrs_onset_s),

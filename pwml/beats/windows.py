@@ -45,6 +45,12 @@ def cut(trace: Trace, at: Floats, beats: Indices, members: Indices, previous_s: 
     return Windows(own / unit, median / unit, spread / unit, scale, previous_s)
 
 
+def blur(windows: Windows) -> Singles:
+    """Return beats x leads: the spread of the neighbours' QRS complexes over their median's height."""
+    height = np.ptp(windows.median[..., _QRS], axis=2)
+    return np.asarray(windows.spread[..., _QRS].mean(axis=2) / (height + np.float32(1e-6)))
+
+
 def context(spread: Singles, previous_s: Floats) -> Singles:
     """Return beats x leads x SPAN / 2 x 4: the inputs that do not change with the lead's sign."""
     time_s = TIME_S[MARGIN:-MARGIN:2]
