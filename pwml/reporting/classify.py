@@ -86,8 +86,9 @@ def _methods(result: Result, data: Dataset) -> str:
         sentences = [f"A ready table gave {features} a subject."]
     else:
         sentences = [
-            f"The extractors {extractors_phrase(config.features)} gave {features}, with the "
-            "settings in experiment.yaml; a subject's recordings were combined by the median."
+            f"From each recording, pwml measured {extractors_phrase(config.features)} with the "
+            f"settings in experiment.yaml, which gave {features}; a subject's recordings were "
+            "combined by the median."
         ]
     if config.visits:
         sentences.append(f"Only the visits {joined(config.visits)} were used.")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pwml.reporting.cohort import unit_of
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.methods import settings_phrase
 from pwml.reporting.plotting import GREY, colour, legend, new_figure, short
@@ -31,9 +32,10 @@ def features_section(result: Result, data: Dataset) -> Section:
     if tuned := metrics.get("tuned"):
         text += f" Tuning chose {settings_phrase(tuned)}."
     blocks: list[Block] = [text]
+    chosen = len(tables.get("selection_frequency", ())) > 0
     if "importance" in tables:
-        blocks.append(_importance(tables["importance"]))
-    if len(tables.get("selection_frequency", ())):
+        blocks.append(_importance(tables["importance"], half=chosen))
+    if chosen:
         blocks.append(_frequency(tables["selection_frequency"]))
     if "importance" in tables:
         blocks += _by_class(tables["importance"], data)
@@ -46,12 +48,14 @@ def features_section(result: Result, data: Dataset) -> Section:
     return Section("Features", blocks)
 
 
-def _bars(name: str, values: pd.Series, tints: list[str], xlabel: str, caption: str) -> Figure:
+def _bars(
+    name: str, values: pd.Series, tints: list[str], xlabel: str, caption: str, half: bool = True
+) -> Figure:
     top = values.head(MOST_BARS)
-    figure = new_figure(0.75 + 0.17 * max(len(top), 4), half=True)
+    figure = new_figure(0.75 + 0.17 * max(len(top), 4), half=half)
     axes = figure.subplots()
     axes.barh(range(len(top)), top, color=tints[: len(top)], height=0.7)
-    axes.set_yticks(range(len(top)), [short(feature) for feature in top.index])
+    axes.set_yticks(range(len(top)), [short(feature, 24 if half else 48) for feature in top.index])
     axes.set(xlabel=xlabel, ylim=(len(top) - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)
     axes.locator_params(axis="x", nbins=5)
@@ -60,13 +64,13 @@ def _bars(name: str, values: pd.Series, tints: list[str], xlabel: str, caption: 
     return Figure(name, figure, caption)
 
 
-def _importance(table: pd.DataFrame) -> Figure:
+def _importance(table: pd.DataFrame, *, half: bool) -> Figure:
     caption = (
         f"Importance: the {table['measure'].iloc[0]}. Correlated features share it, and it shows "
         "no cause."
     )
     values = table.set_index("feature")["importance"]
-    return _bars("importance", values, [colour(0)] * MOST_BARS, "Importance", caption)
+    return _bars("importance", values, [colour(0)] * MOST_BARS, "Importance", caption, half)
 
 
 def _frequency(table: pd.DataFrame) -> Figure:
@@ -83,7 +87,7 @@ def _by_class(importance: pd.DataFrame, data: Dataset) -> list[Block]:
     names = [name for name in importance["feature"] if name in numeric][:MOST_BARS]
     if not names:
         return []
-    frame = pd.DataFrame({"feature": names, "unit": [data.units.get(name, "") for name in names]})
+    frame = pd.DataFrame({"feature": names, "unit": [unit_of(name, data) for name in names]})
     shown = frame.copy() if frame["unit"].any() else frame[["feature"]].copy()
     classes = data.frame.groupby(data.label)[names]
     for index, (name, rows) in enumerate(classes):

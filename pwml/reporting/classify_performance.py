@@ -1,6 +1,7 @@
 """How well a classifier did: in cross-validation, on an external cohort, and against its checks."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,13 @@ from pwml.reporting.plotting import (
     new_figure,
     short,
 )
-from pwml.reporting.score_figures import Curve, calibration_figure, confusion_figure, roc_figure
+from pwml.reporting.score_figures import (
+    Curve,
+    calibration_figure,
+    confusion_figure,
+    roc_figure,
+    spread_figure,
+)
 from pwml.reporting.wording import counted, estimate, fixed, p_phrase, quoted
 from pwml.studies.result import Result
 
@@ -138,9 +145,9 @@ def _of_protocol(table: pd.DataFrame, protocol: str) -> pd.DataFrame:
     return table[table["protocol"] == protocol].drop(columns="protocol")
 
 
-def _evidence(result: Result, protocol: str, prefix: str) -> list[Block]:
+def _evidence(result: Result, protocol: str, prefix: str) -> list[Figure | Table]:
     """Return the ROC, the calibration, the confusion matrix and the table of the classes."""
-    metrics, blocks = result.metrics, list[Block]()
+    metrics, blocks = result.metrics, list[Figure | Table]()
     per_class = _of_protocol(result.tables["class_metrics"], protocol)
     curves = _curves(result, protocol, per_class)
     repeated = protocol == "nested" and metrics["repeats"] > 1
@@ -166,12 +173,18 @@ def _evidence(result: Result, protocol: str, prefix: str) -> list[Block]:
     caption = "Confusion matrix: subjects by true and most probable class"
     caption += ", averaged over each subject's predictions." if repeated or paired else "."
     blocks.append(Figure(f"{prefix}confusion", confusion, caption))
+    if curves and len(metrics["classes"]) == 2:
+        spread = spread_figure(curves[0].predictions, curves[0].event)
+        blocks.append(
+            Figure(f"{prefix}probabilities", spread, "Held-out probabilities, by true class.")
+        )
     if len(metrics["classes"]) > 2:
         scores = per_class.drop(columns=["class", "subjects"]).map(fixed)
         shown = pd.concat([per_class[["class", "subjects"]], scores], axis=1)
         shown = shown.rename(columns={"auc": "AUC", "ppv": "PPV", "npv": "NPV"})
         blocks.append(Table(f"{prefix}classes", per_class, "Each class against the rest.", shown))
-    return blocks
+    where = " External cohort." * (protocol == "test")
+    return [replace(block, caption=block.caption + where) for block in blocks]
 
 
 def _curves(result: Result, protocol: str, per_class: pd.DataFrame) -> list[Curve]:

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from pwml.reporting.cohort import unit_of
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.plotting import colour, new_figure, short
 from pwml.reporting.wording import fixed, interval, number, p_phrase, p_value, quoted
@@ -32,7 +33,7 @@ def regression_section(result: Result, data: Dataset) -> Section:
 
 
 def _with_unit(name: str, data: Dataset) -> str:
-    return f"{name} ({data.units[name]})" if name in data.units else name
+    return f"{name} ({unit})" if (unit := unit_of(name, data)) else name
 
 
 def _ratio(row: pd.Series) -> str:
@@ -63,7 +64,7 @@ def _odds_ratios(table: pd.DataFrame, data: Dataset, event: str) -> Table:
 def _curves(table: pd.DataFrame, data: Dataset, event: str) -> Figure:
     names = table["feature"].unique()
     drawn = names[:MOST_CURVES]
-    columns = min(len(drawn), CURVES_A_ROW)
+    columns = 2 if len(drawn) == 4 else min(len(drawn), CURVES_A_ROW)
     rows = math.ceil(len(drawn) / columns)
     figure = new_figure(0.3 + 1.8 * rows, half=columns == 1)
     for index, name in enumerate(drawn):

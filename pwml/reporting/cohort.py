@@ -20,6 +20,12 @@ def class_names(data: Dataset) -> list[str]:
     return sorted(data.frame[data.label].dropna().unique())
 
 
+def unit_of(feature: str, data: Dataset) -> str:
+    """Return a feature's unit; nothing if it is unknown, or if the feature is a pure number."""
+    unit = data.units.get(feature, "")
+    return "" if unit == "1" else unit
+
+
 def subject_flow(data: Dataset) -> pd.DataFrame:
     """Return `subject`, `label` and `analysed` for everyone who was listed."""
     columns = ["subject", "label"]
@@ -33,7 +39,7 @@ def subject_flow(data: Dataset) -> pd.DataFrame:
 
 def subjects_section(datasets: Mapping[str, Dataset]) -> Section:
     """Return the flow of subjects by class, and every exclusion with its reason."""
-    blocks: list[Block] = [" ".join(_flow_sentence(*item) for item in datasets.items())]
+    blocks: list[Block] = [_flow_sentence(*item) for item in datasets.items()]
     flow = _stacked({name: _flow_by_class(data) for name, data in datasets.items()})
     blocks.append(Table("subjects", flow, "Flow of subjects, by class."))
     excluded = _stacked({name: data.excluded for name, data in datasets.items()})
@@ -95,7 +101,7 @@ def _flow_sentence(name: str, data: Dataset) -> str:
     if len(data.records):
         used = data.records[data.records["analysed"].astype(bool)]
         rates = joined(f"{rate:g}" for rate in sorted(used["sampling_rate"].dropna().unique()))
-        text += f" {len(used):,} of {counted(len(data.records), 'recording')} were used"
+        text += f" Of {counted(len(data.records), 'recording')}, {len(used):,} were used"
         text += f", sampled at {rates} Hz." if rates else "."
     groups = len(np.unique(data.groups))
     if groups < len(data.frame):

@@ -10,7 +10,7 @@ from pwml.reporting.cohort import subjects_section, waves_section
 from pwml.reporting.cohort_cautions import cohort_cautions, transfer_cautions
 from pwml.reporting.compare_figures import auc_forest, auc_heat_map, difference_forest
 from pwml.reporting.compare_findings import compare_cautions, finding, notable_shifts
-from pwml.reporting.compare_names import named_arms, named_pairs
+from pwml.reporting.compare_names import headline_first, named_arms, named_pairs
 from pwml.reporting.document import Block, Figure, Report, Section, Table
 from pwml.reporting.methods import (
     extractors_phrase,
@@ -27,7 +27,7 @@ from pwml.studies.compare_shift import PROBE, PROBE_SUBJECTS, PROBE_VALIDATION
 from pwml.studies.result import Result
 from pwml.studies.tuning import search_space
 
-MOST_ARM_ROWS = 48
+MOST_ARM_ROWS = 24
 MOST_SHIFTS = 12
 MOST_COHORTS_WITH_WAVES = 3
 _TESTS = {
@@ -64,7 +64,8 @@ def build(result: Result) -> Report:
 
 
 def _arms_section(result: Result) -> Section:
-    arms, metrics = named_arms(result), result.metrics
+    every, metrics = named_arms(result), result.metrics
+    arms = headline_first(every, every)
     shown = pd.DataFrame(
         {
             "trained → tested": arms["route"],
@@ -76,19 +77,22 @@ def _arms_section(result: Result) -> Section:
             "baseline": arms["baseline_accuracy"].map(fixed),
         }
     )
+    task = task_phrase(metrics["classes"], metrics["positive"])
     text = (
-        f"An arm is a feature set with a model, {task_phrase(metrics['classes'], metrics['positive'])}"
-        ". Within a cohort every arm has the same subjects and the same folds."
+        f"An arm is a feature set with a model, {task}. Within a cohort every arm has the same "
+        "subjects and the same folds."
     )
     caption = "Every arm, with 95% intervals. The baseline always names the largest class."
-    table = Table("arm_metrics", result.tables["arm_metrics"], caption, shown, MOST_ARM_ROWS)
-    return Section("Arms", [text, auc_heat_map(arms), auc_forest(arms), table])
+    frame = result.tables["arm_metrics"].loc[arms.index]
+    table = Table("arm_metrics", frame, caption, shown, MOST_ARM_ROWS)
+    return Section("Arms", [text, auc_heat_map(every), auc_forest(every), table])
 
 
 def _pairs_section(result: Result) -> Section:
-    pairs = named_pairs(result)
-    if pairs.empty:
+    every = named_pairs(result)
+    if every.empty:
         return Section("Paired differences", [])
+    pairs = headline_first(every, named_arms(result))
     shown = pd.DataFrame(
         {
             "trained → tested": pairs["route"],
@@ -111,10 +115,9 @@ def _pairs_section(result: Result) -> Section:
         )
     if pairs["p"].isna().any():
         caption += " A difference that does not vary has no test."
-    table = Table(
-        "arm_differences", result.tables["arm_differences"], caption, shown, MOST_ARM_ROWS
-    )
-    return Section("Paired differences", [difference_forest(pairs), table])
+    frame = result.tables["arm_differences"].loc[pairs.index]
+    table = Table("arm_differences", frame, caption, shown, MOST_ARM_ROWS)
+    return Section("Paired differences", [difference_forest(every), table])
 
 
 def _cohorts_section(result: Result) -> Section:
@@ -176,8 +179,8 @@ def _methods(result: Result) -> str:
     config, metrics = cast(CompareConfig, result.config), result.metrics
     grouped = any(len(set(data.groups)) < len(data.frame) for data in result.datasets.values())
     sets = (
-        f"{quoted(name)} ({extractors_phrase(specs)}; {counted(metrics['features'][name], 'column')})"
-        for name, specs in config.feature_sets.items()
+        f"{quoted(name)} ({extractors_phrase(config.feature_sets[name])})"
+        for name in config.feature_sets
         if name in metrics["features"]
     )
     models = (
@@ -188,12 +191,15 @@ def _methods(result: Result) -> str:
     )
     sentences = [
         f"The outcome was {quoted(config.label)}. Each feature set, namely {joined(sets, 20)}, was "
-        f"tried with {joined(models, 20)}. A subject with no value in some feature set was left out "
-        "of all."
+        f"tried with {joined(models, 20)}. A subject with no value in some feature set was left "
+        "out of all."
     ]
     if config.covariates:
         covariates = joined(config.covariates, 20)
-        sentences.append(f"Every arm also had the covariates {covariates}, and one had only those.")
+        sentences.append(
+            f"Every arm also had the covariates {covariates}; one more arm was a ridge logistic "
+            "regression on those alone, without selection or tuning."
+        )
     sentences += pipeline_sentences(config, list(config.named_models.values()))
     phrases = {
         name: validation_phrase(

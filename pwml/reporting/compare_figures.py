@@ -14,7 +14,7 @@ from pwml.reporting.wording import fixed
 # What fits on a printed page.
 MOST_HEAT_ARMS = 24
 MOST_HEAT_ROUTES = 16
-MOST_FOREST_ROWS = 42
+MOST_FOREST_ROWS = 40
 MOST_UPRIGHT_ROUTES = 6
 PANELS_A_ROW = 3
 ROW_IN = 0.2

@@ -11,7 +11,7 @@ from pwml.reporting.classify_cautions import (
     NOTABLE_AUC_GAP,
     few_events,
 )
-from pwml.reporting.compare_names import named_arms, named_pairs
+from pwml.reporting.compare_names import headline_arms, named_arms, named_pairs
 from pwml.reporting.wording import counted, estimate, fixed, joined, quoted
 from pwml.studies.compare_cohorts import COVARIATES_ONLY
 from pwml.studies.result import Result
@@ -20,14 +20,6 @@ from pwml.studies.result import Result
 NOTABLE_SHIFT = 0.14
 RECOGNISABLE_AUC = 0.65
 MOST_ROUTES_NAMED = 2
-
-
-def headline_arms(arms: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of the sternest protocol that was run, whatever their results."""
-    for protocol in ("leave_cohort_out", "external"):
-        if (arms["protocol"] == protocol).any():
-            return arms[arms["protocol"] == protocol]
-    return arms
 
 
 def leading_arm(arms: pd.DataFrame) -> pd.DataFrame:
@@ -95,8 +87,8 @@ def compare_cautions(result: Result) -> Iterator[str]:
     if len(weak := arms[~(arms["auc_low"] > CHANCE)]):
         names = joined(map(quoted, weak["arm"].unique()), 4)
         yield (
-            f"No better than chance, as far as this data shows: {len(weak)} of "
-            f"{counted(len(arms), 'AUC')} (of {names}) have an interval that reaches {CHANCE:.2f}."
+            f"No better than chance, as far as this data shows: the interval reaches {CHANCE:.2f} "
+            f"for {len(weak)} of {counted(len(arms), 'AUC')}, which belong to {names}."
         )
     if len(plain := best[~(best["accuracy_low"].astype(float) > best["baseline_accuracy"])]):
         row = plain.iloc[0]
@@ -129,8 +121,8 @@ def compare_cautions(result: Result) -> Iterator[str]:
     if (dropped := result.tables.get("dropped_features")) is not None:
         sets = joined(map(quoted, dropped["feature_set"].unique()))
         yield (
-            f"Only what the cohorts share is compared: {counted(len(dropped), 'column')} of {sets} "
-            "had no value in some cohort and were dropped from all."
+            f"Only what the cohorts share is compared, which drops "
+            f"{counted(len(dropped), 'column')} of {sets} that some cohort has no value in."
         )
     if metrics["validation"] == "loo":
         yield LOO_CAUTION

@@ -13,9 +13,23 @@ def named_arms(result: Result) -> pd.DataFrame:
     sources = arms["train"].where(arms["protocol"] != "leave_cohort_out", "the others")
     external = arms["train"] != arms["test"]
     route = (sources + " → " + arms["test"]).where(external, "within " + arms["test"])
-    several = arms["model"].nunique() > 1
-    arm = arms["feature_set"] + ", " + arms["model"] if several else arms["feature_set"]
+    several = arms.groupby("feature_set")["model"].transform("nunique") > 1
+    arm = (arms["feature_set"] + ", " + arms["model"]).where(several, arms["feature_set"])
     return arms.assign(arm=arm, route=route, external=external)
+
+
+def headline_arms(arms: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the sternest protocol that was run, whatever their results."""
+    for protocol in ("leave_cohort_out", "external"):
+        if (arms["protocol"] == protocol).any():
+            return arms[arms["protocol"] == protocol]
+    return arms
+
+
+def headline_first(rows: pd.DataFrame, arms: pd.DataFrame) -> pd.DataFrame:
+    """Return `rows` with the routes of the finding on top, where no cap can cut them off."""
+    routes = headline_arms(arms)["route"]
+    return rows.sort_values("route", key=lambda route: ~route.isin(routes), kind="stable")
 
 
 def named_pairs(result: Result) -> pd.DataFrame:

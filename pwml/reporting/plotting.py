@@ -100,7 +100,7 @@ def heat_map(
     axes.pcolormesh(values, cmap="Blues", vmin=limits[0], vmax=limits[1], edgecolors="white", lw=1)
     if len(columns) <= _MOST_COLUMNS_WITH_TEXT:
         for (row, column), value in np.ndenumerate(values):
-            dark = (value - limits[0]) / (limits[1] - limits[0]) > 0.6
+            dark = (value - limits[0]) / (limits[1] - limits[0]) > 0.55
             ink = "white" if dark else INK
             axes.text(
                 column + 0.5, row + 0.5, text[row, column], ha="center", va="center", color=ink

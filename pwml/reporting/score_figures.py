@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.stats import norm
 from sklearn.metrics import roc_curve
-from statsmodels.stats.proportion import proportion_confint
 
-from pwml.reporting.plotting import GREY, heat_map, legend, new_figure, short
+from pwml.reporting.plotting import GREY, colour, heat_map, legend, new_figure, short
 from pwml.stats.auc import Floats
 
 MOST_ROC_STEPS = 200
@@ -55,7 +55,10 @@ def calibration_bins(predictions: pd.DataFrame, event: str) -> pd.DataFrame:
     happened = (predictions["label"] == event).to_numpy()
     parts = {"subjects": weight, "predicted": weight * p, "observed": weight * happened}
     sums = pd.DataFrame(parts).groupby(np.searchsorted(edges, p)).sum()
-    low, high = proportion_confint(sums["observed"], sums["subjects"], method="wilson")
+    # Wilson's interval, spelt out: SciPy's needs whole counts, and statsmodels is slow to import.
+    hits, n, z = sums["observed"], sums["subjects"], norm.ppf(0.975)
+    reach = z * np.sqrt((hits * (n - hits) / n).clip(lower=0) + z**2 / 4)
+    low, high = ((hits + z**2 / 2 + side * reach) / (n + z**2) for side in (-1, 1))
     shares = sums[["predicted", "observed"]].div(sums["subjects"], axis=0)
     return shares.assign(low=low, high=high, subjects=sums["subjects"])
 
@@ -96,6 +99,23 @@ def confusion_figure(confusion: pd.DataFrame) -> Figure:
     if len(names) * max(map(len, names)) > (32 if half else 80):
         axes.set_xticks(axes.get_xticks(), names, rotation=40, ha="right", rotation_mode="anchor")
     axes.set(xlabel="Predicted class", ylabel="True class")
+    return figure
+
+
+def spread_figure(predictions: pd.DataFrame, event: str) -> Figure:
+    """Return histograms of the probability of `event`, one for each true class."""
+    figure = new_figure(2.7, half=True)
+    axes, handles, names = figure.subplots(), [], []
+    for name, rows in predictions.groupby("label"):
+        counts, edges = np.histogram(rows[f"p_{event}"], BINS[1], (0, 1), weights=_weights(rows))
+        # Columns of probabilities are in the order of the classes, which gives each its colour.
+        tint = colour(predictions.filter(regex="^p_").columns.get_loc(f"p_{name}"))
+        axes.stairs(counts, edges, color=tint, fill=True, alpha=0.2)
+        handles.append(axes.stairs(counts, edges, color=tint, lw=1.4))
+        names.append(short(name, 14))
+    axes.set(xlabel=f"Probability of {short(event)}", ylabel="Subjects")
+    axes.locator_params(axis="y", integer=True)
+    legend(figure, handles, names, loc="outside upper center", ncols=2)
     return figure
 
 

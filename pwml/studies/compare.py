@@ -19,6 +19,7 @@ Tables:
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -30,18 +31,24 @@ from pwml.io.subjects import match_label
 from pwml.stats.auc import Codes
 from pwml.studies.checks import check_columns, check_learning, plan_splits
 from pwml.studies.compare_arms import Job, validate_across, validate_within
-from pwml.studies.compare_cohorts import Shared, all_features, pooled, share, shared_labels
+from pwml.studies.compare_cohorts import (
+    COVARIATES_ONLY,
+    Shared,
+    all_features,
+    pooled,
+    share,
+    shared_labels,
+)
 from pwml.studies.compare_config import CompareConfig
+from pwml.studies.compare_guards import guard
 from pwml.studies.compare_pairs import Arm, paired_differences
 from pwml.studies.compare_shift import cohort_prediction, feature_shift
 from pwml.studies.data import Dataset
-from pwml.studies.external import align_test
+from pwml.studies.learning_config import Logistic
 from pwml.studies.recipe import Recipe
 from pwml.studies.result import Result
 from pwml.studies.sample import Sample, positive_class
 from pwml.studies.splits import Split, splits_digest
-
-__all__ = ["CompareConfig", "check", "run"]
 
 COMPARISON_COLUMNS = ["train", "test", "feature_set", "model", "auc", "auc_low", "auc_high"]
 
@@ -79,7 +86,7 @@ def run(config: CompareConfig, data: Mapping[tuple[str, str], Dataset], cache: C
     labels = pd.concat([one.frame[config.label] for one in cohorts.values()])
     settled = _with_positive(config, labels)
     splits, notes = _plan(settled, cohorts)
-    _refuse_copied_rows(settled, shared)
+    notes += guard(settled, shared)
 
     arms = [*_within(settled, shared, splits, cache), *_across(settled, shared, cache)]
     tables = _arm_tables(arms)
@@ -131,26 +138,16 @@ def _plan(
             sample = Sample.of(data, config.positive)
             found += check_columns(recipe, sample)
         notes += [f"In the cohort {cohort!r}: {note}" for note in found]
-    if len({tuple(sorted(set(data.frame[data.label]))) for data in cohorts.values()}) > 1:
-        raise InputError(
-            "A cohort lost a whole class to the feature sets that could not be measured. "
-            "Leave out the feature set, or that class."
-        )
     return splits, notes
 
 
-def _refuse_copied_rows(config: CompareConfig, shared: Shared) -> None:
-    """Refuse what the signal's hash cannot see, such as a copy with an unused lead removed."""
-    for name, cohorts in shared.data.items():
-        for first, second in combinations(cohorts.values(), 2):
-            train = pooled([first])
-            kept = align_test(Sample.of(train, config.positive), train, second)[0].subjects
-            if copies := sorted(set(second.frame["subject"]) - set(kept)):
-                raise InputError(
-                    f"Subjects of {second.name!r} ({listed(copies)}) have exactly the {name!r} "
-                    f"features of subjects of {first.name!r}: the same signal is on both sides. "
-                    "Remove the duplicates from one sheet."
-                )
+def _recipes(config: CompareConfig, feature_set: str) -> dict[str, Recipe]:
+    """Return the pipelines that a feature set is tried with, by the name of their model."""
+    if feature_set == COVARIATES_ONLY:
+        # A forest or a screen makes poor use of one or two columns, which would flatter the ECG.
+        plain = replace(Recipe.of(config, Logistic()), selection=None, tuning=None)
+        return {"logistic": plain}
+    return {name: Recipe.of(config, model) for name, model in config.named_models.items()}
 
 
 def _within(
@@ -159,8 +156,8 @@ def _within(
     kind = config.validation.kind
     for cohort, own_splits in splits.items():
         for feature_set, cohorts in shared.data.items():
-            for name, model in config.named_models.items():
-                job = Job(Recipe.of(config, model), config.positive, cohorts[cohort])
+            for name, recipe in _recipes(config, feature_set).items():
+                job = Job(recipe, config.positive, cohorts[cohort])
                 label = f"{cohort}: {feature_set}, {name}"
                 scores = validate_within(job, own_splits, kind, label, cache)
                 digest = splits_digest(own_splits, scores.sample.subjects)
@@ -176,9 +173,9 @@ def _across(config: CompareConfig, shared: Shared, cache: Cache) -> Iterator[Arm
         for feature_set, cohorts in shared.data.items():
             train = pooled([cohorts[cohort] for cohort in sources])
             tests = [cohorts[cohort] for cohort in targets]
-            for name, model in config.named_models.items():
+            for name, recipe in _recipes(config, feature_set).items():
                 names.append((feature_set, name, protocol))
-                jobs.append(Job(Recipe.of(config, model), config.positive, train, tests))
+                jobs.append(Job(recipe, config.positive, train, tests))
     for name, job, scored in zip(names, jobs, validate_across(jobs, cache), strict=True):
         for test, scores in zip(job.tests, scored, strict=True):
             digest = splits_digest([], scores.sample.subjects)
@@ -229,5 +226,5 @@ def _arm_notes(arms: list[Arm]) -> list[str]:
     about = defaultdict(list)
     for arm in arms:
         for note in arm.scores.notes:
-            about[note].append(f"{arm.feature_set} with {arm.model} from {arm.train} to {arm.test}")
+            about[note].append(f"{arm.feature_set} with {arm.model}, {arm.train} to {arm.test}")
     return [f"{note.rstrip('.')} ({listed(names, 3)})." for note, names in about.items()]

@@ -1,14 +1,14 @@
-"""Brings cohorts onto common ground: the same classes, the same columns, and no shared signal."""
+"""Brings cohorts onto common ground: the same classes, columns and subjects in every arm."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from pwml.errors import InputError, listed, unknown_name
+from pwml.errors import InputError, listed
 from pwml.io.subjects import label_key
+from pwml.stats.auc import Codes
 from pwml.studies.compare_config import CompareConfig
 from pwml.studies.data import Dataset
 
@@ -64,8 +64,8 @@ def shared_labels(
             notes.append(f"In the cohort {cohort!r}, labels are read so: {listed(respelled)}.")
         if unshared := [text for text, name in own.items() if name not in common]:
             notes.append(
-                f"In the cohort {cohort!r}, {labels[cohort].isin(unshared).sum()} subjects are "
-                f"dropped: not every cohort has their class ({listed(map(repr, unshared))})."
+                f"In the cohort {cohort!r}, subjects of a class that not every cohort has are "
+                f"dropped ({labels[cohort].isin(unshared).sum()}): {listed(map(repr, unshared))}."
             )
     return {
         cohort: {text: name for text, name in own.items() if name in common}
@@ -79,29 +79,23 @@ def share(config: CompareConfig, measured: Mapping[tuple[str, str], Dataset]) ->
         name: {cohort: measured[cohort, name] for cohort in config.cohorts}
         for name in config.feature_sets
     }
-    first = next(iter(by_set.values()))
-    _refuse_shared_signals(first)
-    _refuse_mixed_covariates(first)
     columns, dropped, notes = _shared_columns(by_set)
-    _check_forced(config, columns)
-    labels = {
-        cohort: pd.concat([measured[cohort, name].frame for name in columns])
-        .drop_duplicates("subject")
-        .loc[:, config.label]
+    by_cohort = {
+        cohort: {name: replace(measured[cohort, name], features=columns[name]) for name in columns}
         for cohort in config.cohorts
     }
+    labels = {cohort: _labels(own.values()) for cohort, own in by_cohort.items()}
     spelling, label_notes = shared_labels(config, labels)
     data: dict[str, dict[str, Dataset]] = {name: {} for name in columns}
-    for cohort in config.cohorts:
-        own = {name: replace(measured[cohort, name], features=columns[name]) for name in columns}
+    for cohort, own in by_cohort.items():
         cut, lost_notes = _same_subjects(cohort, own, spelling[cohort])
         notes += lost_notes
         for name in columns:
             data[name][cohort] = cut[name]
-    first = next(iter(data.values()))
     if config.covariates:
+        first = next(iter(data.values()))
         data[COVARIATES_ONLY] = {cohort: _narrowed(one, []) for cohort, one in first.items()}
-    return Shared(data, dropped, label_notes + notes + _namesakes(first))
+    return Shared(data, dropped, label_notes + notes)
 
 
 def pooled(cohorts: Sequence[Dataset]) -> Dataset:
@@ -135,35 +129,6 @@ def all_features(by_set: Mapping[str, Dataset]) -> Dataset:
     return replace(first, frame=frame, features=list(columns), units=units, notes=notes)
 
 
-def _refuse_shared_signals(cohorts: Mapping[str, Dataset]) -> None:
-    for (a, left), (b, right) in combinations(cohorts.items(), 2):
-        signals = [
-            one.records.loc[one.records["digest"].fillna("") != "", ["digest", "record"]]
-            for one in (left, right)
-        ]
-        both = signals[0].astype(object).merge(signals[1].astype(object), on="digest")
-        if len(both):
-            pairs = (f"{x} = {y}" for x, y in zip(both["record_x"], both["record_y"], strict=True))
-            raise InputError(
-                f"The cohorts {a!r} and {b!r} hold the same signal ({listed(pairs)}), so a model "
-                "would be tested on its own training data. Remove the duplicates from one sheet."
-            )
-
-
-def _refuse_mixed_covariates(cohorts: Mapping[str, Dataset]) -> None:
-    for name in next(iter(cohorts.values())).covariates:
-        if empty := [cohort for cohort, one in cohorts.items() if one.frame[name].isna().all()]:
-            raise InputError(
-                f"The covariate {name!r} is empty in {listed(empty)}. Fill it in, or leave it out."
-            )
-        text = [cohort for cohort, one in cohorts.items() if one.frame[name].dtype.kind != "f"]
-        if 0 < len(text) < len(cohorts):
-            raise InputError(
-                f"The covariate {name!r} is text in {listed(text)} and numbers in the other "
-                "cohorts. Code it alike, or leave it out."
-            )
-
-
 def _shared_columns(
     by_set: Mapping[str, Mapping[str, Dataset]],
 ) -> tuple[dict[str, list[str]], pd.DataFrame, list[str]]:
@@ -186,8 +151,8 @@ def _shared_columns(
         columns[name] = [feature for feature, lacking in absent.items() if not lacking]
         if lost:
             notes.append(
-                f"Of the {len(absent)} columns of {name!r}, {len(lost)} are dropped because a "
-                f"cohort has no value in them: {listed(lost)}."
+                f"From {name!r}, the columns in which a cohort has no value are dropped "
+                f"({len(lost)} of {len(absent)}): {listed(lost)}."
             )
     if not columns:
         raise InputError(
@@ -197,13 +162,6 @@ def _shared_columns(
     return columns, pd.DataFrame(rows, columns=["feature_set", "feature", "absent_from"]), notes
 
 
-def _check_forced(config: CompareConfig, columns: Mapping[str, list[str]]) -> None:
-    everywhere = set.intersection(*map(set, columns.values())) if not config.covariates else set()
-    for name in config.forced:
-        if name not in (known := [*config.covariates, *sorted(everywhere)]):
-            raise unknown_name("forced column (it must be in every arm)", name, known)
-
-
 def _same_subjects(
     cohort: str, by_set: Mapping[str, Dataset], spelling: Mapping[str, str]
 ) -> tuple[dict[str, Dataset], list[str]]:
@@ -211,9 +169,7 @@ def _same_subjects(
 
     Imputing a whole set for some subjects would hand the other sets an easy win.
     """
-    first = next(iter(by_set.values()))
-    everyone = pd.concat([one.frame[["subject", first.label]] for one in by_set.values()])
-    labels = everyone.drop_duplicates("subject").set_index("subject")[first.label]
+    labels = _labels(by_set.values())
     reasons = {
         subject: f"Not every cohort has the class {label!r}."
         for subject, label in labels[~labels.isin(list(spelling))].items()
@@ -224,44 +180,50 @@ def _same_subjects(
         if lacking := [s for s in labels.index[~labels.index.isin(has)] if s not in reasons]:
             reasons |= dict.fromkeys(lacking, f"It has no value in the feature set {name!r}.")
             notes.append(
-                f"In the cohort {cohort!r}, {len(lacking)} subjects have no value in {name!r} and "
-                f"are dropped from every arm, so that all arms share subjects: {listed(lacking)}."
+                f"In the cohort {cohort!r}, subjects with no value in {name!r} are dropped from "
+                f"every arm, so that all arms have the same subjects: {listed(lacking)}."
             )
-    keep = ~first.frame["subject"].isin(list(reasons)).to_numpy()
-    subjects = first.frame["subject"][keep]
-    lost = pd.DataFrame({"subject": list(reasons), "record": "", "reason": list(reasons.values())})
+    subjects = labels.index[~labels.index.isin(list(reasons))]
+    rows = {
+        name: pd.Index(one.frame["subject"]).get_indexer(subjects) for name, one in by_set.items()
+    }
+    groups = _joined([one.groups[rows[name]] for name, one in by_set.items()])
+
     told = pd.concat([one.excluded.astype(object) for one in by_set.values()])
-    excluded = pd.concat([told[~told["subject"].isin(list(reasons))], lost.astype(object)])
-    records = first.records.assign(
-        label=first.records["label"].map(lambda text: spelling.get(text, text)),
-        analysed=first.records["analysed"].astype(bool) & first.records["subject"].isin(subjects),
+    lost = pd.DataFrame({"subject": list(reasons), "record": "", "reason": list(reasons.values())})
+    untold = lost[~lost["subject"].isin(told["subject"])].astype(object)
+    excluded = pd.concat([told, untold]).drop_duplicates(["subject", "record"], ignore_index=True)
+    records = next(iter(by_set.values())).records
+    used = np.any([one.records["analysed"].to_numpy(bool) for one in by_set.values()], axis=0)
+    records = records.assign(
+        label=records["label"].map(lambda text: spelling.get(text, text)),
+        analysed=used & records["subject"].isin(subjects),
     )
     cut = {}
     for name, one in by_set.items():
-        frame = one.frame.set_index("subject").loc[subjects].reset_index()
+        frame = one.frame.iloc[rows[name]].reset_index(drop=True)
         frame[one.label] = frame[one.label].map(spelling)
-        same = replace(
-            one,
-            name=cohort,
-            frame=frame,
-            groups=first.groups[keep],
-            excluded=excluded.drop_duplicates(["subject", "record"], ignore_index=True),
-            records=records,
-        )
-        cut[name] = _narrowed(same, one.features)
+        same = replace(one, frame=frame, groups=groups, excluded=excluded, records=records)
+        cut[name] = _narrowed(replace(same, name=cohort), one.features)
     return cut, notes
+
+
+def _labels(by_set: Iterable[Dataset]) -> pd.Series:
+    """Return the label of each subject that any feature set measured."""
+    labels = pd.concat([one.frame.set_index("subject")[one.label] for one in by_set])
+    return labels[~labels.index.duplicated()]
+
+
+def _joined(groupings: Sequence[Codes]) -> Codes:
+    """Return the finest groups that split no group of any feature set."""
+    groups, before = pd.Series(np.arange(len(groupings[0]))), None
+    while before is None or not groups.equals(before):
+        before = groups
+        for grouping in groupings:
+            groups = groups.groupby(grouping).transform("min")
+    return np.asarray(pd.factorize(groups)[0], np.int64)
 
 
 def _narrowed(data: Dataset, features: list[str]) -> Dataset:
     keys = dict.fromkeys(["subject", data.label, *data.covariates, *features])
     return replace(data, frame=data.frame[list(keys)], features=features)
-
-
-def _namesakes(cohorts: Mapping[str, Dataset]) -> list[str]:
-    return [
-        f"The cohorts {a!r} and {b!r} share {len(same)} subject IDs ({listed(same)}). Their "
-        "signals differ, so they are taken as different people; if they are the same people, "
-        "testing one cohort on the other is not independent."
-        for (a, left), (b, right) in combinations(cohorts.items(), 2)
-        if (same := sorted(set(left.frame["subject"]) & set(right.frame["subject"])))
-    ]
