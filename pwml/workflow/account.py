@@ -11,6 +11,10 @@ from pwml.studies.data import EXCLUDED_COLUMNS
 MOST_NAMED = 20
 
 
+class NothingLeft(InputError):
+    """Every record of a cohort was excluded."""
+
+
 class Account:
     """Collects exclusions, notes and the reasons for missing values, record by record."""
 
@@ -55,7 +59,7 @@ class Account:
     def require_any(self) -> None:
         """Refuse a cohort of which nothing is left."""
         if len(self._excluded) == self.total:
-            raise InputError(f"No record could be used:{_lines(self.excluded, 5)}")
+            raise NothingLeft(f"No record could be used:{_lines(self.excluded, 5)}")
 
     def _where(self, names: list[str]) -> str:
         if self.total == 1:

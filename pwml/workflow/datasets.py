@@ -17,11 +17,9 @@ from pwml.io.feature_table import read_feature_table
 from pwml.io.subjects import subject_table
 from pwml.studies.config import LabelledConfig
 from pwml.studies.data import EXCLUDED_COLUMNS, Dataset
+from pwml.studies.external import fingerprints
 from pwml.workflow.measure import measure_cohort
 from pwml.workflow.sources import open_sheet
-
-FINGERPRINT_VALUES = 5
-"""Two rows of a table are one signal if they are equal and hold this many fractional values."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,8 @@ def list_table(path: Path, config: LabelledConfig) -> Listing:
     empty = data.frame[features].isna().all(axis=1) & bool(features)
     lost = data.frame.loc[empty, ["subject"]].assign(record="", reason="It has no feature value.")
     frame = data.frame[~empty].reset_index(drop=True)
-    signals = fingerprints(frame, features)
+    signals = frame[["subject"]].assign(digest=fingerprints(frame["subject"], frame[features]))
+    signals = signals[signals["digest"].astype(bool)]
     same = signals[signals.duplicated("digest", keep=False)].groupby("digest", sort=False)
     if twins := [" = ".join(rows["subject"]) for _, rows in same]:
         notes = [*notes, f"Duplicate rows in {path.name}: {listed(twins)}. They share a fold."]
@@ -105,16 +104,6 @@ def complete(
         visits=measured.visits,
         notes=[*data.notes, *measured.notes],
     )
-
-
-def fingerprints(frame: pd.DataFrame, features: list[str]) -> pd.DataFrame:
-    """Return `subject` and `digest` for the rows too detailed to be equal by chance."""
-    values = frame[features].select_dtypes("number")
-    if values.empty:
-        return pd.DataFrame(columns=["subject", "digest"])
-    detailed = (values % 1 > 0).sum(axis=1) >= FINGERPRINT_VALUES
-    digests = pd.util.hash_pandas_object(values, index=False)
-    return frame[["subject"]].assign(digest=digests)[detailed]
 
 
 def _labelled(

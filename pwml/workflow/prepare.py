@@ -1,8 +1,9 @@
 """Checks a study's inputs before any long work, and returns that work."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from pwml.features.plan import FeaturePlan, make_plan
 from pwml.studies.config import CohortConfig
 from pwml.studies.data import Dataset
 from pwml.studies.result import Result
-from pwml.workflow.account import exclusion_notes
-from pwml.workflow.datasets import Listing, complete, fingerprints, list_sheet, list_table
+from pwml.workflow.account import NothingLeft, exclusion_notes
+from pwml.workflow.datasets import Listing, complete, list_sheet, list_table
 from pwml.workflow.experiment import Experiment
 
 
@@ -57,7 +58,7 @@ def _one_cohort(config: Any, base: Path) -> Prepared:
     def compute(cache: Cache) -> Result:
         datasets = [_measured(listing, config, plan, cache) for listing in (own, test) if listing]
         if test:
-            datasets[1] = _apart(*datasets)
+            _refuse_overlap(*datasets)
         data = datasets[0]
         try:
             later = study.check(config, data.frame[data.label], data.groups, len(data.features))
@@ -85,11 +86,13 @@ def _compare(config: Any, base: Path) -> Prepared:
     warn(*compare.check(config, labels, groups))
 
     def compute(cache: Cache) -> Result:
-        data = {
-            (cohort, name): _measured(listing, config, plan, cache)
-            for cohort, listing in listings.items()
-            for name, plan in plans.items()
-        }
+        data = {}
+        for (cohort, listing), (name, plan) in product(listings.items(), plans.items()):
+            try:
+                data[cohort, name] = _measured(listing, config, plan, cache)
+            except NothingLeft as error:  # the study drops such a set, and says so
+                warn(f"For {name!r} in {cohort!r}: {error}")
+                data[cohort, name] = listing.data
         return compare.run(config, data, cache)
 
     return Prepared(config, compute)
@@ -116,25 +119,11 @@ def _measured(listing: Listing, config: Any, plan: FeaturePlan | None, cache: Ca
     return data
 
 
-def _apart(train: Dataset, test: Dataset) -> Dataset:
-    """Return the test cohort under a name of its own, refusing one that repeats a signal."""
-    shared = [name for name in train.features if name in set(test.features)]
-    if len(train.records) and len(test.records):
-        ours, theirs = (data.records[data.records["analysed"]] for data in (train, test))
-    else:
-        ours, theirs = (fingerprints(data.frame, shared) for data in (train, test))
+def _refuse_overlap(train: Dataset, test: Dataset) -> None:
+    ours, theirs = (data.records[data.records["analysed"].astype(bool)] for data in (train, test))
     repeated = theirs.loc[theirs["digest"].isin(ours["digest"]), "subject"].unique()
     if len(repeated):
         raise InputError(
             f"The test cohort has the same signal as the training cohort for {listed(repeated)}, "
             "which would flatter the result. Remove them from one of the two."
         )
-    notes = list(test.notes)
-    if namesakes := sorted(set(train.frame["subject"]) & set(test.frame["subject"])):
-        notes.append(
-            f"Subjects in the training and test cohorts share an ID: {listed(namesakes)}. Their "
-            "signals differ; make sure that they are different people."
-        )
-        warn(notes[-1])
-    name = f"{test.name} (test)" if test.name == train.name else test.name
-    return replace(test, name=name, notes=notes)

@@ -77,7 +77,7 @@ def test_no_subject_vanishes_and_a_repeated_signal_shares_a_fold(workdir):
     assert folds[["s003", "s005", "s007", "s009"]].nunique() == 1
     assert json.loads(Path("results/demo/metrics.json").read_text())["test"]["subjects"] == 6
     assert "Duplicate signals" in done.stderr
-    assert "share an ID" in done.stderr
+    assert "subject names with the training cohort" in done.stderr
 
 
 def test_a_second_study_in_a_folder_leaves_none_of_the_first_and_all_of_the_users(table_study):

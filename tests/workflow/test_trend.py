@@ -63,7 +63,7 @@ def test_a_cohort_alone_gives_the_planted_turning_point_and_flat_controls(folder
         <= metrics["turning_point_min"]
         <= metrics["turning_point_high"]
     )
-    # The planted variance is 3.5 times the first in the middle of the last window; noise dilutes it.
+    # The planted variance is 3.5 in the middle of the last window; noise dilutes it.
     assert 2 < metrics["last_window"] < 3.8
     assert metrics["control"]["turning_point_min"] is None
     assert list(result.tables["excluded"]["subject"]) == ["lost", "short"]
