@@ -5,8 +5,8 @@ description: >-
   Beat-to-beat principal components of the P wave between classes: one-way ANOVA, then a t test of
   each pair with Holm's correction.
 citation: >-
-  Corino et al., on the beat-to-beat principal components of the P wave after electrical
-  cardioversion of atrial fibrillation.
+  Corino et al. Beat-to-beat analysis of P waves in patient with atrial fibrillation history.
+  Computing in Cardiology 2016.
 label: diagnosis
 features: [corino]
 test: anova

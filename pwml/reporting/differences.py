@@ -13,6 +13,7 @@ from pwml.reporting.differences_figures import class_boxes, odds_ratios, visit_b
 from pwml.reporting.document import Block, Report, Section
 from pwml.reporting.wording import counted, joined, number, p_phrase, quoted
 from pwml.stats import kruskal_wallis, rank_sum, signed_rank
+from pwml.stats.shifts import SHIFT_COLUMNS
 from pwml.studies.differences_config import DifferencesConfig
 from pwml.studies.result import Result
 
@@ -83,9 +84,10 @@ def _finding(result: Result, config: DifferencesConfig) -> str:
     best = leaders[family]
     rank = "clearest" if best["p_corrected"] < config.alpha else "nearest"
     size = _size(result, best, family)
+    scope = " over all classes" if family == "differences" and len(classes) > 2 else ""
     return (
         f"After correction for multiple tests, {', and '.join(parts)}; the {rank} is "
-        f"{best['feature']}{size}corrected {p_phrase(best['p_corrected'])})."
+        f"{best['feature']}{size}corrected {p_phrase(best['p_corrected'])}{scope})."
     )
 
 
@@ -108,7 +110,7 @@ def _size(result: Result, best: pd.Series, family: str) -> str:
         sides, word = [estimate["group1"], estimate["group2"]], "in"
     else:
         sides, word = classes, "in"
-    values = estimate[["shift", "shift_low", "shift_high"]].to_numpy(float)
+    values = estimate[SHIFT_COLUMNS].to_numpy(float)
     if family == "differences" and best["test"] == "chi-squared":
         return " ("
     unit = shown.unit_text(data.units.get(column))
@@ -144,7 +146,7 @@ def _cautions(result: Result, config: DifferencesConfig) -> Iterator[str]:
         elif raw := metrics[f"{prefix}significant_uncorrected"]:
             yield (
                 f"Before correction, {raw:,} of the {counted(tested, 'test')} {what} had p below "
-                f"{config.alpha:g}; chance alone gives about {number(config.alpha * tested)}."
+                f"{config.alpha:g}; chance alone gives about {config.alpha * tested:.1f}."
             )
     if metrics.get("significant") or metrics.get("paired_significant"):
         yield from _of_a_finding(result, config)
@@ -228,7 +230,8 @@ def _methods(result: Result, config: DifferencesConfig) -> Iterator[str]:
             f"{joined(metrics['confounders'])}; p is Wald's, with profile-likelihood intervals."
         )
     yield (
-        "A difference in a feature's units is Hodges and Lehmann's estimate. "
+        "The difference that goes with a rank test is Hodges and Lehmann's estimate, and with a t "
+        "test that of the means. "
         "Missing values were left out test by test. Tests were two-sided at the "
         f"{config.alpha:g} level, with "
         f"{_CORRECTIONS[config.correction]} within each table of features."

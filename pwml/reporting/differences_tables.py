@@ -1,5 +1,6 @@
 """The tables of a study of differences, as the reader sees them."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ from pwml.studies.result import Result
 
 MOST_CLASS_COLUMNS = 4
 MOST_BASELINE_ROWS = 60
+_PLAIN_WIDTHS = (1e-5, 1e3)
 _P_HEADERS = ["p", "Corrected p"]
 
 
@@ -108,10 +110,7 @@ def paired(result: Result) -> Table:
             with_unit(result, row["feature"], f"_{visits[0]}")
             + (f" at {row['visit2']}" if len(visits) > 2 else ""),
             row["n"],
-            *(
-                interval(row[f"median_{at}"], row[f"q1_{at}"], row[f"q3_{at}"], None)
-                for at in (1, 2)
-            ),
+            *(_ranged(row[f"median_{at}"], row[f"q1_{at}"], row[f"q3_{at}"]) for at in (1, 2)),
             _shift(row),
             fixed(row["effect"]),
             *_p_cells(row),
@@ -190,7 +189,7 @@ def _cells(summary: pd.DataFrame) -> dict[str, dict[str, dict[str, str]]]:
     cells: dict[str, dict[str, dict[str, str]]] = {}
     for row in summary.to_dict("records"):
         if pd.isna(row["level"]):
-            level, text = "", interval(row["median"], row["q1"], row["q3"], None)
+            level, text = "", _ranged(row["median"], row["q1"], row["q3"])
         else:
             share = percent(row["count"] / row["n"]) if row["n"] else MISSING
             level, text = row["level"], f"{int(row['count']):,} ({share})"
@@ -198,8 +197,16 @@ def _cells(summary: pd.DataFrame) -> dict[str, dict[str, dict[str, str]]]:
     return cells
 
 
+def _ranged(value: float, low: float, high: float) -> str:
+    """Return `0.9981 (0.9975 to 0.9990)`: with the decimals that show the width to two digits."""
+    width = high - low
+    if not _PLAIN_WIDTHS[0] <= width < _PLAIN_WIDTHS[1]:
+        return interval(value, low, high, None)
+    return interval(value, low, high, max(1 - math.floor(math.log10(width)), 0))
+
+
 def _shift(row: dict[Any, Any]) -> str:
-    return interval(row["shift"], row["shift_low"], row["shift_high"], None)
+    return _ranged(row["shift"], row["shift_low"], row["shift_high"])
 
 
 def _p_cells(row: dict[Any, Any]) -> list[str]:

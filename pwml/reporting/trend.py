@@ -197,7 +197,7 @@ def _methods(result: Result, config: TrendConfig) -> Iterator[str]:
     else:
         how = "flipped each person's ranked residuals from their own line"
     yield (
-        f"Their meeting point is reported only if they beat one line at the {config.alpha:g} level, "
+        f"Their turning point is given only if they beat one line at the {config.alpha:g} level, "
         f"in a permutation test that {how} (at most {config.permutations:,} times)."
     )
     if metrics["turning_point_low"] is not None:

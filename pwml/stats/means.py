@@ -12,6 +12,7 @@ from pwml.errors import unknown_name
 from pwml.stats.multiplicity import adjust_p
 from pwml.stats.rank_tests import rank_sum
 from pwml.stats.samples import UNDEFINED, Floats, Outcome, by_group
+from pwml.stats.shifts import SHIFT_COLUMNS, shift
 
 PairTest = Literal["welch", "student", "pooled", "rank_sum"]
 _PAIR_TESTS = ("welch", "student", "pooled", "rank_sum")
@@ -36,38 +37,50 @@ def pairwise(values: ArrayLike, groups: ArrayLike, test: PairTest = "welch") -> 
             of all groups (`pooled`); or `rank_sum`.
 
     Returns:
-        `group1`, `group2`, `statistic` (t or W, of `group2` against `group1`), `p`,
-        `p_bonferroni`, `p_holm`. Groups come in order of first appearance.
+        `group1`, `group2`, `statistic` (t or W), `p`, `p_bonferroni`, `p_holm`, and `shift` with
+        `shift_low` and `shift_high`: the difference of the means, or Hodges and Lehmann's for
+        `rank_sum`. All are `group2` against `group1`, in order of first appearance.
     """
     if test not in _PAIR_TESTS:
         raise unknown_name("test of pairs", test, _PAIR_TESTS)
     samples = by_group(values, groups)
     rows = []
+    figures: tuple[float, ...]
     for (name1, first), (name2, second) in combinations(samples.items(), 2):
         if test == "rank_sum":
-            rows.append((name1, name2, *rank_sum(second, first)[:2]))
+            figures = (*rank_sum(second, first)[:2], *shift(second, first))
         elif test == "welch":
-            rows.append((name1, name2, *_welch(second, first)))
+            figures = _t_test(second, first, *_own_variances([first, second]))
         else:
             pool = list(samples.values()) if test == "pooled" else [first, second]
-            rows.append((name1, name2, *_student(second, first, pool)))
-    table = pd.DataFrame(rows, columns=["group1", "group2", "statistic", "p"])
-    p = table["p"].to_numpy(float)
-    return table.assign(p_bonferroni=adjust_p(p, "bonferroni"), p_holm=adjust_p(p))
+            figures = _t_test(second, first, *_pooled_variance([first, second], pool))
+        rows.append((name1, name2, *figures))
+    table = pd.DataFrame(rows, columns=["group1", "group2", "statistic", "p", *SHIFT_COLUMNS])
+    table.insert(4, "p_bonferroni", adjust_p(table["p"], "bonferroni"))
+    table.insert(5, "p_holm", adjust_p(table["p"]))
+    return table
 
 
-def _welch(x: Floats, y: Floats) -> tuple[float, float]:
-    if min(len(x), len(y)) < 2 or not (np.ptp(x) or np.ptp(y)):
+def _own_variances(pair: list[Floats]) -> tuple[float, float]:
+    """Return the variance of the difference of two means, and Welch's degrees of freedom."""
+    sizes = np.array([len(sample) for sample in pair])
+    if sizes.min() < 2 or not any(np.ptp(sample) for sample in pair):
         return np.nan, np.nan
-    summaries = [(sample.mean(), sample.std(ddof=1), len(sample)) for sample in (x, y)]
-    t, p = stats.ttest_ind_from_stats(*summaries[0], *summaries[1], equal_var=False)
-    return float(t), float(p)
+    parts = np.array([sample.var(ddof=1) for sample in pair]) / sizes
+    return parts.sum(), parts.sum() ** 2 / (parts**2 / (sizes - 1)).sum()
 
 
-def _student(x: Floats, y: Floats, pool: list[Floats]) -> tuple[float, float]:
+def _pooled_variance(pair: list[Floats], pool: list[Floats]) -> tuple[float, float]:
+    """Return the same, where all samples of the pool have one variance."""
     if not any(np.ptp(sample) for sample in pool):
         return np.nan, np.nan
     df = sum(len(sample) - 1 for sample in pool)
-    variance = sum(sample.var() * len(sample) for sample in pool) / df
-    t = (x.mean() - y.mean()) / np.sqrt(variance * (1 / len(x) + 1 / len(y)))
-    return float(t), float(2 * stats.t.sf(abs(t), df))
+    within = sum(sample.var() * len(sample) for sample in pool) / df
+    return within * sum(1 / len(sample) for sample in pair), df
+
+
+def _t_test(x: Floats, y: Floats, variance: float, df: float) -> tuple[float, ...]:
+    """Return t, p, and the difference of the means with its 95 % interval."""
+    difference, error = x.mean() - y.mean(), np.sqrt(variance)
+    t, reach = difference / error, stats.t.ppf(0.975, df) * error
+    return t, 2 * stats.t.sf(abs(t), df), difference, difference - reach, difference + reach

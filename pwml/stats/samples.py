@@ -25,7 +25,7 @@ UNDEFINED = Outcome(np.nan, np.nan, np.nan)
 def present(values: ArrayLike) -> Floats:
     """Return the values that are not NaN."""
     array = np.asarray(values, dtype=float)
-    return array[~np.isnan(array)]
+    return np.asarray(array[~np.isnan(array)])
 
 
 def paired_differences(x: ArrayLike, y: ArrayLike) -> Floats:
@@ -33,7 +33,7 @@ def paired_differences(x: ArrayLike, y: ArrayLike) -> Floats:
     first, second = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     if first.shape != second.shape:
         raise InputError(f"Paired samples must match in shape: got {first.shape}, {second.shape}.")
-    return first - second
+    return np.asarray(first - second)
 
 
 def by_group(values: ArrayLike, groups: ArrayLike) -> dict[Any, Floats]:

@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 from pwml.stats.samples import Floats, paired_differences, present
 
+SHIFT_COLUMNS = ["shift", "shift_low", "shift_high"]
 _HALVINGS = 80
 
 

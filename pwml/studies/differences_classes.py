@@ -14,14 +14,13 @@ from numpy.typing import NDArray
 from pwml.stats import anova, dunn, kruskal_wallis, pairwise, rank_sum, two_proportions
 from pwml.stats.proportions import chi_square
 from pwml.stats.samples import Floats, by_group, present
-from pwml.stats.shifts import shift
+from pwml.stats.shifts import SHIFT_COLUMNS, shift
 from pwml.studies.differences_config import DifferencesConfig
 
 Labels = NDArray[np.object_]
 FEWEST_A_CLASS = 2
 SMALL_EXPECTED_COUNT = 5  # Cochran's rule for the chi-squared approximation
 SUMMARY_COLUMNS = ["n", "median", "q1", "q3", "mean", "sd"]
-ESTIMATE_COLUMNS = ["shift", "shift_low", "shift_high"]
 _TEST_COLUMNS = ["feature", "n", "test", "statistic", "p", "effect", "effect_measure"]
 _PAIR_COLUMNS = ["feature", "group1", "group2", "statistic", "p", "p_bonferroni", "p_holm"]
 
@@ -74,8 +73,8 @@ def compare_classes(
         else:
             test = _test_values(column.to_numpy(float), labels, classes, config)
         rows.append({"feature": name, "n": known.sum(), **test})
-    table = pd.DataFrame(rows, columns=[*_TEST_COLUMNS, *ESTIMATE_COLUMNS, "note"])
-    return table.astype(dict.fromkeys(["statistic", "p", "effect", *ESTIMATE_COLUMNS], float))
+    table = pd.DataFrame(rows, columns=[*_TEST_COLUMNS, *SHIFT_COLUMNS, "note"])
+    return table.astype(dict.fromkeys(["statistic", "p", "effect", *SHIFT_COLUMNS], float))
 
 
 def compare_pairs(
@@ -90,10 +89,10 @@ def compare_pairs(
             table = pairwise(values, labels, config.pair_test or "welch")
         else:
             table = dunn(values, labels).rename(columns={"z": "statistic"})
-        samples = by_group(values, labels).values()
-        table[ESTIMATE_COLUMNS] = [shift(later, first) for first, later in combinations(samples, 2)]
+            samples = combinations(by_group(values, labels).values(), 2)
+            table[SHIFT_COLUMNS] = [shift(later, first) for first, later in samples]
         tables.append(table.assign(feature=name))
-    return pd.concat(tables, ignore_index=True)[[*_PAIR_COLUMNS, *ESTIMATE_COLUMNS]]
+    return pd.concat(tables, ignore_index=True)[[*_PAIR_COLUMNS, *SHIFT_COLUMNS]]
 
 
 def _test_values(
@@ -109,8 +108,11 @@ def _test_values(
     row = {"test": name, "effect_measure": measure, **test._asdict()}
     if np.isnan(test.p):
         row["note"] = "Not tested: it does not vary within any class."
-    if len(classes) == 2:
-        row |= zip(ESTIMATE_COLUMNS, shift(samples[1], samples[0]), strict=True)
+    if len(classes) == 2 and config.test == "anova":
+        in_order = np.concatenate(samples), np.repeat([0, 1], [len(sample) for sample in samples])
+        row |= pairwise(*in_order, "student").iloc[0][SHIFT_COLUMNS].to_dict()
+    elif len(classes) == 2:
+        row |= zip(SHIFT_COLUMNS, shift(samples[1], samples[0]), strict=True)
     return row
 
 

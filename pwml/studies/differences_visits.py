@@ -10,8 +10,8 @@ import pandas as pd
 from pwml.errors import InputError, listed, unknown_name
 from pwml.stats import hotelling, signed_rank
 from pwml.stats.multivariate import Hotelling
-from pwml.stats.shifts import paired_shift
-from pwml.studies.differences_classes import ESTIMATE_COLUMNS, Labels, describe
+from pwml.stats.shifts import SHIFT_COLUMNS, paired_shift
+from pwml.studies.differences_classes import Labels, describe
 from pwml.studies.differences_config import DifferencesConfig
 
 MOST_SETS = 1000
@@ -52,7 +52,7 @@ def compare_visits(columns: pd.DataFrame, visits: list[str]) -> pd.DataFrame:
                 row |= {f"{key}_{number}": summary[key] for key in ("median", "q1", "q3")}
             test = signed_rank(later, first)
             row |= test._asdict()
-            row |= zip(ESTIMATE_COLUMNS, paired_shift(later, first), strict=True)
+            row |= zip(SHIFT_COLUMNS, paired_shift(later, first), strict=True)
             why = "it never changes" if len(both) else "no subject has it at both visits"
             rows.append(row | {"note": f"Not tested: {why}." if np.isnan(test.p) else None})
     return pd.DataFrame(rows)

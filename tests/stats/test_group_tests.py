@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy.stats import ttest_ind
 
 from pwml import stats
 from pwml.errors import InputError
@@ -44,6 +45,14 @@ def test_anova_and_its_pairs_agree_with_r(cases, test):
         pairs = stats.pairwise(table.value, table.group, test)
         assert list(pairs.p) == close([pair[f"{test}_p"] for pair in case["pairwise"]])
         assert list(pairs.p_holm) == close([pair[f"{test}_p_holm"] for pair in case["pairwise"]])
+
+
+@pytest.mark.parametrize("test", ["welch", "student"])
+def test_the_interval_of_a_difference_of_means_is_scipys(test):
+    x, y = [1.0, 4, 2, 8], [5.0, 9, 20, 7, 11]
+    pair = stats.pairwise(x + y, list("xxxxyyyyy"), test).iloc[0]
+    expected = ttest_ind(y, x, equal_var=test == "student").confidence_interval()
+    assert (pair["shift"], pair.shift_low, pair.shift_high) == approx((6.65, *expected))
 
 
 def test_rank_sum_pairs_with_ties_agree_with_r(cases):
