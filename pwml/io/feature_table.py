@@ -18,7 +18,7 @@ def read_feature_table(
 
     Every numeric column is a feature, but for `subject`, the label, the groups and the covariates.
     """
-    frame = read_table(path, key="subject")
+    frame = read_table(path, key="subject", full_rows=True)
     table, notes = subject_table(frame, path, label, groups, covariates)
     notes = [*frame.attrs["notes"], *notes]
     taken = {require_column(frame, name, path) for name in table.columns}

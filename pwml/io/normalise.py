@@ -47,11 +47,12 @@ class Source:
 
         ranges = sampled_ranges(self.read_stored, self.n_samples, self.sampling_rate)
         if self.calibrated:
-            self.notes += amplitude_notes(ranges, gains)
+            self.notes += amplitude_notes(ranges, self.stored_leads, gains)
         else:
             self.notes.append(
                 "The signal is uncalibrated (counts with no gain): beats and timings are measured, "
-                "amplitudes are missing. Give `gain` in counts per mV, or the values' `unit`."
+                "amplitudes are missing. Give `gain` in counts per mV"
+                + (", or the values' `unit`." if all(c.gain for c in channels) else ".")
             )
         alike = self.calibrated or not any(gains)
         self._live = np.flatnonzero((ranges > 0).any(axis=0)).tolist()

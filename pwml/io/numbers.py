@@ -8,13 +8,14 @@ import numpy as np
 
 from pwml.errors import InputError
 from pwml.io.stored import Floats
+from pwml.io.text import FULL_WIDTH
 
 NOT_AVAILABLE = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
 _NO_NUMBER = NOT_AVAILABLE | {"none", "n.a.", "-nan", "-", "--", "–", "—", ".", "?", "missing"}
 _PLAIN = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|infinity)", re.ASCII | re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ,.'])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 1,234: a fraction or a thousand
-_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '")
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '") | FULL_WIDTH
 _LONGEST = 400  # characters; the largest float has 309 digits
 
 

@@ -1,9 +1,11 @@
 """Signs of a wrong unit or gain, from a bounded sample of the signal."""
 
 from collections.abc import Callable, Sequence
+from statistics import median, median_low
 
 import numpy as np
 
+from pwml.io.leads import LIMB
 from pwml.io.stored import Floats
 
 _WINDOWS = 9
@@ -12,6 +14,8 @@ _WINDOW_S = 10.0
 # slip between V, mV and uV is a factor of 1000 and lands far outside both.
 _SMALLEST_MV = 0.03
 _LARGEST_MV = 20.0
+_LARGEST_LIMB_MV = 5.0  # in most limb leads at once; an R of 2 mV there means hypertrophy
+_BEYOND_ANY_AMPLIFIER_MV = 200.0  # in a single lead, which an electrode fault can saturate
 _SAME_RANGE_MV = 0.01
 
 
@@ -23,15 +27,26 @@ def sampled_ranges(read: Callable[[int, int], Floats], n_samples: int, rate: flo
     return np.array([np.fmax.reduce(w, axis=1) - np.fmin.reduce(w, axis=1) for w in windows])
 
 
-def amplitude_notes(ranges: Floats, gains: Sequence[float | None]) -> list[str]:
+def amplitude_notes(
+    ranges: Floats, leads: Sequence[str], gains: Sequence[float | None]
+) -> list[str]:
     """Return warnings for `sampled_ranges` in mV, of leads stored with `gains`."""
-    typical = [float(np.median(lead[lead > 0])) for lead in ranges.T if (lead > 0).any()]
+    by_lead = {
+        lead: median(live)
+        for lead, own in zip(leads, ranges.T.tolist(), strict=True)
+        if (live := [value for value in own if value > 0])
+    }
+    typical, limb = list(by_lead.values()), [by_lead[lead] for lead in LIMB if lead in by_lead]
     if not typical:
         return []
-    if min(typical) > _LARGEST_MV or np.median(typical) > 2 * _LARGEST_MV:
+    if (
+        median_low(typical) > _LARGEST_MV
+        or max(typical) > _BEYOND_ANY_AMPLIFIER_MV
+        or (len(limb) > 2 and median(limb) > _LARGEST_LIMB_MV)
+    ):
         return [
-            f"Amplitudes are implausibly large (over {_LARGEST_MV:g} mV peak to peak): the values "
-            "may be in uV or counts. Give the right `unit` or `gain`."
+            "Amplitudes are implausibly large for an ECG: the values may be in uV or counts, or "
+            "the file's scale may be wrong. Give the right `unit` or `gain`."
         ]
     if max(typical) < _SMALLEST_MV:
         return [

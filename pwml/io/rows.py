@@ -8,7 +8,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from io import BytesIO
-from itertools import islice
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -40,12 +39,13 @@ def lines_of(text: str) -> Iterator[str]:
 
 
 def head_of(lines: Iterator[str], most: int) -> list[str]:
-    """Take the first `most` lines, or fewer where they are very long."""
-    head, size = [], 0
-    for line in islice(lines, most):
+    """Take lines until `most` hold something, or fewer where they are very long."""
+    head, size, n_filled = [], 0, 0
+    for line in lines:
         head.append(line)
         size += len(line)
-        if size > _HEAD_CHARACTERS and len(head) >= _LEAST_HEAD_LINES:
+        n_filled += bool(line.strip(",;| \t\n"))
+        if n_filled == most or (size > _HEAD_CHARACTERS and len(head) >= _LEAST_HEAD_LINES):
             break
     return head
 
@@ -54,6 +54,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
     """Return the cells of one line, forgiving stray quotes. A space stands for any blanks."""
     if delimiter == " ":
         return [cell.strip('"') for cell in line.split()]
+    if '"' not in line and line.isascii():
+        return [cell.strip() for cell in line.split(delimiter)]
     try:
         cells = next(
             csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True), []

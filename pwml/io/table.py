@@ -11,7 +11,7 @@ import pandas as pd
 
 from pwml.errors import InputError, listed, unknown_name
 from pwml.io import limits
-from pwml.io.files import UnreadableFile, naming, read_whole
+from pwml.io.files import UnreadableFile, damaged, naming, read_whole
 from pwml.io.numbers import decimal_mark, parse_numbers
 from pwml.io.rows import (
     DELIMITERS,
@@ -27,14 +27,17 @@ from pwml.io.table_writer import unescape
 from pwml.io.text import decode, name_key
 
 _HEAD_ROWS = 200  # the header is looked for this far down
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _CHUNK_CELLS = 500_000
 
 
-def read_table(path: str | PathLike[str], key: str | None = None) -> pd.DataFrame:
+def read_table(
+    path: str | PathLike[str], key: str | None = None, *, full_rows: bool = False
+) -> pd.DataFrame:
     """Return a table's cells as text, NaN where empty, indexed by their row in the file.
 
     The header is the first row with the column `key`, or else the first full row.
-    `attrs["notes"]` holds what the user should know.
+    `attrs["notes"]` holds what the user should know. `full_rows` refuses a row that ends early.
     """
     with naming(str(path)):
         data = read_whole(Path(path), limits.MAX_TEXT_BYTES)
@@ -46,9 +49,9 @@ def read_table(path: str | PathLike[str], key: str | None = None) -> pd.DataFram
             del data
             rows, delimiter = _from_text(text, key)
         head = list(islice(rows, _HEAD_ROWS))
-        frame = _frame(chain(head, rows), notes, is_text=delimiter is not None)
+        frame = _frame(chain(head, rows), notes, delimiter is not None, full_rows)
     cells = (cell for _, row in head[1:] for cell in row[:_HEAD_ROWS])
-    frame.attrs = {"notes": notes, "decimal": decimal_mark(cells, delimiter) if delimiter else "."}
+    frame.attrs = {"notes": notes, "decimal": decimal_mark(cells, delimiter or ",")}
     return frame
 
 
@@ -140,7 +143,7 @@ def _from_workbook(data: bytes, key: str | None) -> tuple[Iterator[Row], list[st
     return iter(rows), several if len(fitting) > 1 else []
 
 
-def _frame(rows: Iterator[Row], notes: list[str], is_text: bool) -> pd.DataFrame:
+def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, full_rows: bool) -> pd.DataFrame:
     _, header = next(rows)
     limits.check_limit(len(header), limits.MAX_COLUMNS, "columns")
     names = [" ".join(unescape(name).split()) for name in header]
@@ -161,6 +164,8 @@ def _frame(rows: Iterator[Row], notes: list[str], is_text: bool) -> pd.DataFrame
                 "a cell that holds the delimiter, such as a decimal comma, or name the column."
             )
         if is_text and len(cells) < n_named:
+            if full_rows:
+                raise damaged(f"row {number} has fewer cells than the header")
             short.append(number)
         chunk[number] = cells[:width] + [""] * (width - len(cells))
         n_rows += 1
@@ -170,6 +175,10 @@ def _frame(rows: Iterator[Row], notes: list[str], is_text: bool) -> pd.DataFrame
             chunks.append(_chunk_frame(chunk, width))
             chunk = {}
     frame = pd.concat([*chunks, _chunk_frame(chunk, width)])
+    last = frame.iloc[-1].fillna("").tolist() if len(frame) > 1 else [""]
+    if last[0].casefold().rstrip(":") in _SUMMARIES and "" in last[:n_named]:
+        notes.append(f"The last row, {last[0]!r}, is taken as a summary and left out.")
+        frame = frame.iloc[:-1]
     unnamed = [i + 1 for i, name in enumerate(names) if not name and frame[i].notna().any()]
     if unnamed:
         notes.append(f"Columns with no name are left out: number {listed(unnamed)}.")

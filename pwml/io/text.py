@@ -14,7 +14,14 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _PROBE_BYTES = 4096
-_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+# East Asian code pages, with what text in each looks like: with kana, all Hangul, or valid.
+_SCRIPTS = (
+    ("cp932", re.compile("(?=.*[\u3041-\u30ff])[^\ufffd]*", re.S)),
+    ("euc_kr", re.compile("[\0-\x7f\uac00-\ud7a3]*")),
+    ("gbk", re.compile("[^\ufffd]*")),
+)
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # East Asian forms of ASCII
+_FENCED = re.compile(r"```\w*(\n.*\n)```\s*", re.S)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\xad"))
 
 
@@ -45,10 +52,9 @@ def decode(data: bytes) -> tuple[str, list[str]]:
             raise InputError(
                 f"it is not valid {marked.upper()} at byte {error.start}. Save it again as UTF-8."
             ) from None
-        encoding = _code_page(data)
-        text = data.decode(encoding, "replace")
+        text, encoding = _guess(data)
         notes.append(
-            f"The file is not UTF-8 and is read in the Windows code page {encoding}. "
+            f"The file is not valid UTF-8 and is read as {encoding}. "
             "If letters look wrong, save it as UTF-8."
         )
     text = text.lstrip("\ufeff").rstrip("\x1a")
@@ -57,19 +63,28 @@ def decode(data: bytes) -> tuple[str, list[str]]:
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text[:_PROBE_BYTES] else text
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := _FENCED.fullmatch(text):  # copied from a web page with its Markdown fence
+        text = fenced[1]
     return text, notes
 
 
-def _code_page(data: bytes) -> str:
-    """Western text has lone accented letters; other scripts have whole words of high bytes."""
+def _guess(data: bytes) -> tuple[str, str]:
+    """Return text that is not UTF-8, and the code page that it most likely is in."""
     lines = [line for line in data[: 2**20].splitlines() if not line.isascii()]
-    sample = b"\n".join(lines)[:_PROBE_BYTES]
-    if b"\0" in sample or not re.search(rb"[\x80-\xff]{4}", sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    sample = b"\n".join(lines[:200])
+    high = bytes(byte for byte in sample if byte >= 0x80)
+    if 4 * sample.decode(errors="replace").count("\ufffd") < len(high):
+        stray = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
+        return data.decode(errors="surrogateescape").translate(stray), "UTF-8 with stray bytes"
+    encoding = "cp1252"
+    # Western text has lone accented letters; other scripts have whole words of high bytes.
+    if re.search(rb"[\x80-\xff]{4}|(\x82[\x9f-\xf1]|\x83[\x40-\x96]){2}", sample):
+        asian = (
+            name for name, script in _SCRIPTS if script.fullmatch(sample.decode(name, "replace"))
+        )
+        is_cyrillic = all(byte >= 0xC0 or byte in b"\xa8\xb8\xb9\xb5\xa0" for byte in high)
+        encoding = "cp1251" if is_cyrillic else next(asian, encoding)
+    return data.decode(encoding, "replace"), encoding
 
 
 def tidy(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from pwml.errors import InputError
+from pwml.errors import InputError, warn
 from pwml.io import limits
 from pwml.io.files import naming, read_whole
 from pwml.io.text import decode, tidy
@@ -32,7 +32,8 @@ _WINDOWS_PATH = re.compile(
 def load_yaml(path: str | PathLike[str]) -> dict[str, Any]:
     """Return the mapping in a YAML file of any encoding."""
     with naming(str(path)):
-        text, _ = decode(read_whole(Path(path), limits.MAX_YAML_BYTES))
+        text, notes = decode(read_whole(Path(path), limits.MAX_YAML_BYTES))
+        warn(*(f"{path}: {note}" for note in notes))
         data = parse_yaml(text, str(path))
         if data is None:
             raise InputError("it is empty. Write lines such as `key: value`.")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from pwml.errors import InputError
 from pwml.io import limits
+from pwml.io.formats._text_columns import Column, Role, column_of, is_signal_unit, is_telling
 from pwml.io.formats._time_column import CLOCK, DATE, SECONDS_IN
-from pwml.io.leads import is_numbered, says_ecg, split_names
-from pwml.io.numbers import is_missing, is_number
+from pwml.io.leads import split_names, standard_name
+from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number
 from pwml.io.rows import DELIMITERS, split_line
-from pwml.io.text import name_key
-from pwml.io.units import is_counts, millivolts_in
+from pwml.io.units import millivolts_in
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file has
 _TYPICAL_ROWS = 50
@@ -27,24 +27,8 @@ _RATE = re.compile(
 )
 _UNIT = re.compile(r"(?<![a-z])units?[\s\"]*[:=,;\t][\s:=\"]*([^\s,;\"]+)", re.I)
 _LABELS = re.compile(r"^[#\s\"]*(?:labels?|leads?)[ \"]*[:=,;\t][ :=\"]*(.+)", re.I | re.M)
-_WITH_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
-_LAST_WORD = re.compile(r"(.+?)(?: in |[\s_/,]+)([^\s_/,]+)")
-_TIME = re.compile(
-    r"(elapsed_?|rel(ative)?_|phone_|sensor_|unix_)?"
-    r"(t|times?|time_?stamps?|date_?time|time_and_date|zeit|temps|tiempo|tempo|tijd|elapsed)"
-)
-_INDEX = re.compile(
-    r"#|index|idx|n|nr|no\.?|row|samples?|sample_?(#|no\.?|nr|number|index)|unnamed:_0"
-)
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column's name and stated unit. `role` is signal, time, clock, index or text."""
-
-    name: str
-    unit: str | None
-    role: str
+_FAULTY_NUMBER = re.compile(r"[a-z~<>( ]{0,6}[-+]?\d+[.,]\d+\S{0,4}|#[A-Z/0]+[!?]")
+_GENERIC_NAME = re.compile(r"(?i)(ch|chan|channel|sig|signal|values?|data|voltage|amplitude)\W?\d*")
 
 
 @dataclass(frozen=True)
@@ -62,6 +46,11 @@ def _is_clock(cell: str) -> bool:
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or _is_clock(cell)
+
+
+def is_comment(row: list[str]) -> bool:
+    """Return whether a row starts with `#`, other than as a spreadsheet's `#N/A` does."""
+    return bool(row) and re.match(r"#(?!N/A$|[A-Z/0]+[!?]$)", row[0]) is not None
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -88,9 +77,15 @@ def _has_decimal_commas(head: Sequence[str], lines: Sequence[str]) -> bool:
     """Is `0,125` one number or two? A header says, or a zero that no whole number would have."""
     if any(re.match(r'\s*"?-0,|.*,0\d', line) for line in lines[len(lines) // 2 :]):
         return True
-    above = [line for line in head if re.search("[A-DF-Za-df-z]", line) and line[0] != "#"]
-    if above and not is_missing(above[-1].strip()):
-        return "," not in above[-1]
+    for line in reversed(head):
+        if labels := _LABELS.match(line):
+            return len(split_names(labels[1])) == 1
+        cells = split_cells(line.lstrip("# "), ",")
+        is_setting = _UNIT.match(line) or _RATE.search(line) or any(map(is_missing, cells))
+        if not (is_setting or _is_value(line.strip())) and (
+            _names_columns(cells) or _could_name_columns(cells)
+        ):
+            return len(cells) == 1
     raise InputError(
         "its rows could be one number with a decimal comma, or two numbers. "
         "Add a header line that names each column."
@@ -99,53 +94,85 @@ def _has_decimal_commas(head: Sequence[str], lines: Sequence[str]) -> bool:
 
 def find_layout(rows: Sequence[list[str]], delimiter: str) -> Layout:
     """Return the layout of a file that starts with `rows`."""
-    filled = [row for row in rows if any(map(_is_value, row)) and not row[0].startswith("#")]
+    filled = [row for row in rows if _has_samples(row)]
     typical = filled[len(filled) // 2 :][-_TYPICAL_ROWS:]
-    if not typical or 2 * len(filled) < sum(map(any, rows)) - limits.MAX_CHANNELS // 4:
+    if not typical:
         raise InputError(_NOT_A_SIGNAL)
     width = sorted(map(len, typical))[len(typical) // 2]
     limits.check_limit(
         width, limits.MAX_CHANNELS, "columns (a signal has one column a lead, one row a sample)"
     )
     roles = [_role([row[i] for row in typical if i < len(row)]) for i in range(width)]
-    if "signal" not in roles:
-        raise InputError(_NOT_A_SIGNAL)
     start = next((i for i, row in enumerate(rows) if _is_data(row, roles)), None)
     if start is None:
         raise InputError(_NOT_A_SIGNAL)
-    if _is_numbered_header(rows[start], typical):
-        start += 1
-    above = [row for row in rows[:start] if any(row)]
-    units = _as_header(above.pop(), width) if above and _is_units(above[-1]) else None
-    names = _as_header(above[-1], width) if above else None
-    if names is not None and not _is_header(names, above[-1][0].startswith("#")):
-        names = None
-    if names is None and above and _looks_like_data(above[-1]):
-        raise InputError(f"row {start} is neither a header nor a full row of numbers. Correct it.")
+    is_numbered = _is_numbered_header(rows[start], typical)
     joiner = "," if delimiter == ONE_COLUMN else delimiter
-    preamble = "\n".join(joiner.join(row)[:500] for row in above)
+    preamble = "\n".join(joiner.join(row)[:500] for row in rows[:start])
+    names, units, start = _headings(rows[:start], width)
+    while names and len(rows[start - 1]) > 1 and not any(rows[start - 1]):
+        start -= 1  # the signal may begin with missing samples
+    if names is None and is_numbered:
+        names, start = rows[start][:width], start + 1
     if names is None and (labels := _LABELS.search(preamble)):
         names = _as_header(split_names(labels[1].strip()), width)
     stated = _UNIT.search(preamble)
-    unit = stated[1] if stated and _is_signal_unit(stated[1]) else None
+    unit = stated[1] if stated and is_signal_unit(stated[1]) else None
     columns = [
-        _column(names[i] if names else "", units[i] if units else "", roles[i], unit)
+        column_of(names[i] if names else "", units[i] if units else "", roles[i], unit)
         for i in range(width)
     ]
+    if all(column.role != "signal" for column in columns):
+        raise InputError(_NOT_A_SIGNAL)
     return Layout(start, columns, _stated_rate(preamble))
 
 
-def _role(cells: list[str]) -> str:
+def _headings(
+    above: Sequence[list[str]], width: int
+) -> tuple[list[str] | None, list[str] | None, int]:
+    """Return the names, the units, and where the data starts, from the rows above clean data."""
+    start, units, passed = len(above), None, 0
+    for index in reversed(range(len(above))):
+        row = above[index]
+        commented, line = is_comment(row), ",".join(row)
+        if not any(row) or _RATE.search(line) or _UNIT.match(line):
+            continue
+        names = _as_header(row, width)
+        if _is_units(row):
+            units = units or names
+        elif names is not None and _names_columns(names):
+            return names, units, start
+        elif _looks_like_data(row):
+            start = index  # a faulty row, which parsing will name
+        elif names is not None and not (passed or commented) and _could_name_columns(names):
+            return names, units, start
+        elif len(row) == width - 1 and not (passed or commented) and _names_columns(row):
+            raise InputError(
+                f"its header names {len(row)} columns, but its rows have {width}. Name each column."
+            )
+        elif not commented:
+            passed += 1
+    return units, None, start  # a row of units alone heads the columns
+
+
+def _has_samples(row: list[str]) -> bool:
+    has_value = any(_is_value(cell) or cell.casefold() in NOT_AVAILABLE for cell in row if cell)
+    return has_value and not is_comment(row)
+
+
+def _role(cells: list[str]) -> Role:
     present = [cell for cell in cells if not is_missing(cell)]
     if 2 * sum(map(_is_clock, present)) > len(present):
         return "clock"
     return "signal" if 2 * sum(map(is_number, present)) >= len(present) else "text"
 
 
-def _is_data(row: list[str], roles: list[str]) -> bool:
+def _is_data(row: list[str], roles: list[Role]) -> bool:
     cells = [cell for cell, role in zip(row, roles, strict=False) if role != "text"]
     is_full = len(row) == len(roles) or (len(row) > len(roles) and not any(row[len(roles) :]))
-    return is_full and any(cells) and all(_is_value(cell) or is_missing(cell) for cell in cells)
+    return (
+        is_full and _has_samples(row) and all(_is_value(cell) or is_missing(cell) for cell in cells)
+    )
 
 
 def _is_numbered_header(row: list[str], typical: Sequence[list[str]]) -> bool:
@@ -156,17 +183,10 @@ def _is_numbered_header(row: list[str], typical: Sequence[list[str]]) -> bool:
     return counts_up and (len(cells) > 3 or (len(cells) > 1 and has_fractions))
 
 
-def _is_signal_unit(text: str) -> bool:
-    return bool(text) and (millivolts_in(text) is not None or is_counts(text))
-
-
 def _is_units(row: list[str]) -> bool:
-    cells = [cell.strip("#()[] ") for cell in row if cell.strip("# ")]
-    is_named = any(says_ecg(cell) and millivolts_in(cell) is None for cell in cells)
-    is_setting = any(_UNIT.match(f"{cell},x") for cell in cells)
-    return not (is_named or is_setting) and any(
-        millivolts_in(cell) is not None or cell.lower() in ("counts", "adu") for cell in cells
-    )
+    cells = [cell.strip("#()[]- ") for cell in row]
+    others = [c for c in cells if c and not (is_signal_unit(c) or c.casefold() in SECONDS_IN)]
+    return not others or (any(map(millivolts_in, cells)) and not any(map(is_telling, others)))
 
 
 def _as_header(row: list[str], width: int) -> list[str] | None:
@@ -176,58 +196,28 @@ def _as_header(row: list[str], width: int) -> list[str] | None:
     if len(cells) > width:  # blanks split `II (mV)` and `Lead II`
         joined = re.sub(r"\0(?=[(\[])", " ", "\0".join(cells))
         cells = re.sub(r"(?i)\b(lead|elapsed|sample)\0", r"\1 ", joined).split("\0")
-    if any(cells[width:]):
-        return None
-    if len(cells) == width - 1 > 0 and all(cells) and not row[0].startswith("#"):
-        raise InputError(
-            f"its header names {len(cells)} columns, but its rows have {width}. Name each column."
-        )
-    return cells[:width] if len(cells) >= width else None
+    return cells[:width] if len(cells) >= width and not any(cells[width:]) else None
 
 
-def _is_header(names: list[str], is_comment: bool) -> bool:
-    """A title or a setting is no header; it might also be a patient's name."""
-    if _looks_like_data(names):
-        return False
-    known = any(
-        says_ecg(column.name) or column.role != "signal" or is_numbered(column.name)
-        for column in (_column(name, "", "signal", None) for name in names if name)
-        if len(column.name.split()) < 4 and not re.search(r"[=,;]|:.*\D", column.name)
-    )
-    filled = [name for name in names if name]
-    is_plain = not any(re.search("[:=]", name) for name in filled)
-    return known or (is_plain and not is_comment and len(filled) >= max(len(names) - 1, 2))
+def _names_columns(names: list[str]) -> bool:
+    if len(names) > 1 and not any(names[1:]):  # a title, padded with delimiters
+        return standard_name(names[0]) is not None
+    return any(map(is_telling, names))
+
+
+def _could_name_columns(names: list[str]) -> bool:
+    if len(names) == 1:
+        return _GENERIC_NAME.fullmatch(names[0]) is not None
+    return 2 * sum(map(bool, names)) > len(names) and not re.search("[:=]", "".join(names))
 
 
 def _looks_like_data(row: list[str]) -> bool:
+    """Numbers in most cells, some perhaps mistyped. `Age,61` is a setting, and `x,1,2` a header."""
     cells = [cell for cell in row if cell]
-    numbers = [cell for cell in cells if is_number(cell) and not cell.isdigit()]
-    return not row[0].startswith("#") and 2 * len(numbers) >= len(cells) and _is_value(cells[0])
-
-
-def _column(header: str, unit_cell: str, role: str, file_unit: str | None) -> Column:
-    name, unit = header[:200], unit_cell.strip("#()[] ") or None
-    if found := _WITH_UNIT.fullmatch(name):
-        if (
-            not says_ecg(name)
-            or _is_signal_unit(found[2])
-            or not says_ecg(f"{found[1]} {found[2]}")
-        ):
-            name, unit = found[1], found[2]
-    elif found := _LAST_WORD.fullmatch(name):
-        is_voltage = _is_signal_unit(found[2]) and found[1].lower() not in ("lead", "ecg")
-        if is_voltage or (
-            found[2].casefold() in SECONDS_IN and _TIME.fullmatch(name_key(found[1]))
-        ):
-            name, unit = found[1], found[2]
-    key = name_key(name)
-    if role == "signal" and (_TIME.fullmatch(key) or key in SECONDS_IN):
-        return Column(name, unit or (key if key in SECONDS_IN else None), "time")
-    if role == "signal" and _INDEX.fullmatch(key):
-        return Column(name, unit, "index")
-    if unit is None and millivolts_in(name) is not None and key != "v":  # headed by its unit alone
-        name, unit = "", name
-    return Column(name, unit or file_unit, role)
+    fractions = sum(_is_clock(cell) or _FAULTY_NUMBER.fullmatch(cell) is not None for cell in cells)
+    if _is_value(cells[0]) or _FAULTY_NUMBER.fullmatch(cells[0]):
+        return 2 * (fractions + sum(cell.lstrip("-").isdigit() for cell in cells)) >= len(cells)
+    return 2 * fractions > len(cells)
 
 
 def _stated_rate(preamble: str) -> float | None:

@@ -13,7 +13,8 @@ from pwml.io.stored import Floats
 
 # An optional date, then [h:]m:s.
 CLOCK = re.compile(
-    r"\[?(?:(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[T ]+|(\d{1,2}) days?,? )?"
+    r"\[?(?:(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}"
+    r"|[a-z]{3,9} \d\d?, \d{4})[T ,]+|(\d{1,2}) days?,? )?"
     r"(?:(\d{1,4}):)?(\d{1,4}):(\d{1,2}(?:[.,]\d+)?) ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?"
     r"(?: [\d/]{8,10})?\]?",
     re.ASCII | re.I,
@@ -27,8 +28,15 @@ SECONDS_IN = {
     **dict.fromkeys(("min", "minutes"), 60.0),
 }
 _DAY_S = 86_400
-_USUAL_STEPS = 0.99  # at least this share of the steps are not gaps
-_GAP_STEPS = 1.5
+_DATE_LAYOUTS = ["%Y-%m-%d"] + [
+    layout
+    for month in ("%m", "%b", "%B")
+    for year in ("%Y", "%y")
+    for layout in (f"%d-{month}-{year}", f"{month}-%d-{year}")
+]
+_RARE = 0.01  # odd steps in a larger share of the rows come from rounding or jitter
+_GAP_STEPS = 1.6  # rounding makes steps of 2 and 3 ms, but never 2 and 4
+_JITTERED_GAP_STEPS = 4.0
 
 
 class ClockReader:
@@ -64,10 +72,10 @@ class ClockReader:
 def _days_between(earlier: str, later: str, row: int) -> int:
     """Day and month may come in either order: a recording moves on by the fewest days."""
     steps = []
-    for layout in ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y"):
+    for layout in _DATE_LAYOUTS:
         try:
             first, second = (
-                datetime.strptime(re.sub("[/.]", "-", date), layout).replace(tzinfo=UTC)
+                datetime.strptime(re.sub("[/., ]+", "-", date), layout).replace(tzinfo=UTC)
                 for date in (earlier, later)
             )
         except ValueError:
@@ -78,6 +86,17 @@ def _days_between(earlier: str, later: str, row: int) -> int:
     return min(steps, key=abs)
 
 
+def _usual_step(steps: Floats) -> float:
+    """Return the longest step that is no gap, give or take a half."""
+    usual = float(np.median(steps)) or float(np.quantile(steps, 1 - _RARE, method="lower"))
+    if usual < 1e-9:
+        raise InputError("its times are too coarse to give the sampling rate")
+    # Times rounded to 1 ms step by 1 or 2 ms at 800 Hz.
+    is_last_digit = abs(np.log10(usual) - np.rint(np.log10(usual))) < 1e-3
+    doubles = np.isclose(steps, 2 * usual, rtol=1e-2, atol=0).sum()
+    return 2 * usual if is_last_digit and doubles > max(_RARE * len(steps), 2) else usual
+
+
 def rate_and_places(times_s: Floats, rows: Sequence[int]) -> tuple[float, NDArray[np.int64]]:
     """Return the rate, and the sample number of each row: a jump in time is a gap."""
     if not (np.abs(times_s) < 2.0**63).all():
@@ -86,11 +105,10 @@ def rate_and_places(times_s: Floats, rows: Sequence[int]) -> tuple[float, NDArra
     steps = np.diff(times_s)
     if (steps < 0).any():
         raise InputError(f"its time runs backwards at row {rows[int(np.argmax(steps < 0)) + 1]}")
-    # Rounded times step unevenly, by up to the last digit.
-    usual = float(np.quantile(steps, _USUAL_STEPS, method="lower")) if len(steps) else 0.0
-    if usual < 1e-9:
-        raise InputError("its times are too coarse to give the sampling rate")
+    usual = _usual_step(steps)
     is_gap = steps > _GAP_STEPS * usual
+    if is_gap.mean() > _RARE and np.ptp(steps[~is_gap]) > (_GAP_STEPS - 1) * usual:
+        is_gap = steps > _JITTERED_GAP_STEPS * usual
     step = float(steps[~is_gap].mean())
     elapsed = times_s - times_s[0]
     limits.check_limit(elapsed[-1] / step, limits.MAX_LOADED_VALUES, "samples, gaps included")
@@ -100,7 +118,7 @@ def rate_and_places(times_s: Floats, rows: Sequence[int]) -> tuple[float, NDArra
         raise InputError(
             f"its times are unevenly spaced, most of all at row {rows[errors.argmax()]}"
         )
-    if (steps == 0).any() and usual < _GAP_STEPS * float(np.median(steps)) and step > 0.9 * usual:
+    if 0 < (steps == 0).sum() <= max(_RARE * len(steps), 1):
         raise InputError(
             f"row {rows[int(np.argmin(steps)) + 1]} repeats the time of the row before"
         )

@@ -14,7 +14,14 @@ from pwml.errors import InputError, listed
 from pwml.io import limits
 from pwml.io.files import read_span, read_whole, size_of
 from pwml.io.formats import _xml
-from pwml.io.formats._text_layout import Column, Layout, find_delimiter, find_layout, split_cells
+from pwml.io.formats._text_columns import Column, Role
+from pwml.io.formats._text_layout import (
+    Layout,
+    find_delimiter,
+    find_layout,
+    is_comment,
+    split_cells,
+)
 from pwml.io.formats._time_column import SECONDS_IN, ClockReader, rate_and_places
 from pwml.io.leads import is_other_signal
 from pwml.io.normalise import RATE_TOLERANCE
@@ -97,7 +104,7 @@ def _parse(rows: Iterator[Row], layout: Layout, decimal: str) -> tuple[Floats, R
     width, n_cells = len(layout.columns), 0
     clocks = [ClockReader() for _ in layout.columns]
     blocks, numbers = [np.empty((0, width))], [np.empty(0, np.int64)]
-    filled = (row for row in rows if any(row[1]) and not row[1][0].startswith("#"))
+    filled = (row for row in rows if any(row[1]) and not is_comment(row[1]))
     while chunk := list(islice(filled, _CHUNK_CELLS // width)):
         n_cells += len(chunk) * width
         limits.check_limit(n_cells, limits.MAX_LOADED_VALUES, "samples")
@@ -144,8 +151,8 @@ def _stored(layout: Layout, values: Floats, rows: Rows) -> Stored:
             agrees = rate is None or math.isclose(rate, timed, rel_tol=RATE_TOLERANCE)
             rate = (rate or timed) if agrees else None
     if places is None:
-        skipped = np.diff(rows) - 1
-        places = np.r_[0, (1 + np.where(skipped > _SPACING_ROWS, skipped, 0)).cumsum()]
+        skipped = np.diff(rows, prepend=layout.start) - 1
+        places = (1 + np.where(skipped > _SPACING_ROWS, skipped, 0)).cumsum() - 1
         if ((skipped > 0) & (skipped <= _SPACING_ROWS)).any():
             notes.append("Single empty rows are skipped. Write NaN for a missing sample.")
     signal = values[:, leads]
@@ -160,7 +167,7 @@ def _stored(layout: Layout, values: Floats, rows: Rows) -> Stored:
     return Stored(channels, rate, len(signal), in_memory(signal), notes, why)
 
 
-def _unnamed_role(values: Floats) -> str:
+def _unnamed_role(values: Floats) -> Role:
     """No ECG rises at every sample: such a column counts rows or seconds."""
     if not (np.isfinite(values).all() and (values[1:] > values[:-1]).all()):
         return "signal"

@@ -163,7 +163,7 @@ def _pieces(onsets: list[float], record_s: float, length: int) -> list[tuple[int
         slip_samples = ((onsets[record] - onsets[record - 1]) / record_s - 1) * length
         if slip_samples < -1:
             raise damaged(f"data record {record + 1} starts before the one ahead of it ends")
-        if slip_samples >= 1:  # less is the rounding of the onsets
+        if round(slip_samples, 2) >= 1:  # less is the rounding of the onsets
             limits.check_limit(onsets[record] - onsets[0], limits.MAX_DURATION_S, "seconds")
             pieces.append((record, (onsets[record] - onsets[0]) / record_s))
     return pieces

@@ -1,0 +1,81 @@
+"""Cohort sheets made from each database's own labels. `records` are the downloaded records."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pwml.io.table import read_table, require_column
+
+COHORT, TEST_COHORT = "cohort.csv", "test_cohort.csv"
+Sheets = dict[str, pd.DataFrame]
+
+# LUDB's headers give each lead's range as its gain. In raw counts I + III = II holds, so the
+# leads share one scale; that a count is 1 uV is an inference.
+_LUDB_GAIN = 1000
+_AFPDB_REPEATS = ("p37", "p38")  # the signals of p01 and p02 again
+_AFPDB_LOOKALIKES = {"p47": "p15", "p49": "p29"}  # each pair looks like one person
+_AFPDB_RECORD_S = "1800"
+_AFPDB_ANSWERS = {"A": "paf", "N": "no_af"}
+_PTBDB_CLASSES = {"Myocardial infarction": "infarction", "Healthy control": "healthy"}
+
+
+def ludb(folder: Path, records: Sequence[str]) -> Sheets:
+    """Left atrial hypertrophy or overload against neither, in sinus rhythm."""
+    source = folder / "ludb.csv"
+    labels = read_table(source, key="id").fillna("")
+    names = ("ID", "Sex", "Age", "Rhythms", "Hypertrophies")
+    columns = [labels[require_column(labels, name, source)] for name in names]
+    rows = [
+        {
+            "subject": subject,
+            "record": f"data/{subject}",
+            "gain": _LUDB_GAIN,
+            "left_atrium": "abnormal" if "left atrial" in findings.lower() else "normal",
+            "age": "90" if age == ">89" else age,
+            "sex": sex,
+        }
+        for subject, sex, age, rhythm, findings in zip(*columns, strict=True)
+        if "sinus" in rhythm.lower() and f"data/{subject}" in records
+    ]
+    return {COHORT: pd.DataFrame(rows)}
+
+
+def afpdb(folder: Path, records: Sequence[str]) -> Sheets:
+    """Paroxysmal AF against no documented AF. Records 2k-1 and 2k are one subject."""
+    answers = {}
+    for path in folder.glob("event-1-answers*"):
+        answers |= dict(re.findall(r"(?m)^(t\d+)\s+([AN])\b", path.read_text("latin-1")))
+    learning, test = [], []
+    for record in sorted(records, key=lambda name: (name[0], int(name[1:]))):
+        kind, number = record[0], int(record[1:])
+        subject = f"{kind}{number - 1 + number % 2:02d}"
+        row = {"subject": subject, "record": record}
+        if kind == "t" and subject in answers:
+            test.append(row | {"diagnosis": _AFPDB_ANSWERS[answers[subject]], "cv_group": subject})
+        elif kind != "t" and record not in _AFPDB_REPEATS:
+            row["diagnosis"] = "paf" if kind == "p" else "no_af"
+            row["cv_group"] = _AFPDB_LOOKALIKES.get(subject, subject)
+            row["af_onset_s"] = _AFPDB_RECORD_S if kind == "p" and number % 2 == 0 else ""
+            learning.append(row)
+    return {COHORT: pd.DataFrame(learning)} | ({TEST_COHORT: pd.DataFrame(test)} if test else {})
+
+
+def ptbdb(folder: Path, records: Sequence[str]) -> Sheets:
+    """Myocardial infarction against healthy controls; other diagnoses are left out."""
+    rows = []
+    for record in sorted(records):
+        header = (folder / f"{record}.hea").read_text("latin-1")
+        says = {k: v.strip() for k, v in re.findall(r"(?m)^# *([^:\n]+):(.*)$", header)}
+        if diagnosis := _PTBDB_CLASSES.get(says.get("Reason for admission", "")):
+            rows.append(
+                {
+                    "subject": record.partition("/")[0],
+                    "record": record,
+                    "diagnosis": diagnosis,
+                    "age": age if (age := says.get("age", "")).isdigit() else "",
+                    "sex": sex if (sex := says.get("sex", "").lower()).endswith("male") else "",
+                }
+            )
+    return {COHORT: pd.DataFrame(rows)}
