@@ -16,7 +16,8 @@ from pwml.features.step import Step
 def describe(name: str | None = None) -> str:
     """Return the list of all extractors and sets, or everything about one of them."""
     if name is None:
-        return f"## Extractors\n\n{extractor_table()}\n\n## Feature sets\n\n{set_table()}\n"
+        extractors = extractor_table(registry.names())
+        return f"## Extractors\n\n{extractors}\n\n## Feature sets\n\n{set_table()}\n"
     steps = make_plan([name]).steps
     parts = [_describe_step(step) for step in steps]
     if name in shipped("features"):
@@ -62,10 +63,10 @@ def settings_table(options: BaseModel, only: Iterable[str] | None = None) -> str
     return table(("Setting", "Value", "Meaning"), rows)
 
 
-def extractor_table() -> str:
+def extractor_table(names: Iterable[str]) -> str:
     """Return a row for each extractor."""
     rows = []
-    for extractor in filter(None, map(registry.find, registry.names())):
+    for extractor in filter(None, map(registry.find, names)):
         per_lead = sum(LEAD in column.name for column in extractor.columns)
         counts = {"a lead": per_lead, "a record": len(extractor.columns) - per_lead}
         columns = ", ".join(f"{number} {each}" for each, number in counts.items() if number)

@@ -157,7 +157,7 @@ def epochs(
     """Yield the epochs between `edges_s` (by default the whole record) that have P waves."""
     edges_s = even_edges(beats, settings.epoch_s) if edges_s is None else edges_s
     bounds = np.searchsorted(beats.r_s, edges_s).tolist()
-    has_p = beats.ok.any(axis=1)
+    has_p = np.asarray(beats.ok.any(axis=1))
     signal, read_to_s = None, -np.inf
     for number in range(len(bounds) - 1):
         index = slice(bounds[number], bounds[number + 1])

@@ -148,9 +148,11 @@ def _filter(beats: Beats, leads: Leads, settings: WaveSettings, first: int, stop
 def _hum_frequencies(beats: Beats, settings: WaveSettings) -> list[int]:
     if settings.mains_hz is None:
         return []
-    base = settings.mains_hz
-    if base == "auto":
+    base: int
+    if settings.mains_hz == "auto":
         base = shared(beats, "mains", lambda: mains.stronger_mains(beats, _probes(beats)))
+    else:
+        base = settings.mains_hz
     passed_hz = max(base, 1.5 * (settings.lowpass_hz or HIGHEST_HUM_HZ))
     harmonics = range(base, int(min(passed_hz, HIGHEST_HUM_HZ)) + 1, base)
     return [hz for hz in harmonics if hz < beats.recording.sampling_rate / 2]

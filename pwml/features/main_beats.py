@@ -24,11 +24,11 @@ STATISTICS = {"mean": mean, "cv": cv}
 
 
 class MorphologySettings(WaveSettings):
-    leads: tuple[str, ...] = Field(("xyz",), min_length=1)
-    epoch_s: float = Field(600.0, ge=10, le=3600)
-    clusters: int = Field(6, ge=2, le=20)
+    leads: tuple[str, ...] = Field(default=("xyz",), min_length=1)
+    epoch_s: float = Field(default=600.0, ge=10, le=3600)
+    clusters: int = Field(default=6, ge=2, le=20)
     """The most clusters that k-means starts with."""
-    correlation: float = Field(0.9, gt=0, lt=1)
+    correlation: float = Field(default=0.9, gt=0, lt=1)
     """Templates that correlate this well are one shape, and a beat must match its own as well."""
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from pwml._resources import shipped
 from pwml.beats import Beats
-from pwml.errors import InputError, listed, unknown_name
+from pwml.errors import InputError, listed, unknown_name, warn
 from pwml.features import registry
 from pwml.features.declaration import Extractor, Measured, Missing
-from pwml.features.step import Step, check_needs
+from pwml.features.step import UNCALIBRATED, Step, check_needs, is_voltage
 from pwml.io.yaml_file import load_yaml
 
 Spec = str | Mapping[str, Any]
@@ -167,4 +167,6 @@ def per_beat(beats: Beats, name: str, /, **settings: Any) -> pd.DataFrame:
     except Missing as reason:
         raise InputError(f"{name!r} cannot be measured on this record: {reason}.") from None
     frame = pd.DataFrame({"r_s": beats.r_s} | {key: np.asarray(v) for key, v in values.items()})
+    if not beats.recording.calibrated and any(is_voltage(c.unit) for c in extractor.columns):
+        warn(f"Per-beat amplitudes of {name!r} are in thousandths of a count: {UNCALIBRATED}.")
     return frame.rename_axis("beat")

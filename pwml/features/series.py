@@ -45,7 +45,7 @@ def regularity(series: Floats, levels: int, max_length: int) -> float:
         longer = patterns[:-1] * levels + symbols[length - 1 :]
         _, patterns, counts = np.unique(longer, return_inverse=True, return_counts=True)
         shares = counts / len(longer)
-        entropies.append(-shares @ np.log(shares))
+        entropies.append(float(-shares @ np.log(shares)))
         singles.append(shares[counts == 1].sum())
     corrected = np.diff(entropies) / entropies[1] + singles
     return float(np.clip(1 - corrected.min(), 0, 1))

@@ -27,27 +27,27 @@ class Options(BaseModel):
 class WaveSettings(Options):
     """Which leads to measure, and how to clean them. Subclasses change the defaults."""
 
-    leads: tuple[str, ...] = Field(("all",), min_length=1)
+    leads: tuple[str, ...] = Field(default=("all",), min_length=1)
     """Lead names, or one of: `all`; `xyz` (recorded, else derived, else all); `twelve` (the
     standard leads present, else all); `three` (I, II and III, else the first three); `clearest`."""
     xyz: Literal["kors", "dower"] = "kors"
     """The matrix that derives X, Y and Z where they were not recorded."""
     mains_hz: Literal["auto", 50, 60] | None = "auto"
     """The hum to remove, with its harmonics; `auto` takes the stronger of the two."""
-    highpass_hz: float | None = Field(0.5, ge=0.05, le=5)
+    highpass_hz: float | None = Field(default=0.5, ge=0.05, le=5)
     """Butterworth high-pass, run forwards and backwards."""
-    lowpass_hz: float | None = Field(40.0, ge=10)
+    lowpass_hz: float | None = Field(default=40.0, ge=10)
     """Low-pass with no phase shift."""
     lowpass_kind: Literal["butterworth", "fir"] = "butterworth"
     """`fir` is a Hamming window of 100 ms."""
-    filter_order: int = Field(4, ge=1, le=8)
+    filter_order: int = Field(default=4, ge=1, le=8)
     """Of each Butterworth filter, in one direction."""
     spline_baseline: bool = False
     """Subtract a cubic spline through the PR segments."""
     isoelectric: Literal["line", "level"] = "line"
     """A P wave's zero: the `line` from just before its onset to just after its offset, or the
     `level` just before its onset."""
-    epoch_s: float = Field(300.0, ge=10, le=3600)
+    epoch_s: float = Field(default=300.0, ge=10, le=3600)
     """A longer record is cut into equal parts of about this length, each with its own templates."""
 
     @field_validator("leads", mode="before")

@@ -77,10 +77,10 @@ class Step:
         self._check_columns(returned, units)
         notes += returned.notes if isinstance(returned, Row) else []
         measured = Measured(notes=[f"{self.name}: {note}" for note in dict.fromkeys(notes)])
-        refused = None if beats.recording.calibrated else _VOLTAGES
+        in_counts = not beats.recording.calibrated
         for column in units or returned:
             value = self._number(column, returned.get(column))
-            if refused and not isinstance(value, Missing) and refused.search(units.get(column, "")):
+            if in_counts and not isinstance(value, Missing) and is_voltage(units.get(column, "")):
                 value = Missing(UNCALIBRATED)
             measured.values[column] = math.nan if isinstance(value, Missing) else value
             if isinstance(value, Missing):
@@ -112,6 +112,11 @@ class Step:
         if value is None or not math.isfinite(value):
             return Missing("it is undefined on this signal")
         return float(value)
+
+
+def is_voltage(unit: str) -> bool:
+    """Tell whether a value in this unit is meaningless without the record's gain."""
+    return _VOLTAGES.search(unit) is not None
 
 
 def check_needs(needs: Needs, beats: Beats) -> None:

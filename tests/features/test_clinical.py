@@ -57,6 +57,11 @@ def test_duration_spans_the_leads_and_ignores_a_lead_that_drops_out():
     assert (found["p_duration"], found["p_dispersion"]) == approx((122, 14))
 
 
+def test_marks_shared_by_all_leads_give_no_dispersion():
+    missing = measure(planted(leads="xyz"), "clinical").missing
+    assert missing["p_dispersion"] == "one set of marks serves all leads"
+
+
 def test_the_loop_of_a_circle_and_of_a_line():
     def circle(_, u):
         return 50 * np.array([1 - np.cos(2 * np.pi * u), np.sin(2 * np.pi * u), 0 * u])

@@ -38,7 +38,9 @@ NO_P_NEEDED = {
 
 @pytest.fixture(scope="module")
 def beats():
-    return planted(**LIVELY, noise_uv=4)
+    beats = planted(**LIVELY, noise_uv=4)
+    beats.p_offset_s[:, 1] += 0.002
+    return beats
 
 
 @pytest.fixture(scope="module")
@@ -89,6 +91,7 @@ def test_the_order_of_the_leads_changes_nothing(beats, expected):
     order = np.random.default_rng(0).permutation(12)
     names = [beats.recording.leads[lead] for lead in order]
     shuffled = with_signal(beats, beats.recording.signal[:, order], names)
+    shuffled = dataclasses.replace(shuffled, p_offset_s=beats.p_offset_s[:, order])
     assert not differing(PLAN.measure(shuffled).values, expected)
 
 

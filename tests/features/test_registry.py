@@ -235,6 +235,11 @@ def test_per_beat_values_refuse_what_cannot_be_measured(beats):
         per_beat(beats, "shap")
 
 
+def test_per_beat_amplitudes_in_counts_come_with_a_warning(beats):
+    with pytest.warns(pwml.PwmlWarning, match="no gain"):
+        per_beat(with_signal(beats, beats.recording.signal, unit="counts"), "shape")
+
+
 def test_the_catalogue_shows_a_sets_own_settings():
     text = catalogue.describe("ortigosa")
     assert "| `adi_{lead}` | 1 |" in text and "| `adi_divisor` | `signed` |" in text

@@ -141,6 +141,17 @@ def _durations(beats: Beats, leads: Leads) -> Floats:
     return np.where(np.array(leads.recorded) < 0, np.nan, own[:, leads.recorded])
 
 
+def dispersion(durations_ms: Floats) -> float | Missing:
+    """Return the range of the leads' median durations, from beats x leads."""
+    delineated = durations_ms[:, count(durations_ms) >= MIN_BEATS]
+    if delineated.shape[1] < 2:
+        return too_few(2, "leads with a usable P wave")
+    together = delineated[count(delineated, axis=1) > 1]
+    if len(together) and not span(together.T).any():
+        return Missing("one set of marks serves all leads")
+    return float(span(median(delineated)))
+
+
 def _per_beat(beats: Beats, settings: WaveSettings) -> dict[str, Floats]:
     leads = choose_leads(beats, settings)
     duration_ms, pr_ms = _intervals(beats, leads)
@@ -164,10 +175,7 @@ def clinical(beats: Beats, settings: WaveSettings) -> Row:
     duration_ms, pr_ms = median(intervals, axis=1).tolist()
     row["p_duration"] = duration_ms
     row.put("p_pr_interval", pr_ms, "the QRS onset is unknown")
-    durations = _durations(beats, leads)
-    delineated = count(durations) >= MIN_BEATS
-    dispersion_ms = span(median(durations)[delineated]) if delineated.sum() > 1 else np.nan
-    row.put("p_dispersion", float(dispersion_ms), too_few(2, "leads with a usable P wave"))
+    row["p_dispersion"] = dispersion(_durations(beats, leads))
     waves = _averaged(beats, leads, settings)
     axis = frontal_axis({name: np.asarray(wave.area) for name, wave in waves.items()})
     row["p_axis"] = Missing(NO_FRONTAL_PLANE) if axis is None else float(axis)

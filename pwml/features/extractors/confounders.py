@@ -32,7 +32,7 @@ COLUMNS = (
 
 
 class Settings(WaveSettings):
-    lowpass_hz: float | None = Field(80.0, ge=10)
+    lowpass_hz: float | None = Field(default=80.0, ge=10)
     lowpass_kind: Literal["butterworth", "fir"] = "fir"
 
 

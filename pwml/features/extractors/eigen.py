@@ -39,20 +39,20 @@ MEASURES = {
 
 
 class Settings(WaveSettings):
-    leads: tuple[str, ...] = Field(("twelve",), min_length=1)
-    before_r_ms: float = Field(300.0, ge=50, le=600)
+    leads: tuple[str, ...] = Field(default=("twelve",), min_length=1)
+    before_r_ms: float = Field(default=300.0, ge=50, le=600)
     """Where the window starts."""
-    window_ms: float = Field(200.0, ge=40, le=400)
+    window_ms: float = Field(default=200.0, ge=40, le=400)
     """Its length."""
-    min_correlation: float = Field(0.95, ge=-1, lt=1)
+    min_correlation: float = Field(default=0.95, ge=-1, lt=1)
     """Beats that correlate less with the median wave, at their best lag, are dropped."""
-    max_deviation: float | None = Field(0.3, gt=0)
+    max_deviation: float | None = Field(default=0.3, gt=0)
     """So are beats that leave the median wave by more than this share of its largest value."""
-    max_order: int = Field(16, ge=1, le=64)
+    max_order: int = Field(default=16, ge=1, le=64)
     """Of the autoregressive model, which also needs ten beats for each coefficient."""
-    levels: int = Field(6, ge=2, le=20)
+    levels: int = Field(default=6, ge=2, le=20)
     """Equal steps into which the regularity index divides a series."""
-    max_pattern: int = Field(10, ge=2, le=20)
+    max_pattern: int = Field(default=10, ge=2, le=20)
     """The longest pattern that it counts."""
 
 
@@ -164,12 +164,12 @@ def eigen(beats: Beats, settings: Settings) -> Row:
         for name, values in _summary(measures, settings).items():
             summaries[name].append(values)
     longest = max(count(measures["ev"][:, 0]) for _, measures in found)
-    for name, values in summaries.items():
+    for name, by_epoch in summaries.items():
         reason = "the component is absent or does not vary"
         if name.endswith(("_lp", "_reg")) and longest < MIN_SERIES_BEATS:
             reason = str(too_few(MIN_SERIES_BEATS, PASSING))
-        elif name == "d{}" and np.isnan(values).all():
+        elif name == "d{}" and np.isnan(by_epoch).all():
             reason = f"no two consecutive {PASSING}"
-        for number, value in zip(NUMBERS, median(np.array(values)).tolist(), strict=True):
+        for number, value in zip(NUMBERS, median(np.array(by_epoch)).tolist(), strict=True):
             row.put(name.format(number), value, reason)
     return row

@@ -25,19 +25,19 @@ MIN_WINDOW_BEATS = 20
 
 
 class Settings(WaveSettings):
-    leads: tuple[str, ...] = Field(("three",), min_length=1)
-    filter_order: int = Field(6, ge=1, le=8)
-    epoch_s: float = Field(120.0, ge=10, le=3600)
+    leads: tuple[str, ...] = Field(default=("three",), min_length=1)
+    filter_order: int = Field(default=6, ge=1, le=8)
+    epoch_s: float = Field(default=120.0, ge=10, le=3600)
     """The length of a window."""
-    before_r_ms: float = Field(220.0, ge=50, le=600)
+    before_r_ms: float = Field(default=220.0, ge=50, le=600)
     """Where a P wave is taken to start."""
-    wave_ms: float = Field(140.0, ge=40, le=400)
+    wave_ms: float = Field(default=140.0, ge=40, le=400)
     """Its length."""
-    basis_after_s: float = Field(60.0, ge=0)
+    basis_after_s: float = Field(default=60.0, ge=0)
     """The spatial basis is learned from this time on; in a short record, on its last waves."""
-    basis_waves: int = Field(60, ge=MIN_BEATS)
+    basis_waves: int = Field(default=60, ge=MIN_BEATS)
     """On this many P waves."""
-    min_beats: int = Field(MIN_WINDOW_BEATS, ge=MIN_BEATS)
+    min_beats: int = Field(default=MIN_WINDOW_BEATS, ge=MIN_BEATS)
     """A window with fewer usable beats is missing."""
 
 

@@ -41,7 +41,7 @@ MEASURES = [column.name.removesuffix("_{lead}") for column in COLUMNS]
 
 
 class Settings(WaveSettings):
-    epoch_s: float = Field(60.0, ge=10, le=3600)
+    epoch_s: float = Field(default=60.0, ge=10, le=3600)
     average: Literal["mean", "median"] = "mean"
     """How the values of single beats are pooled."""
     adi_divisor: Literal["absolute", "signed"] = "absolute"

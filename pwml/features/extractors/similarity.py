@@ -44,11 +44,11 @@ COLUMNS = (
 
 
 class Settings(WaveSettings):
-    lowpass_hz: float | None = Field(80.0, ge=10)
+    lowpass_hz: float | None = Field(default=80.0, ge=10)
     lowpass_kind: Literal["butterworth", "fir"] = "fir"
     align_lead: str = "II"
     """The lead whose template aligns the waves; the clearest one if it is absent or unusable."""
-    qrs_correlation: float = Field(0.9, ge=-1, lt=1)
+    qrs_correlation: float = Field(default=0.9, ge=-1, lt=1)
     """Beats whose QRS correlates less with the median one are dropped."""
     dbscan: bool = True
     """Drop outliers and clusters that are no P waves."""
@@ -94,7 +94,7 @@ def _measure(epoch: Epoch, reference: int | None, settings: Settings) -> tuple[F
     spatial = np.full(len(waves), np.nan)
     if used.any():
         kept = min(rank, len(COMPONENTS))
-        components[used, :kept] = _lead_weights(epoch, used)[:, :kept].T @ live[used]
+        components[used, :kept] = _lead_weights(epoch, np.asarray(used))[:, :kept].T @ live[used]
         if rank >= 3:
             variances = principal_components(live[used])[0]
             spatial[used] = 100 * ratio(variances[:, :2].sum(1), variances.sum(1))

@@ -46,9 +46,9 @@ MEASURES = {
 
 
 class Settings(MorphologySettings):
-    lowpass_hz: float | None = Field(40.0, ge=10)
+    lowpass_hz: float | None = Field(default=40.0, ge=10)
     """Only for finding the main shape: the transform sees no low-pass."""
-    step_hz: float = Field(2.5, ge=0.5, le=20)
+    step_hz: float = Field(default=2.5, ge=0.5, le=20)
     """Between the frequencies of a band, which starts at its lower edge and stops short of its
     upper one."""
 
@@ -133,7 +133,7 @@ def _epoch_series(
                 table[:, *at] = summarise(morlet.energy(waves, margin, frequencies, rate, stride))
         marks = {name: times_s[epoch.index] for name, times_s in vars(found.marks).items()}
         marks["r_s"] = epoch.r_s
-        tables = {}
+        tables: dict[str, Floats] = {}
         for band, (average, middle, most, frequency, time) in zip(bands, raw, strict=True):
             time_s = start_s + time * stride / rate
             distances = (time_s - marks[f"{m}_s"] for m in ("onset", "peak", "offset", "q", "r"))

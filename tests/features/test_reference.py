@@ -1,0 +1,16 @@
+import re
+
+from benchmarks.feature_reference import DOCS, page
+from pwml.features import make_plan
+
+
+def test_the_declared_part_of_the_feature_reference_is_current():
+    text = (DOCS / "features.md").read_text("utf-8")
+    rows = (line.strip("| ").split(" | ") for line in re.findall(r"^\| `.*", text, re.MULTILINE))
+    figures = {cells[0].strip("`"): cells[3:] for cells in rows if len(cells) == 6}
+    assert text == page(figures), "run python -m benchmarks.feature_reference"
+
+
+def test_only_ortigosas_set_differs_from_the_defaults():
+    papers = make_plan(["filos", "laureanti", "corino", "noriega"])
+    assert papers == make_plan([step.name for step in papers.steps])
