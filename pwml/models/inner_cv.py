@@ -13,6 +13,7 @@ from pwml.errors import InputError
 from pwml.models.fast_forest import ForestShape, Ranked, by_column, forest_probabilities
 from pwml.models.folds import index_pairs, stratified_folds
 from pwml.models.forest_kernel import Singles
+from pwml.models.margins import margin_scale, margins_of
 from pwml.stats.auc import Codes, Floats, hand_till
 
 
@@ -92,6 +93,6 @@ class InnerCV:
         if hasattr(fitted, "predict_proba"):
             scores[:, seen] = fitted.predict_proba(test)
         else:
-            margin = fitted.decision_function(test)
-            scores[:, seen] = np.column_stack([-margin, margin]) if margin.ndim == 1 else margin
+            centre, spread = margin_scale(margins_of(fitted, train), fold.y)
+            scores[:, seen] = (margins_of(fitted, test) - centre) / spread
         return scores

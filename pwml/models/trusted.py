@@ -6,14 +6,13 @@ rename one, and only add to the list.
 
 TRUSTED_TYPES = (
     "imblearn.pipeline.Pipeline",
+    "pwml.models.margins.MarginClassifier",
     "pwml.models.prepare.Prepare",
     "pwml.models.ranking.AverageSDRanker",
     "pwml.models.resampling.Resampler",
     "pwml.models.screen.KruskalScreen",
     "pwml.models.stepwise.StepwiseLogistic",
     "pwml.models.wrapper.ForwardWrapper",
-    "sklearn.calibration._CalibratedClassifier",
-    "sklearn.calibration._SigmoidCalibration",
     "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
     "sklearn.tree._tree.Tree",
 )

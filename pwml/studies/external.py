@@ -1,6 +1,6 @@
 """Scores a fitted pipeline on a cohort that had no part in making it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -19,17 +19,17 @@ from pwml.studies.scoring import Validated
 FINGERPRINT_VALUES = 5
 
 
-def _fingerprints(subjects: Sequence[str], features: pd.DataFrame) -> list[bytes]:
-    """Return what marks a row as a copy: its values, and its name too if they are coarse."""
-    values = features.to_numpy(float)
-    fine = (np.isfinite(values) & (values != values.round())).sum(axis=1)
-    return [
-        np.nan_to_num(row, nan=np.inf).tobytes()
-        + (b"" if count >= FINGERPRINT_VALUES else subject.encode())
-        if count
-        else b""
-        for subject, row, count in zip(subjects, values, fine, strict=True)
-    ]
+def fingerprints(subjects: Iterable[str], features: pd.DataFrame) -> list[bytes]:
+    """Return for each row what only a copy of it shares, or nothing if it is all whole numbers.
+
+    That is its values, with the subject's name if they are too few to tell people apart.
+    """
+    marks = []
+    for subject, row in zip(subjects, features.to_numpy(float), strict=True):
+        fine = np.count_nonzero(np.isfinite(row) & (row != row.round()))
+        name = subject if fine < FINGERPRINT_VALUES else ""
+        marks.append(np.nan_to_num(row, nan=np.inf).tobytes() + name.encode() if fine else b"")
+    return marks
 
 
 def _seen_in_training(train: Dataset, test: Dataset, shared: list[str]) -> pd.Series:
@@ -38,8 +38,8 @@ def _seen_in_training(train: Dataset, test: Dataset, shared: list[str]) -> pd.Se
     used = train.records[train.records["subject"].isin(train.frame["subject"])]
     digests = set(used["digest"].dropna()) - {""}
     seen = subjects.isin(test.records.loc[test.records["digest"].isin(digests), "subject"])
-    known = set(_fingerprints(train.frame["subject"], train.frame[shared])) - {b""}
-    return seen | np.array([m in known for m in _fingerprints(subjects, test.frame[shared])], bool)
+    known = set(fingerprints(train.frame["subject"], train.frame[shared])) - {b""}
+    return seen | np.array([m in known for m in fingerprints(subjects, test.frame[shared])], bool)
 
 
 def align_test(sample: Sample, train: Dataset, test: Dataset) -> tuple[Sample, list[str]]:

@@ -49,7 +49,7 @@ class Logistic(Settings):
 
 
 class Svm(Settings):
-    """A support-vector machine with Platt's probabilities."""
+    """A support-vector machine whose margins are scaled to probabilities."""
 
     kind: Literal["svm"] = "svm"
     C: Positive = 1.0

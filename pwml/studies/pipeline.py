@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from imblearn.pipeline import Pipeline
-from sklearn.calibration import CalibratedClassifierCV
 from sklearn.dummy import DummyClassifier
 
 from pwml.models import ForwardWrapper, StepwiseLogistic
-from pwml.models.folds import index_pairs, stratified_folds
+from pwml.models.margins import MarginClassifier
 from pwml.stats.auc import Floats
 from pwml.studies.learning_config import Choice
 from pwml.studies.recipe import Recipe
 from pwml.studies.sample import Sample
 from pwml.studies.tuning import tune
 
-CALIBRATION_FOLDS = 5  # scikit-learn's default
 # Probabilities that differ only by rounding must tie in an AUC, here and when read from a file.
 PROBABILITY_DECIMALS = 12
 
@@ -106,17 +104,11 @@ def _fit_classifier(
 ) -> list[tuple[str, Any]]:
     """Return the fitted last steps: the resampler, if there is one, and the classifier."""
     labels, resampler, model = sample.labels, recipe.resampler(), recipe.estimator()
-    steps = [("resample", resampler)] * (resampler is not None) + [("model", model)]
+    if not hasattr(model, "predict_proba"):
+        model = MarginClassifier(model, resampler=resampler, random_state=recipe.seed)
+        return [("model", model.fit(table, labels, groups=sample.groups))]
     if isinstance(model, StepwiseLogistic):
         model.set_params(inference=inference)
-    if hasattr(model, "predict_proba"):
-        model.fit(*(resampler.fit_resample(table, labels) if resampler else (table, labels)))
-        return steps
-
-    # Platt's sigmoid is fitted to held-out margins, so resampling goes inside its folds.
-    folds = index_pairs(stratified_folds(sample.y, sample.groups, CALIBRATION_FOLDS, recipe.seed))
-    if any(set(sample.y[train]) != set(sample.y) for train, _ in folds):
-        folds = [(np.arange(len(labels)),) * 2]
-    calibrated = CalibratedClassifierCV(Pipeline(steps), cv=folds, ensemble=False)
-    calibrated.fit(table, labels).set_params(cv=CALIBRATION_FOLDS)
-    return [("model", calibrated)]
+    if resampler is None:
+        return [("model", model.fit(table, labels))]
+    return [("resample", resampler), ("model", model.fit(*resampler.fit_resample(table, labels)))]

@@ -1,6 +1,7 @@
 """scikit-learn's own checks of the public estimators, with default arguments."""
 
 import pytest
+from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import (
     check_dataframe_column_names_consistency,
     check_transformer_get_feature_names_out_pandas,
@@ -8,11 +9,12 @@ from sklearn.utils.estimator_checks import (
 )
 
 from pwml import models
+from pwml.models.margins import MarginClassifier
 
 ESTIMATORS = [getattr(models, name)() for name in models.__all__]
 
 
-@parametrize_with_checks(ESTIMATORS)
+@parametrize_with_checks([*ESTIMATORS, MarginClassifier(SVC())])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -57,6 +57,12 @@ def test_other_held_out_subjects_cannot_change_a_prediction(model):
     assert (before[3:] != after[3:]).any()
 
 
+@pytest.mark.parametrize("resampling", [None, "class_weights"])
+def test_a_degenerate_svm_cannot_read_the_label_from_the_class_counts(resampling):
+    settings = {"model": {"kind": "svm", "C": 0.01}, "validation": "loo", "resampling": resampling}
+    assert study(planted({"a": 13, "b": 13}, columns=10), **settings).metrics["auc"] < 0.7
+
+
 SCORED = []
 
 
@@ -72,7 +78,8 @@ class Spy(ClassifierMixin, BaseEstimator):
 
     def decision_function(self, X):
         groups = np.asarray(X)[:, 0]
-        SCORED.append(bool(self.seen_ & set(groups)))
+        if set(groups) != self.seen_:  # its own training rows set the margin's scale
+            SCORED.append(bool(self.seen_ & set(groups)))
         return np.where(groups < 6, -1.0, 1.0)
 
     def predict(self, X):
