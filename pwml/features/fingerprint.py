@@ -1,5 +1,6 @@
 """A hash of a user's function and of all that it refers to, so that no edit is served stale."""
 
+import dis
 import hashlib
 import pickle
 import sys
@@ -13,9 +14,17 @@ from types import CodeType, FunctionType, ModuleType
 def fingerprint(*objects: object) -> str:
     """Return a hash that is equal across processes for equal code and equal captured values."""
     digest = hashlib.sha256()
-    for part in _parts(objects, {}):
-        digest.update(len(part).to_bytes(8) + part)
+    try:
+        for part in _parts(objects, {}):
+            digest.update(len(part).to_bytes(8) + part)
+    except RecursionError:
+        return _never_equal()
     return digest.hexdigest()
+
+
+def _never_equal() -> str:
+    """What cannot be compared is never taken from the cache."""
+    return uuid.uuid4().hex
 
 
 def _parts(value: object, seen: dict[int, object]) -> Iterator[bytes]:
@@ -62,7 +71,7 @@ def _contents(value: object) -> object:
     try:
         return hashlib.sha256(pickle.dumps(value)).hexdigest()
     except (pickle.PicklingError, TypeError, AttributeError):
-        return uuid.uuid4().hex  # What cannot be compared is never taken from the cache.
+        return _never_equal()
 
 
 def _installed(module: ModuleType | None) -> bool:
@@ -78,7 +87,9 @@ def _installed(module: ModuleType | None) -> bool:
 def _module(module: ModuleType) -> tuple[object, ...]:
     if _installed(module):
         package = sys.modules[module.__name__.partition(".")[0]]
-        return module.__name__, str(vars(package).get("__version__"))
+        file = Path(vars(module).get("__file__") or "")
+        source = file.read_bytes() if file.suffix == ".py" and file.is_file() else None
+        return module.__name__, str(vars(package).get("__version__")), source
     return tuple(item for item in vars(module).items() if not item[0].startswith("__"))
 
 
@@ -90,8 +101,10 @@ def _function(function: FunctionType) -> tuple[object, ...]:
 
 
 def _names(code: CodeType) -> set[str]:
+    """Return the global names that code reads, in its inner functions too."""
     inner = (_names(item) for item in code.co_consts if isinstance(item, CodeType))
-    return set(code.co_names).union(*inner)
+    loads = (op for op in dis.get_instructions(code) if op.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    return {op.argval for op in loads}.union(*inner)
 
 
 def _class(kind: type) -> tuple[object, ...]:

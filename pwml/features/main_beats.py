@@ -65,11 +65,11 @@ def _sort(beats: Beats, settings: MorphologySettings) -> MainBeats:
         onset_s, offset_s = joint_bounds(epoch)
         wide = widened(epoch, onset_s, offset_s)
         usable = epoch.ok & np.isfinite(wide[..., 0])
-        for lead, noise in enumerate(_noise_before(epoch, onset_s, offset_s)):
+        for lead, scatter in enumerate(_scatter_before(epoch, onset_s, offset_s).T):
             used = usable[:, lead]
             if used.sum() >= MIN_BEATS:
                 labels[epoch.index][used, lead] = templates.classify(
-                    wide[used, lead], noise, settings.clusters, settings.correlation
+                    wide[used, lead], scatter[used], settings.clusters, settings.correlation
                 )
         for name, times_s in vars(epoch.marks).items():
             getattr(marks, name)[epoch.index] = times_s
@@ -79,12 +79,12 @@ def _sort(beats: Beats, settings: MorphologySettings) -> MainBeats:
     return MainBeats(leads, labels, marks)
 
 
-def _noise_before(epoch: Epoch, onset_s: Floats, offset_s: Floats) -> Floats:
-    """Return each lead's median energy of scatter in an equal window just before the P wave."""
+def _scatter_before(epoch: Epoch, onset_s: Floats, offset_s: Floats) -> Floats:
+    """Return beats x leads of the energy of deviation in an equal window just before P."""
     back_s = offset_s - onset_s + LEVEL_S
     before = centred(epoch.waves(onset_s - back_s, offset_s - back_s, POINTS))
     before[~epoch.ok] = np.nan
-    return median(norm(before - median(before)) ** 2)
+    return norm(before - median(before)) ** 2
 
 
 def _peaks(epoch: Epoch) -> Floats:

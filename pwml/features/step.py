@@ -35,11 +35,8 @@ class Step:
         """Check `settings` against the extractor's, and fill in the defaults."""
         options = _checked(extractor, settings)
         resolved = {} if options is None else options.model_dump(mode="json")
-        code = (
-            None
-            if extractor.builtin
-            else fingerprint(extractor.function, repr((extractor.columns, extractor.needs)))
-        )
+        declared = extractor.function, extractor.settings, extractor.columns, extractor.needs
+        code = None if extractor.builtin else fingerprint(*declared)
         return cls(extractor, options, key_of(extractor.name, extractor.version, resolved, code))
 
     @property

@@ -4,10 +4,11 @@ Energies here are sums of squares over a centred wave of `POINTS` points.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.cluster.vq import kmeans, vq
 
 from pwml.features.alignment import MOST_LAG, POINTS, lagged_correlation
-from pwml.features.arrays import Floats, Indices, centred, norm, ratio
+from pwml.features.arrays import Floats, Indices, centred, median, norm, ratio
 
 MAIN, SECONDARY, OTHER, UNJUDGED = range(4)
 """`UNJUDGED`: the lead is too noisy to tell shapes apart."""
@@ -25,26 +26,32 @@ MOST_NOISE = 0.5
 """Of the main template's energy. Beyond it, shapes that correlate only 0.5 would be merged."""
 
 
-def classify(wide: Floats, noise_bound: float, clusters: int, correlation: float) -> Indices:
+def classify(wide: Floats, scatter: Floats, clusters: int, correlation: float) -> Indices:
     """Label waves x width (see `alignment.widened`) as `MAIN`, `SECONDARY`, `OTHER` or `UNJUDGED`.
 
-    `noise_bound` is the energy of the scatter just before the waves; NaN if unknown.
+    `scatter` is each beat's energy of deviation just before its P wave; NaN if unknown.
     """
     templates, sizes = _cluster(wide, min(clusters, len(wide) // WAVES_PER_CLUSTER))
     _, fit, waves = _assign(wide, templates[:, MOST_LAG:-MOST_LAG])
-    noise = float(np.fmin(noise_bound, OVERFIT * np.median(_unexplained(waves, fit))))
+    noise = float(np.fmin(median(scatter), OVERFIT * np.median(_unexplained(waves, fit))))
     nearest, _, waves = _assign(wide, _merge(templates, sizes, noise, correlation))
     members = np.bincount(nearest)
     kept = np.flatnonzero((members >= MIN_TEMPLATE_WAVES) | (members == members.max()))
     shapes = np.array([np.median(waves[nearest == label], axis=0) for label in kept])
     nearest, fit, waves = _assign(wide, shapes)
-    allowed = (1 - correlation**2) * norm(waves) ** 2 + NOISE_ALLOWANCE * noise
+    allowed = (1 - correlation**2) * norm(waves) ** 2 + NOISE_ALLOWANCE * noise * _loudness(scatter)
     matched = (fit > 0) & (_unexplained(waves, fit) <= allowed)
     members = np.bincount(nearest[matched], minlength=len(shapes))
     order = np.argsort(-members, kind="stable")
     if noise >= MOST_NOISE * norm(shapes[order[0]]) ** 2:
         return np.full(len(wide), UNJUDGED)
     return np.where(matched, np.minimum(np.argsort(order)[nearest], OTHER), OTHER)
+
+
+def _loudness(scatter: Floats) -> Floats:
+    """Return how many times noisier than usual the signal is around each beat; at least 1."""
+    around = median(sliding_window_view(np.pad(scatter, 1, mode="reflect"), 3), axis=1)
+    return np.asarray(np.fmax(ratio(around, median(scatter)), 1))
 
 
 def _unexplained(waves: Floats, fit: Floats) -> Floats:

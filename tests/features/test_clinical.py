@@ -107,6 +107,12 @@ def test_premature_and_missed_beats_stay_out_of_the_variability():
     assert found["rmssd_all"] == approx(np.sqrt(np.mean(np.diff(rr_ms) ** 2)))
 
 
+def test_bigeminy_has_a_rate_but_no_variability():
+    found = measure(with_rhythm([600, 1000] * 5, pac=range(1, 11, 2)), "rhythm")
+    assert found.values["heart_rate"] == approx(75)
+    assert set(found.missing) == {"sdnn", "rmssd", "pnn50"}
+
+
 def test_ectopy_is_counted_over_the_time_outside_af_and_gaps():
     rr_ms = np.full(119, 1000.0)
     rr_ms[41] = np.nan

@@ -27,6 +27,13 @@ def test_noise_alone_is_one_shape(rate):
     assert min(found[f"main_pct_{lead}"] for lead in "XYZ") >= 97
 
 
+def test_a_burst_of_noise_is_no_other_shape():
+    beats = planted(leads="II", duration_s=200, noise_uv=3)
+    signal = beats.recording.signal.copy()
+    signal[20_000:40_000] += np.random.default_rng(0).normal(0, 0.05, (20_000, 1))
+    assert values(with_signal(beats, signal), "morphology")["other_pct_II"] <= 2
+
+
 def test_size_and_pr_are_no_part_of_a_shape():
     beats = planted(**XYZ, p_amplitude_uv=[100, 200], pr_sd_ms=15, noise_uv=2)
     assert values(beats, "morphology")["main_pct_all"] == 100

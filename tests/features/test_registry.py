@@ -18,7 +18,11 @@ from tests.features.planted import measure, planted, values, with_signal
 USER_FILE = """
 import dataclasses
 import numpy as np
+import pydantic
 import pwml
+
+class Options(pydantic.BaseModel):
+    unused: int = 1
 
 @dataclasses.dataclass
 class Scale:
@@ -27,8 +31,8 @@ class Scale:
 def helper(x):
     return Scale().factor * x if "a" in {{"a", "b", "c"}} else np.nan
 
-@pwml.extractor
-def counted(beats):
+@pwml.extractor(columns=["count"], settings=Options)
+def counted(beats, settings):
     return {{"count": helper(len(beats))}}
 """
 
@@ -192,7 +196,7 @@ def test_any_edit_in_a_notebook_changes_the_key(beats):
         keys.append(key_of("mine"))
         results.append(values(beats, "mine")["a"])
     assert results == [2000, 4000, 4002, 12006] and len(set(keys)) == 4
-    exec("\n\n" + define.format(2), notebook)
+    exec("sum = 'an attribute of that name is read, not this'\n" + define.format(2), notebook)
     assert key_of("mine") == keys[-1]
 
 
@@ -213,7 +217,7 @@ def test_a_file_works_in_a_new_process_and_keeps_its_key_there(tmp_path):
         from pwml.features import make_plan
         sys.path.append(str(folder))
         again, plugged = make_plan(["counted", "plugged"], files=[folder / "mine.py"]).steps
-        print(step.extractor.function([0] * 5)["count"], again.key, plugged.name)
+        print(step.extractor.function([0] * 5, step.options)["count"], again.key, plugged.name)
     """
     command = [sys.executable, "-c", textwrap.dedent(script)]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -140,7 +140,7 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     per_beat=_per_beat,
 )
 def mad(beats: Beats, settings: Settings) -> Row:
-    """Scatter of the P waves within two minutes, in the lead that shows most of their energy."""
+    """Scatter of the P waves in their strongest direction, in 2-minute windows of 20+ beats."""
     found = window_energies(beats, even_edges(beats, settings.epoch_s), settings)
     row, value = Row(found.notes), ratio(median(found.mad_energy), median(found.p_energies))
     row.put("mad_energy", float(value), too_few(settings.min_beats, "usable beats in any window"))

@@ -19,8 +19,8 @@ RUN_BEATS = 3
 """Three premature beats in a row are a run; two are a couplet."""
 
 COLUMNS = (
-    Column("heart_rate", "1/min", "from the mean normal-to-normal (NN) interval"),
-    Column("sdnn", "ms", "SD of NN intervals; it grows with the record's length"),
+    Column("heart_rate", "1/min", "from the mean interval between beats of any kind"),
+    Column("sdnn", "ms", "SD of normal-to-normal (NN) intervals; it grows with length"),
     Column("rmssd", "ms", "root mean square of successive NN differences"),
     Column("pnn50", "%", "successive NN differences above 50 ms"),
     Column("rmssd_all", "ms", "RMSSD with premature beats left in: the pulse's irregularity"),
@@ -39,7 +39,7 @@ def run_lengths(flags: Flags, joined: Flags) -> Indices:
 
 
 @extractor(
-    source="Task Force of the ESC and NASPE, 1996, for the variability",
+    source="Standard practice",
     columns=COLUMNS,
     per_beat=lambda beats: {"rr": 1000 * beats.rr_s, "nn": normal_intervals(beats)},
 )
@@ -48,6 +48,7 @@ def rhythm(beats: Beats) -> Row:
     row, rr_ms = Row(), intervals_between(beats, ~beats.in_af)
     if count(rr_ms) < MIN_INTERVALS:
         raise too_few(MIN_INTERVALS + 1, "consecutive beats outside AF")
+    row["heart_rate"] = 60_000 / float(mean(rr_ms))
     row.update(_variability(normal_intervals(beats)))
     row["rmssd_all"] = rmssd(np.diff(rr_ms))
     # Each beat stands for its interval, so gaps and AF are no part of the time at risk.
@@ -63,11 +64,10 @@ def rhythm(beats: Beats) -> Row:
 
 def _variability(nn_ms: Floats) -> dict[str, float | Missing]:
     if count(nn_ms) < MIN_INTERVALS:
-        return dict.fromkeys(("heart_rate", "sdnn", "rmssd", "pnn50"), NO_SINUS)
+        return dict.fromkeys(("sdnn", "rmssd", "pnn50"), NO_SINUS)
     steps = np.abs(np.diff(nn_ms))
     spread = rmssd(steps)
     return {
-        "heart_rate": 60_000 / float(mean(nn_ms)),
         "sdnn": float(sd(nn_ms)),
         "rmssd": spread,
         "pnn50": spread
