@@ -1,11 +1,11 @@
 """Makes new strips from real ones, and spoils strips as recorders and patients do."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
-from pwml.beats.neighbours import finite_quantile
 from pwml.beats.trace import Flags, Floats
 from training.strip import Strip
 from training.synthetic import atrial_activity, log_uniform
@@ -43,8 +43,8 @@ def vary(rng: Generator, strip: Strip, *, episode: bool = False) -> Strip:
     if np.isnan(strip.marks_s[..., :2]).all() or rng.random() < 0.15:
         return _warp(strip, np.array([0, end_s]), np.array([0, end_s * stretch]))
     # Unmarked beats are changed too, where the marked ones suggest, as they serve as neighbours.
-    typical_s = finite_quantile(strip.marks_s.swapaxes(1, 2)) - strip.r_s[:, None]
-    typical_s = np.where(np.isnan(typical_s), finite_quantile(typical_s.T), typical_s)
+    typical_s = _median(strip.marks_s, 1) - strip.r_s[:, None]
+    typical_s = np.where(np.isnan(typical_s), _median(typical_s, 0), typical_s)
     onset_s, offset_s, qrs_s = (np.nan_to_num(typical_s, nan=-0.05) + strip.r_s[:, None]).T
     beats = len(onset_s)
 
@@ -77,6 +77,11 @@ def vary(rng: Generator, strip: Strip, *, episode: bool = False) -> Strip:
     marks_s[..., 1] = np.minimum(marks_s[..., 1], seam_s[:, None] - _SEAM_S)
     marks_s[..., 2] = np.maximum(marks_s[..., 2], seam_s[:, None] + _SEAM_S)
     return _warp(replace(strip, marks_s=marks_s), old_s, np.r_[0, np.cumsum(steps)])
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of all-NaN rows
+        return np.asarray(np.nanmedian(values, axis))
 
 
 def _scale_p(strip: Strip, start_s: Floats, end_s: Floats, gain: Floats) -> tuple[Strip, float]:

@@ -27,7 +27,7 @@ _MIX = {
 
 
 def make(records: Sequence[Record], count: int, seed: int) -> list[Examples]:
-    """Return about `count` windows, and a few more where AF starts or ends, grouped by lead count."""
+    """Return about `count` windows, and a few more where AF starts or ends, by lead count."""
     plain = _make(records, count, np.random.default_rng(seed), episodes=False)
     edges = _make(records, count * _EPISODES, np.random.default_rng(seed + 1), episodes=True)
     return [_joined(pair) for pair in zip(plain, edges, strict=True)]

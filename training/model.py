@@ -40,7 +40,7 @@ def _stem(weights: Parameters) -> Tensor:
 
 
 def forward(weights: Parameters, samples: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
-    """Return logits: beats x leads x MARKS x SPAN for the marks, beats x leads x 2 for the flags."""
+    """Return logits: beats x leads x MARKS x SPAN for marks, beats x leads x 2 for flags."""
     beats, leads = samples.shape[:2]
     taps = samples.unfold(3, STEM_TAPS, 2).transpose(2, 3).flatten(3)
     size = torch.log(1 + (taps @ _stem(weights)).abs())

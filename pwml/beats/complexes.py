@@ -33,7 +33,7 @@ class Complexes:
     oddness: Floats  # beats: the same from the most similar of the unlike beats around, or 1
     background: Floats  # beats: noise in the QRS band, as a share of the usual QRS
     fault: NDArray[np.uint8]  # beats x leads: Status
-    spike: Singles  # beats x leads: the narrowest peak, as a share of the beat's height
+    spike: Singles  # beats x leads: a pacing stimulus, as a share of the beat's height
 
 
 def find_complexes(source: Source, recorded: Flags) -> Complexes | None:

@@ -7,12 +7,12 @@ import numpy as np
 from pwml.beats import network, points, windows
 from pwml.beats.complexes import Complexes
 from pwml.beats.neighbours import nearest
-from pwml.beats.refine import refine
+from pwml.beats.refine import FELLOWS, refine
 from pwml.beats.trace import RATE, Flags, Floats, Indices, Source
 
 _FARTHEST = 30 * RATE  # a neighbour further off than this is replaced by the beat itself
 _UNKNOWN_RR_S = 1.5
-_BATCH = 2048  # windows
+_BATCH = 4096  # windows
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ class Waves:
     af_logit: Floats
 
 
-def neighbours(at: Floats, usual: Flags) -> Indices:
+def neighbours(at: Floats, usual: Flags, count: int = windows.NEIGHBOURS) -> Indices:
     """Return beats x neighbours: the `usual` beats against which each beat is seen."""
-    members = nearest(usual, windows.NEIGHBOURS)
+    members = nearest(usual, count)
     far = np.abs(at[members] - at[:, None]) > _FARTHEST
     return np.where(far, np.arange(len(at))[:, None], members)
 
@@ -59,6 +59,7 @@ def delineate(
     """
     at = complexes.at
     members, previous = neighbours(at, usual), previous_s(at)
+    fellows = neighbours(at, usual, FELLOWS)
     votes = (complexes.fault == 0) & recorded
     out = np.empty((10, *votes.shape))
     step = max(_BATCH // votes.shape[1], 1)
@@ -67,16 +68,16 @@ def delineate(
         if first == last:
             continue
         # Refining a beat takes its neighbours' marks, and those take their own neighbours.
-        needed = _with_neighbours(_with_neighbours(np.arange(first, last), members), members)
+        needed = _with_neighbours(_with_neighbours(np.arange(first, last), fellows), members)
         start, stop = int(at[needed[0]]), int(at[needed[-1]])
         trace = source.load(start - windows.LENGTH, stop + windows.LENGTH)
         for batch in range(first, last, step):
             beats = np.arange(batch, min(batch + step, last))
-            wider = _with_neighbours(beats, members)
+            wider = _with_neighbours(beats, fellows)
             own = np.searchsorted(wider, beats)
             seen = windows.cut(trace, at, wider, members[wider], previous[wider])
             said = network.predict(seen, votes[wider], weights)
-            around = np.searchsorted(wider, members[beats])
+            around = np.searchsorted(wider, fellows[beats])
             marks = refine(seen, said.marks_s, votes[wider], own, around)
             if given_s is not None:
                 marks = np.where(np.isnan(given_s[beats]), marks, given_s[beats])

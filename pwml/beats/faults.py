@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 from pwml.beats.beats import Status
 from pwml.beats.trace import RATE, Floats, Singles, Trace
 
-_BEFORE_S, _AFTER_S = 0.42, 0.1  # from before the earliest usual P wave to the end of the QRS
+EARLIEST_S = 0.48  # before R: no P wave is marked that starts earlier
+
+_AFTER_S = 0.1  # the end of the QRS
 _CLIPPED_S = 0.024  # no wave stays at its extreme this long and then leaves it steeply
-_STEEP = 0.04  # of the window's range, within one clipped length
+_STEEP = 0.08  # of the window's range, within half that time
 _KINK_S = 0.002  # a stimulus lasts no longer than this
 _SPIKE_FROM_S, _SPIKE_UNTIL_S = 0.36, 0.03  # before R
 _OVER_NOISE = 8
@@ -17,7 +19,7 @@ _GAP, _FLAT, _SATURATED = int(Status.GAP), int(Status.FLAT), int(Status.SATURATE
 
 
 def examine(trace: Trace, at: Floats) -> tuple[NDArray[np.uint8], Singles]:
-    """Return beats x leads: the fault, or OK; and how far a narrow spike stands out."""
+    """Return beats x leads: the fault, or OK; and a pacing stimulus's share of the height."""
     centres = np.rint(at * (trace.raw_rate / RATE)).astype(np.intp) - trace.raw_first
     return _examine(trace.raw, centres, trace.raw_rate)
 
@@ -30,7 +32,7 @@ def _examine(
     spikes = np.zeros(faults.shape, dtype=np.float32)
     for lead in range(len(raw)):
         for beat in range(len(centres)):
-            start = max(centres[beat] - int(_BEFORE_S * rate), 0)
+            start = max(centres[beat] - int(EARLIEST_S * rate), 0)
             samples = raw[lead, start : centres[beat] + int(_AFTER_S * rate)]
             low, high, total = np.inf, -np.inf, 0.0
             for value in samples:
@@ -59,7 +61,7 @@ def _clipped(samples: Floats, low: float, high: float, mean: float, rate: float)
         if run >= least:
             before = samples[max(i - run - least // 2, 0)]
             after = samples[min(i + 1 + least // 2, len(samples) - 1)]
-            if max(abs(before - value), abs(after - value)) > 2 * _STEEP * (high - low):
+            if max(abs(before - value), abs(after - value)) > _STEEP * (high - low):
                 return True
     return False
 

@@ -13,7 +13,7 @@ from pwml.beats.complexes import find_complexes
 from pwml.beats.delineate import delineate
 from pwml.beats.marks_table import table_waves
 from pwml.beats.rhythm import Rhythm, classify, episodes, usual_beats
-from pwml.beats.rhythm_annotations import labelled_episodes
+from pwml.beats.rhythm_annotations import is_annotated, labelled_episodes
 from pwml.beats.trace import RATE, Floats, Source
 from pwml.beats.user_marks import UNSTATED, Given, annotated_waves
 from pwml.errors import InputError, warn
@@ -133,8 +133,7 @@ def _chunk(recording: Recording) -> int:
 
 
 def _labelled_af(recording: Recording, annotator: str, notes: list[str]) -> Floats | None:
-    path = recording.path and recording.path.with_suffix(f".{annotator.lstrip('.')}")
-    found = labelled_episodes(recording, annotator) if path and path.is_file() else None
+    found = labelled_episodes(recording, annotator) if is_annotated(recording, annotator) else None
     if found is None:
         notes.append(f"There are no {annotator!r} rhythm annotations, so AF is detected instead.")
     return found

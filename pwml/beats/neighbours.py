@@ -2,7 +2,6 @@
 
 import numpy as np
 from numba import njit
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pwml.beats.trace import Flags, Floats, Indices, Singles
 
@@ -18,20 +17,37 @@ def nearest(pool: Flags, count: int) -> Indices:
     return np.asarray(members[np.clip(first, 0, len(members) - count)[:, None] + np.arange(count)])
 
 
-def finite_quantile(values: Floats, share: float = 0.5) -> Floats:
-    """Return a quantile along the last axis, leaving out NaN; NaN where nothing is left."""
-    ordered = np.sort(values, axis=-1)
-    at = share * np.maximum(np.isfinite(values).sum(axis=-1, keepdims=True) - 1, 0)
-    below = np.take_along_axis(ordered, np.floor(at).astype(int), axis=-1)
-    above = np.take_along_axis(ordered, np.ceil(at).astype(int), axis=-1)
-    return np.asarray(below + (above - below) * (at % 1))[..., 0]
-
-
 def running_quantile(values: Floats, reach: int, share: float = 0.5) -> Floats:
-    """Return the quantile of the finite values within `reach` places along the first axis."""
-    edge = np.full((reach, *values.shape[1:]), np.nan)
-    padded = np.concatenate([edge, values, edge])
-    return finite_quantile(sliding_window_view(padded, 2 * reach + 1, axis=0), share)
+    """Return the quantile of what is not NaN within `reach` places along the first axis."""
+    columns = np.ascontiguousarray(values, dtype=float).reshape(len(values), values[:1].size)
+    return _running_quantile(columns, reach, share).reshape(values.shape)
+
+
+@njit(cache=True)
+def _running_quantile(values: Floats, reach: int, share: float) -> Floats:
+    out = np.full(values.shape, np.nan)
+    ordered = np.empty(2 * reach + 1)
+    for column in range(values.shape[1]):
+        size = 0
+        for i in range(-reach, len(values)):
+            leaving = values[i - reach - 1, column] if i > reach else np.nan
+            coming = values[i + reach, column] if i + reach < len(values) else np.nan
+            if not np.isnan(leaving):
+                size -= 1
+                for j in range(size):
+                    ordered[j] = ordered[j] if ordered[j] < leaving else ordered[j + 1]
+            if not np.isnan(coming):
+                j = size
+                while j and ordered[j - 1] > coming:
+                    ordered[j] = ordered[j - 1]
+                    j -= 1
+                ordered[j] = coming
+                size += 1
+            if i >= 0 and size:
+                at = share * (size - 1)
+                below, above = ordered[int(at)], ordered[min(int(at) + 1, size - 1)]
+                out[i, column] = below + (above - below) * (at - int(at))
+    return out
 
 
 def vertex(left: Floats, middle: Floats, right: Floats) -> Floats:

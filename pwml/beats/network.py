@@ -2,7 +2,7 @@
 
 A lead's sign cannot matter, because the first layer keeps only the size of its filters' outputs.
 Dilated convolutions follow, and halfway the leads of a beat share what they have seen. Each
-product of matrices covers one lead of one beat, so results do not depend on the batch or on threads.
+product of matrices covers one lead of one beat, so neither batches nor threads change results.
 """
 
 from dataclasses import dataclass

@@ -12,8 +12,10 @@ from numba import njit
 from pwml.beats.trace import RATE, Flags, Floats, Indices, Singles
 from pwml.beats.windows import BEFORE, LENGTH, Windows
 
+FELLOWS = 25  # beats whose mean wave is fitted, which also averages out the errors of their marks
+
 _GRID = np.linspace(-0.6, 1.4, 30)  # a wave's own time: it lasts from 0 to 1
-_PRIOR_SD = 0.004 * RATE  # samples by which the network's marks usually jitter, with some to spare
+_PRIOR_SD = 0.006 * RATE  # samples by which the network's marks usually jitter, with some to spare
 _FARTHEST = 0.012 * RATE
 _CORRELATION = 2.0  # neighbouring points of the grid share their noise
 _LEAST_MISFIT = 1e-4  # of the wave's power: interpolation alone leaves about this

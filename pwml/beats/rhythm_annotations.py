@@ -1,11 +1,20 @@
 """AF and flutter episodes from a record's WFDB rhythm annotations."""
 
+from pathlib import Path
+
 import numpy as np
 
 from pwml.beats.trace import Floats
 from pwml.io import Recording, read_annotations
 
 _ATRIAL = ("(AFIB", "(AFL", "(AF")
+
+
+def is_annotated(recording: Recording, annotator: str) -> bool:
+    """Return whether the record has an annotation file of that name."""
+    if recording.path is None:
+        return False
+    return Path(f"{recording.path.with_suffix('')}.{annotator.lstrip('.')}").is_file()
 
 
 def af_episodes(recording: Recording, annotator: str) -> Floats:

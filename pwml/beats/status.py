@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from pwml.beats.beats import BeatKind, Status
 from pwml.beats.complexes import Complexes
 from pwml.beats.delineate import Waves, previous_s
+from pwml.beats.faults import EARLIEST_S
 from pwml.beats.neighbours import running_quantile
 from pwml.beats.rhythm import Rhythm
 from pwml.beats.trace import RATE, Flags, Floats
@@ -36,6 +37,7 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     has_p = (waves.p_logit + around > 0) & ~none[:, None] & readable & ~drowned
     # A stimulus can pass for a P wave, so a paced beat keeps only a plain one.
     has_p &= (rhythm.kind != BeatKind.PACED)[:, None] | clean & (waves.p_logit > _MOST_CONTEXT)
+    has_p &= waves.p_onset_s > -EARLIEST_S
     onset_s = np.where(has_p, waves.p_onset_s, waves.qrs_onset_s - _USUAL_PR_S)
     edge = found.at[:, None] / RATE + onset_s < _EDGE_S
     before_s = previous_s(found.at)

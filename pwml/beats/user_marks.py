@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from pwml.beats.rhythm_annotations import is_annotated
 from pwml.beats.trace import Flags, Floats, Indices
 from pwml.errors import InputError
 from pwml.io import Recording, read_annotations
@@ -69,10 +70,10 @@ def annotated_waves(recording: Recording, annotator: str, r_s: Floats) -> Given:
     """
     given = Given.nothing(len(r_s), len(recording.leads))
     files = [annotator] * len(recording.leads)
-    if recording.path and annotator.casefold() in map(str.casefold, recording.leads):
+    if annotator.casefold() in map(str.casefold, recording.leads):
         for index, lead in enumerate(recording.leads):
             for name in (lead.lower(), lead):
-                if recording.path.with_suffix(f".{name}").is_file():
+                if is_annotated(recording, name):
                     files[index] = name
         if len(set(files)) > 1:
             given.notes.append("`marks` names a lead, so each lead takes its own annotation file.")

@@ -1,4 +1,4 @@
-"""What the network sees of a beat: its own samples, its neighbours' and the previous beat's time."""
+"""What the network sees of a beat: its samples, its neighbours' and the previous beat's time."""
 
 from dataclasses import dataclass
 
@@ -31,7 +31,7 @@ class Windows:
 
 
 def cut(trace: Trace, at: Floats, beats: Indices, members: Indices, previous_s: Floats) -> Windows:
-    """Return the windows of `beats`, whose neighbours are the rows of `members`; both index `at`."""
+    """Return the windows of `beats`, whose neighbours are `members`' rows; both index `at`."""
     needed = np.union1d(beats, members)
     samples = trace.windows(at[needed], BEFORE, LENGTH)
     samples -= samples[..., _ATRIAL].mean(axis=2, keepdims=True)
@@ -46,7 +46,7 @@ def cut(trace: Trace, at: Floats, beats: Indices, members: Indices, previous_s: 
 
 
 def blur(windows: Windows) -> Singles:
-    """Return beats x leads: the spread of the neighbours' QRS complexes over their median's height."""
+    """Return beats x leads: the spread of the neighbours' QRS complexes over their height."""
     height = np.ptp(windows.median[..., _QRS], axis=2)
     return np.asarray(windows.spread[..., _QRS].mean(axis=2) / (height + np.float32(1e-6)))
 
