@@ -16,6 +16,7 @@ from pwml.reporting.cohort_cautions import cohort_cautions, transfer_cautions
 from pwml.reporting.document import Report, Section
 from pwml.reporting.methods import (
     extractors_phrase,
+    extractors_table,
     interval_sentences,
     model_phrase,
     model_with_settings,
@@ -31,6 +32,8 @@ from pwml.studies.result import Result
 def build(result: Result) -> Report:
     """Return the finding, the cautions and the evidence."""
     data = next(iter(result.datasets.values()))
+    config = cast(ClassifyConfig, result.config)
+    extractors = [] if config.table else [extractors_table({"": config.features})]
     return Report(
         title=result.config.name,
         finding=_finding(result.metrics, data),
@@ -47,7 +50,7 @@ def build(result: Result) -> Report:
             features_section(result, data),
             regression_section(result, data),
             waves_section(data),
-            Section("Methods", [_methods(result, data)]),
+            Section("Methods", [_methods(result, data), *extractors]),
         ],
     )
 
@@ -87,9 +90,11 @@ def _methods(result: Result, data: Dataset) -> str:
     else:
         sentences = [
             f"From each recording, pwml measured {extractors_phrase(config.features)} with the "
-            f"settings in experiment.yaml, which gave {features}; a subject's recordings were "
+            f"settings in the table below, which gave {features}; a subject's recordings were "
             "combined by the median."
         ]
+    if config.rhythm and not config.table:
+        sentences.append(f"AF episodes were read from the annotator {quoted(config.rhythm)}.")
     if config.visits:
         sentences.append(f"Only the visits {joined(config.visits)} were used.")
     if data.covariates:

@@ -172,6 +172,7 @@ def _evidence(result: Result, protocol: str, prefix: str) -> list[Figure | Table
     confusion = confusion_figure(_of_protocol(result.tables["confusion"], protocol))
     caption = "Confusion matrix: subjects by true and most probable class"
     caption += ", averaged over each subject's predictions." if repeated or paired else "."
+    caption += " Shading is the share of a row; tables/confusion.csv has the counts."
     blocks.append(Figure(f"{prefix}confusion", confusion, caption))
     if curves and len(metrics["classes"]) == 2:
         spread = spread_figure(curves[0].predictions, curves[0].event)

@@ -14,6 +14,7 @@ from pwml.reporting.compare_names import headline_first, named_arms, named_pairs
 from pwml.reporting.document import Block, Figure, Report, Section, Table
 from pwml.reporting.methods import (
     extractors_phrase,
+    extractors_table,
     interval_sentences,
     model_with_settings,
     pipeline_sentences,
@@ -39,6 +40,7 @@ _TESTS = {
 
 def build(result: Result) -> Report:
     """Return the finding, the cautions and the evidence."""
+    config = cast(CompareConfig, result.config)
     waves = [
         block
         for at, data in enumerate(list(result.datasets.values())[:MOST_COHORTS_WITH_WAVES], 1)
@@ -58,7 +60,7 @@ def build(result: Result) -> Report:
             _pairs_section(result),
             _cohorts_section(result),
             Section("P waves", waves),
-            Section("Methods", [_methods(result)]),
+            Section("Methods", [_methods(result), extractors_table(config.feature_sets)]),
         ],
     )
 

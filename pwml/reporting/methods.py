@@ -3,12 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
+from pwml.reporting.document import Table
 from pwml.reporting.wording import counted, joined
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, DRAWS
 from pwml.studies.config import FeatureSpec, Settings
 from pwml.studies.learning_config import (
     LearningConfig,
     Logistic,
+    RandomForest,
     Selection,
     Stepwise,
     Svm,
@@ -45,11 +49,13 @@ def settings_phrase(settings: Mapping[str, Any]) -> str:
 
 
 def _value(value: Any) -> str:
+    if value is None:
+        return "unset"
     if isinstance(value, list | tuple):
         return "/".join(map(_value, value))
     if isinstance(value, Mapping):
         return f"[{settings_phrase(value)}]"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def model_with_settings(model: Any, tuned: Sequence[str] = ()) -> str:
@@ -65,9 +71,25 @@ def model_with_settings(model: Any, tuned: Sequence[str] = ()) -> str:
 
 
 def extractors_phrase(specs: Sequence[FeatureSpec]) -> str:
-    """Return the extractors' names. Their many settings are left to experiment.yaml."""
-    names = (name for spec in specs for name in ([spec] if isinstance(spec, str) else spec))
-    return joined(dict.fromkeys(names), most=20)
+    """Return the extractors' names."""
+    return joined(dict.fromkeys(name for name, _ in _extractors(specs)), most=20)
+
+
+def extractors_table(feature_sets: Mapping[str, Sequence[FeatureSpec]]) -> Table:
+    """Return each extractor's settings, under the name of its set if there are several."""
+    rows = [
+        (name, extractor, settings_phrase(settings))
+        for name, specs in feature_sets.items()
+        for extractor, settings in _extractors(specs)
+    ]
+    frame = pd.DataFrame(rows, columns=["feature set", "extractor", "settings"])
+    frame = frame if len(feature_sets) > 1 else frame.drop(columns="feature set")
+    return Table("extractors", frame, "How the features were measured.")
+
+
+def _extractors(specs: Sequence[FeatureSpec]) -> list[tuple[str, Mapping[str, Any]]]:
+    mappings = ({spec: {}} if isinstance(spec, str) else spec for spec in specs)
+    return [(name, settings or {}) for spec in mappings for name, settings in spec.items()]
 
 
 def pipeline_sentences(config: LearningConfig, models: Sequence[Any]) -> list[str]:
@@ -80,6 +102,9 @@ def pipeline_sentences(config: LearningConfig, models: Sequence[Any]) -> list[st
         sentences.append(f"Columns were standardised for {joined(dict.fromkeys(scaled))}.")
     if config.selection:
         sentences += _selection_sentences(config.selection)
+        forests = any(isinstance(model, RandomForest) for model in models)
+        if forests and config.selection.kind == "forward_wrapper":
+            sentences.append(f"Its forests had at most {config.selection.trees} trees.")
     if config.forced:
         sentences.append(f"No selection could drop {joined(config.forced)}.")
     if tuning := config.tuning:

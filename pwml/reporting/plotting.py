@@ -25,7 +25,6 @@ _MOST_COLUMNS_WITH_TEXT = 20
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
     "axes.labelcolor": INK,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9,
@@ -103,7 +102,7 @@ def heat_map(
             dark = (value - limits[0]) / (limits[1] - limits[0]) > 0.55
             ink = "white" if dark else INK
             axes.text(
-                column + 0.5, row + 0.5, text[row, column], ha="center", va="center", color=ink
+                column + 0.5, row + 0.5, str(text[row, column]), ha="center", va="center", color=ink
             )
     axes.set_xticks(np.arange(len(columns)) + 0.5, columns)
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)

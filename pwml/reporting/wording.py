@@ -37,7 +37,7 @@ def fixed(value: float | None, digits: int = 2) -> str:
         return MISSING
     if value < 1 and round(value, digits) == 1 and digits == 2:
         return f"{min(value, 0.999):.3f}"
-    return f"{value:z.{digits}f}"
+    return f"{value:z,.{digits}f}"
 
 
 def estimate(figures: Mapping[str, Any], name: str = "auc", *, spelt: bool = False) -> str:

@@ -176,10 +176,10 @@ def _across(config: CompareConfig, shared: Shared, cache: Cache) -> Iterator[Arm
             for name, recipe in _recipes(config, feature_set).items():
                 names.append((feature_set, name, protocol))
                 jobs.append(Job(recipe, config.positive, train, tests))
-    for name, job, scored in zip(names, jobs, validate_across(jobs, cache), strict=True):
+    for arm, job, scored in zip(names, jobs, validate_across(jobs, cache), strict=True):
         for test, scores in zip(job.tests, scored, strict=True):
             digest = splits_digest([], scores.sample.subjects)
-            yield Arm(job.train.name, test.name, *name, digest, scores)
+            yield Arm(job.train.name, test.name, *arm, digest, scores)
 
 
 def _arm_tables(arms: list[Arm]) -> dict[str, pd.DataFrame]:
