@@ -1,6 +1,7 @@
 """Which beats have the main P morphology: the step that Filos's three extractors share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,7 @@ class MainBeats:
     labels: NDArray[np.int8]
     marks: Marks
 
-    @property
+    @cached_property
     def main(self) -> Flags:
         """Where shapes cannot be told apart, all usable beats stand for the main one."""
         return np.isin(self.labels, (templates.MAIN, templates.UNJUDGED))
