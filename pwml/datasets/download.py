@@ -60,7 +60,10 @@ def _transfer(session: requests.Session, url: str, partial: Path, sha256: str | 
             _append(session, url, partial)
         except requests.HTTPError as error:
             cause = str(error).partition(" for url")[0]
-            if error.response.status_code < HTTPStatus.INTERNAL_SERVER_ERROR:
+            if (
+                error.response is not None
+                and error.response.status_code < HTTPStatus.INTERNAL_SERVER_ERROR
+            ):
                 break
         except requests.RequestException as error:
             cause = f"the connection failed ({type(error).__name__})"

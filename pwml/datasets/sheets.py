@@ -44,7 +44,7 @@ def ludb(folder: Path, records: Sequence[str]) -> Sheets:
 
 def afpdb(folder: Path, records: Sequence[str]) -> Sheets:
     """Paroxysmal AF against no documented AF. Records 2k-1 and 2k are one subject."""
-    answers = {}
+    answers: dict[str, str] = {}
     for path in folder.glob("event-1-answers*"):
         answers |= dict(re.findall(r"(?m)^(t\d+)\s+([AN])\b", path.read_text("latin-1")))
     learning, test = [], []

@@ -56,7 +56,7 @@ def _pulses(values: Floats, rate: float) -> list[Span]:
         rise, fall = values[start] - values[before], values[end] - values[after]
         heights = np.array([rise, fall])
         is_pulse = ((heights >= _HEIGHT_MV[0]) & (heights <= _HEIGHT_MV[1])).all(axis=0)
-        if 2 * is_pulse.sum() >= len(is_pulse):
+        if 2 * is_pulse.sum() >= values.shape[1]:
             # Constant padding goes too: the step from the ECG down to it could pass for a beat.
             first = moves[moves < before].max(initial=-1) + 1
             last = moves[moves >= after].min(initial=len(values) - 1) + 1

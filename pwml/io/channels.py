@@ -52,7 +52,9 @@ def choose(channels: Sequence[Channel], given: Overrides) -> tuple[dict[int, Cha
 
 def _surface_ecg(channels: Sequence[Channel]) -> dict[int, Channel]:
     """A channel of unknown name is ECG only where no channel is named as ECG."""
-    sure, numbered, unknown = set(), set(), set()
+    sure: set[int] = set()
+    numbered: set[int] = set()
+    unknown: set[int] = set()
     for index, channel in enumerate(channels):
         if channel.is_ecg is False or names.is_other_signal(channel.name):
             continue

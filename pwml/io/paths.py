@@ -4,8 +4,6 @@ import os
 import unicodedata
 from pathlib import Path, PureWindowsPath
 
-from pwml.io.files import is_file
-
 
 class PathFinder:
     """Finds files from a folder, forgiving backslashes, case and the two forms of an accent."""
@@ -17,7 +15,7 @@ class PathFinder:
     def find(self, typed: str) -> Path:
         """Return the path that `typed` means; it need not exist. A WFDB record has no extension."""
         path = self._folder / os.path.expanduser(typed.strip('"').replace("\\", "/"))  # noqa: PTH111
-        if is_file(Path(f"{path}.hea")) or is_file(path):
+        if _is_listed(path, self._listing(path.parent)):
             return path
         windows = PureWindowsPath(typed)
         if windows.drive and windows.parts.count(self._folder.name) == 1:
@@ -41,6 +39,10 @@ class PathFinder:
             for name in names + [name[:-4] for name in names if name.lower().endswith(".hea")]:
                 listing.setdefault(_folded(name), set()).add(name)
         return self._listings[folder]
+
+
+def _is_listed(path: Path, listing: dict[str, set[str]]) -> bool:
+    return path.name in listing.get(_folded(path.name), ())
 
 
 def _folded(name: str) -> str:

@@ -14,6 +14,8 @@ from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number
 from pwml.io.table import require_column, to_numbers
 from pwml.io.text import tidy
 
+_SAMPLED_CELLS = 200
+
 
 def label_key(text: str) -> str:
     """Return what the spellings of one class share: `AF` is `af `, and `1.0` is `1`."""
@@ -58,9 +60,9 @@ def subject_names(frame: pd.DataFrame, source: Path) -> "pd.Series[str]":
 
 def is_numeric(column: "pd.Series[str]") -> bool:
     """Return whether most values are numbers: the rest are then slips, not categories."""
-    cells = [cell for cell in column.dropna().tolist() if not is_missing(cell)]
-    step = len(cells) // 1000 + 1
-    return 2 * sum(map(is_number, cells[::step])) >= len(cells[::step])
+    cells = [cell for cell in column.tolist() if isinstance(cell, str) and not is_missing(cell)]
+    sample = cells[:: len(cells) // _SAMPLED_CELLS + 1]
+    return 2 * sum(map(is_number, sample)) >= len(sample)
 
 
 def subject_table(

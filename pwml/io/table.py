@@ -28,6 +28,7 @@ from pwml.io.text import decode, name_key
 
 _HEAD_ROWS = 200  # the header is looked for this far down
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_LONGEST_SHOWN = 80  # characters
 _CHUNK_CELLS = 500_000
 
 
@@ -80,7 +81,8 @@ def require_column(frame: pd.DataFrame, name: str, source: str | PathLike[str]) 
     with naming(str(source)):
         found = find_column(frame.columns, name)
     if found is None:
-        raise UnreadableFile(f"{source}: {unknown_name('column', name, frame.columns)}")
+        shown = [column[:_LONGEST_SHOWN] for column in frame.columns]
+        raise UnreadableFile(f"{source}: {unknown_name('column', name, shown)}")
     return found
 
 
@@ -104,6 +106,7 @@ def _header_index(rows: Sequence[list[str]], key: str | None) -> tuple[bool, int
 
 
 def _from_text(text: str, key: str | None) -> tuple[Iterator[Row], str]:
+    limits.check_limit(text.count("\n"), limits.MAX_ROWS, "rows")
     lines = lines_of(text)
     head = head_of(lines, _HEAD_ROWS)
     stated = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.I) if head else None
@@ -169,7 +172,6 @@ def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, full_rows: bool
             short.append(number)
         chunk[number] = cells[:width] + [""] * (width - len(cells))
         n_rows += 1
-        limits.check_limit(n_rows, limits.MAX_ROWS, "rows")
         limits.check_limit(n_rows * width, limits.MAX_CELLS, "cells")
         if len(chunk) * width >= _CHUNK_CELLS:
             chunks.append(_chunk_frame(chunk, width))

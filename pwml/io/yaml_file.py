@@ -1,5 +1,6 @@
 """YAML as people type it: safe, bounded, and with labels left as text."""
 
+import math
 import re
 from os import PathLike
 from pathlib import Path
@@ -64,17 +65,22 @@ def parse_yaml(text: str, source: str | PathLike[str]) -> Any:
 
 
 class _Dumper(yaml.SafeDumper):
-    """Quotes the text that `parse_yaml` would take for a number, such as `1e3`."""
+    """Escapes the text that `parse_yaml` would tidy, or take for a number such as `1e3`."""
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        is_plain = _FLOAT.fullmatch(text) is None and not re.search(r"[^\w ./-]", text)
+        is_path = "\\" in text and text.isprintable()  # in double quotes it would be taken as typed
+        style = None if is_plain else "'" if is_path else '"'
+        return self.represent_scalar(_TAG + "str", text, style)
 
 
-_Dumper.add_implicit_resolver(  # type: ignore[no-untyped-call]
-    _TAG + "float", re.compile(f"(?:{_FLOAT.pattern})$"), list("-.0123456789")
-)
+_Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def dump_yaml(data: object) -> str:
     """Return YAML that `parse_yaml` reads back as the same plain data."""
-    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+    text = yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=math.inf)
+    return text.replace("\xa0", "\\_")  # such text is in double quotes
 
 
 def _as_meant(text: str) -> str:
@@ -136,11 +142,11 @@ class _Builder:
             where = f"line {key_node.start_mark.line + 1}"
             if not isinstance(key_node, yaml.ScalarNode):
                 raise InputError(f"{where}: a key must be plain text. Check the brackets.")
-            key = tidy(key_node.value)
+            key = key_node.value if key_node.style else tidy(key_node.value)
             if key in own:
                 raise InputError(f"{where}: the key {key!r} appears twice. Keep one.")
             value = self.build(value_node, depth + 1, depth == 0 and key in TEXT_KEYS)
-            if key != "<<":
+            if key != "<<" or key_node.style:
                 own[key] = value
                 continue
             for mapping in value if isinstance(value, list) else [value]:

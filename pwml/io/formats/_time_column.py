@@ -97,7 +97,7 @@ def _usual_step(steps: Floats) -> float:
     return 2 * usual if is_last_digit and doubles > max(_RARE * len(steps), 2) else usual
 
 
-def rate_and_places(times_s: Floats, rows: Sequence[int]) -> tuple[float, NDArray[np.int64]]:
+def rate_and_places(times_s: Floats, rows: NDArray[np.int64]) -> tuple[float, NDArray[np.int64]]:
     """Return the rate, and the sample number of each row: a jump in time is a gap."""
     if not (np.abs(times_s) < 2.0**63).all():
         row = rows[int(np.argmin(np.abs(times_s) < 2.0**63))]

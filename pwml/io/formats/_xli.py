@@ -43,10 +43,10 @@ def decode(data: bytes, n_leads: int, n_samples: int) -> Floats:
 def _expand(data: bytes, most: int) -> bytes:
     """Undo LZW, stopping once there are more than `most` bytes."""
     bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    bits = bits[: len(bits) - len(bits) % _CODE_BITS].reshape(-1, _CODE_BITS)
+    codes = bits[: len(bits) - len(bits) % _CODE_BITS].reshape(-1, _CODE_BITS)
     table = [bytes([value]) for value in range(256)]
     output, previous = bytearray(), b""
-    for code in (bits @ 2 ** np.arange(_CODE_BITS)[::-1]).tolist():
+    for code in (codes @ 2 ** np.arange(_CODE_BITS)[::-1]).tolist():
         if code == _END or len(output) > most:
             break
         if code > len(table) or (code == len(table) and not previous):

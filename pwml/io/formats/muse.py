@@ -36,9 +36,9 @@ def read(path: Path) -> Stored:
         raise damaged("it holds fewer leads than it claims")
     if len({number(_field(lead, "LeadTimeOffset", "0"), "time offset") for lead in leads}) > 1:
         raise InputError("its leads were recorded one after another. Use a simultaneous ECG.")
-    notes = {}
+    notes = []
     if len(strips) > 1:
-        notes["The file has several rhythm waveforms: only the longest is read."] = None
+        notes.append("The file has several rhythm waveforms: only the longest is read.")
     channels, columns = [], []
     for lead in leads:
         resolution = number(_field(lead, "LeadAmplitudeUnitsPerBit", "0"), "resolution")
@@ -47,15 +47,17 @@ def read(path: Path) -> Stored:
         data = _xml.from_base64(lead.findtext("WaveFormData"))
         columns.append(_samples(lead, data))
         if number(_field(lead, "LeadDataCRC32", "0"), "CRC") % 2**32 not in (0, zlib.crc32(data)):
-            notes["A lead does not match its checksum: the file is damaged or was edited."] = None
+            notes.append("A lead does not match its checksum: the file is damaged or was edited.")
         if _field(lead, "LeadOff", "").casefold() == "true":
-            notes[f"The recorder marked lead {channels[-1].name} as off."] = None
+            notes.append(f"The recorder marked lead {channels[-1].name} as off.")
     exponent = number(_field(strip, "SampleExponent", "0"), "sampling rate")
     if abs(exponent) > _MOST_EXPONENT:
         raise damaged("its sampling rate is impossible")
     rate = number(_field(strip, "SampleBase", "0"), "sampling rate") * 10**exponent
     values = stack(columns)
-    return Stored(channels, rate or None, len(values), in_memory(values), list(notes))
+    return Stored(
+        channels, rate or None, len(values), in_memory(values), list(dict.fromkeys(notes))
+    )
 
 
 def _field(element: Element, tag: str, default: str) -> str:
