@@ -111,11 +111,12 @@ def _size(result: Result, best: pd.Series, family: str) -> str:
     else:
         sides, word = classes, "in"
     values = estimate[SHIFT_COLUMNS].to_numpy(float)
-    if family == "differences" and best["test"] == "chi-squared":
+    if best.get("test") == "chi-squared" or values[0] == 0:
         return " ("
     unit = shown.unit_text(data.units.get(column))
     if best.get("test") == "two-proportion z":
-        values, unit = 100 * values, " percentage points"
+        values, unit = 100 * values, " %"
+    unit = " percentage points" if unit == " %" else unit
     if values[0] < 0:
         values, sides = -values[[0, 2, 1]], sides[::-1]
     middle, low, high = map(number, values)

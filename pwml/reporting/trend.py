@@ -178,7 +178,7 @@ def _methods(result: Result, config: TrendConfig) -> Iterator[str]:
     )
     if CONTROL in metrics:
         yield "A record without an onset gave one control span, from its middle."
-    mad = metrics["mad"]
+    mad = config.mad
     cuts = [f"a {kind}-pass at {mad[key]:g} Hz" for kind, key in _FILTERS.items() if mad[key]]
     yield (
         f"{f'After {joined(cuts)}, each' if cuts else 'Each'} sinus beat's P wave was taken as "

@@ -99,7 +99,7 @@ def _rise_before_af(person: Person) -> dict[str, Keywords]:
 
 
 DESIGNS = {
-    "demo": Design({"control": (36, 0), "af": (36, 1.8)}, "12", 500, 15),
+    "demo": Design({"control": (36, 0), "af": (36, 1.5)}, "12", 500, 15),
     "filos": Design(
         {"healthy": (56, 0), "paf": (34, 1.2), "paf_on_drugs": (47, 2.6)},
         "xyz",

@@ -26,7 +26,7 @@ def shift(x: ArrayLike, y: ArrayLike) -> Shift:
     first, second = present(x), present(y)
     pairs = first.size * second.size
     variance = pairs * (first.size + second.size + 1) / 12
-    return _shift(first, np.sort(-second), pairs, variance, lambda counts, _: counts)
+    return _shift(np.sort(first), np.sort(-second), pairs, variance, lambda counts, _: counts)
 
 
 def paired_shift(x: ArrayLike, y: ArrayLike) -> Shift:

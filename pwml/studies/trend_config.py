@@ -4,9 +4,11 @@ import math
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pwml.errors import InputError
+from pwml.features.extractors.mad import Settings as MadSettings
+from pwml.features.settings import checked
 from pwml.stats.turning_point import FEWEST_WINDOWS
 from pwml.studies.config import StudyConfig
 
@@ -37,9 +39,16 @@ class TrendConfig(StudyConfig):
     shortest_af_s: float = Field(30, ge=0)
     max_af_pct: float = Field(5, ge=0, le=100)
     min_windows_pct: float = Field(80, ge=0, le=100)
-    mad: dict[str, Any] = Field(default_factory=dict)
+    mad: dict[str, Any] = Field(default_factory=dict, validate_default=True)
     alpha: float = Field(0.05, gt=0, lt=1)
     permutations: int = Field(9999, ge=99, le=100_000)
+
+    @field_validator("mad")
+    @classmethod
+    def _spelt_out(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if "epoch_s" in given:
+            raise InputError("A trend's windows are set by `window_min`: remove `epoch_s`.")
+        return checked("mad", MadSettings, given).model_dump(mode="json", exclude={"epoch_s"})
 
     @model_validator(mode="after")
     def _whole_windows(self) -> Self:

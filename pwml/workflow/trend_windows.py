@@ -13,7 +13,6 @@ from pwml._parallel import run_tasks, stream_tasks
 from pwml.beats.find import analyse
 from pwml.errors import InputError, listed, warn
 from pwml.features.extractors import mad
-from pwml.features.settings import checked
 from pwml.io.cohort import Entry
 from pwml.io.subjects import subject_table
 from pwml.stats.turning_point import median_curve
@@ -46,7 +45,6 @@ class Listing:
     name: str
     sources: list[Source]
     subjects: pd.DataFrame
-    settings: mad.Settings
     notes: list[str]
     simulated: bool
 
@@ -55,9 +53,6 @@ def prepare(config: TrendConfig) -> Listing:
     """Read the sheet and refuse what is wrong with it, before any signal is read."""
     if config.cohort is None:
         raise InputError("The study has no data: give `cohort` (or --cohort SHEET).")
-    if "epoch_s" in config.mad:
-        raise InputError("A trend's windows are set by `window_min`: remove `epoch_s` from `mad`.")
-    settings = checked("mad", mad.Settings, config.mad)
     cohort = open_sheet(config.cohort)
     subjects, notes = subject_table(cohort.frame, config.cohort, None, config.groups)
     sources = sources_of(cohort.entries, config.rhythm)
@@ -70,7 +65,7 @@ def prepare(config: TrendConfig) -> Listing:
         choose_windows(config, at_most)
     simulated = "simulated" in cohort.frame and cohort.frame["simulated"].eq("yes").any()
     notes = [*cohort.notes, *notes]
-    return Listing(config.cohort.stem, sources, subjects, settings, notes, bool(simulated))
+    return Listing(config.cohort.stem, sources, subjects, notes, bool(simulated))
 
 
 def run_trend(config: TrendConfig, listing: Listing, cache: Cache) -> Result:
@@ -80,7 +75,7 @@ def run_trend(config: TrendConfig, listing: Listing, cache: Cache) -> Result:
     """
     account = Account(len(listing.sources))
     spans, windows = _find_spans(config, listing.sources, cache, account)
-    task = partial(_measure_span, config, listing.settings, windows, cache)
+    task = partial(_measure_span, config, windows, cache)
     used: list[tuple[Span, dict[str, Any]]] = []
     noted: dict[Entry, dict[str, None]] = defaultdict(dict)
     seen = set()
@@ -109,7 +104,6 @@ def run_trend(config: TrendConfig, listing: Listing, cache: Cache) -> Result:
     result.metrics["spans"] = counts[BEFORE_AF]
     result.metrics.get(trend.CONTROL, {})["spans"] = counts[trend.CONTROL]
     result.metrics["onsets_from"] = sorted({source.origin for source in listing.sources})
-    result.metrics["mad"] = listing.settings.model_dump(mode="json", exclude={"epoch_s"})
     result.tables |= tables | {"excluded": account.excluded}
     if config.span_min is None and windows < PAPER_SPAN_MIN // config.window_min:
         result.notes.append(
@@ -157,7 +151,7 @@ def _find_spans(
 
 
 def _measure_span(
-    config: TrendConfig, settings: mad.Settings, windows: int, cache: Cache, span: Span
+    config: TrendConfig, windows: int, cache: Cache, span: Span
 ) -> dict[str, Any] | Failure:
     """Return a span's windows and what its recording is like, through the cache."""
     edges_s = np.linspace(span[1].start_s, span[1].end_s, windows + 1)
@@ -166,11 +160,11 @@ def _measure_span(
         recording = entry.open().crop(edges_s[0], edges_s[-1])
         digest = recording.digest()
         signal = record_key(entry, recording, digest, config.rhythm)
-        key = key_of(signal, settings.model_dump(mode="json"), edges_s.tolist(), VERSION)
+        key = key_of(signal, config.mad, edges_s.tolist(), VERSION)
         if (cached := cache.get(key)) is not None:
             return dict(cached)
         beats = analyse(recording, marks=entry.marks, rhythm=config.rhythm)
-        found = mad.window_energies(beats, edges_s, settings)
+        found = mad.window_energies(beats, edges_s, mad.Settings(**config.mad))
         measured = {
             "energy": found.mad_energy.tolist(),
             "window_beats": found.beats.tolist(),

@@ -158,7 +158,6 @@ def test_a_second_run_finds_no_beats_again(folder, monkeypatch):
         (["c,flat,"], {}, "No AF onset was found"),
         (["s,af0,"], {"rhythm": "atr"}, "(?s)No AF onset.*af0.atr"),
         (rising(2), {"mad": {"min_beats": 500}}, "0 of its 8 windows could be measured"),
-        (rising(2), {"mad": {"lowpas_hz": 30}}, "lowpass_hz"),
         (rising(2), {"groups": "family"}, "family"),
     ],
 )
@@ -167,7 +166,15 @@ def test_bad_input_is_named(folder, rows, settings, message):
         run(folder, rows, **settings)
 
 
-@pytest.mark.parametrize("span_min", [10, 15])
-def test_a_span_holds_at_least_six_whole_windows(span_min):
-    with pytest.raises(ValueError, match="whole number of windows"):
-        TrendConfig(span_min=span_min)
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"span_min": 10}, "at least 6"),
+        ({"span_min": 15}, "whole number of windows"),
+        ({"mad": {"lowpas_hz": 30}}, "Did you mean 'lowpass_hz'"),
+        ({"mad": {"epoch_s": 30}}, "window_min"),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        TrendConfig(**settings)
