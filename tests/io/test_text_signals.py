@@ -46,6 +46,9 @@ VARIANTS = {
     "month first": timed("when", STAMPS.strftime("%m/%d/%Y %I:%M:%S.%f %p")),
     "clock": timed("time", STAMPS.strftime("%H:%M:%S.%f")),
     "epoch": timed("timestamp", TIMES + 1.6e9),
+    "epoch in ms": timed("device time", 2 * np.arange(len(MV)) + 1_600_000_000_000),
+    "trailing delimiter": "time,V1,V2\n" + BODY.replace("\n", ",\n"),
+    "numbers in the title": "2021,03,04\n12\n" + csv(),
     "rate in a comment": "# Sampling rate (Hz): 500\n" + timed("sample", np.arange(len(MV))),
     "other signals": csv({"time": TIMES, "V1": MV[:, 0], "Resp": 0.5, "V2": MV[:, 1], "tag": "x"}),
 }
@@ -130,10 +133,11 @@ def test_whole_numbers_without_a_unit_are_counts(saved):
         (csv().replace("\n1.5,", "\n1.5,x"), "row 752, column 'V1'"),
         ("V1,V2\n" + BODY, "names 2 columns, but its rows have 3"),
         ("12,5\n11,75\n13,25\n", "decimal comma, or two numbers"),
+        (pd.DataFrame(MV.T).to_csv(index=False, header=False), "one row a sample"),
         ("<html><body>1</body></html>", "XML, but not"),
         ("Dear colleague,\nno ECG here.\n", "no format that pwml reads"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_is_ambiguous_is_named(saved, text, cause):
     with pytest.raises(InputError, match=rf"ecg\.csv: .*{cause}"):

@@ -14,7 +14,7 @@ _LONGEST = 200  # characters
 _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _LAST_WORD = re.compile(r"(.+?)(?: in |[\s_/,]+)([^\s_/,]+)")
 _TIME = re.compile(
-    r"(elapsed_?|rel(ative)?_|phone_|sensor_|unix_)?"
+    r"(elapsed_?|[a-z]+_(?=time))?"
     r"(t|times?|time_?stamps?|date_?time|time_and_date|zeit|temps|tiempo|tempo|tijd|elapsed)"
 )
 _INDEX = re.compile(r"#|index|idx|n|nr|no\.?|row|samples?(_?(#|no\.?|nr|number|index))?|unnamed:_0")

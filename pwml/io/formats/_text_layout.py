@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pwml.errors import InputError
 from pwml.io import limits
@@ -15,6 +16,7 @@ from pwml.io.units import millivolts_in
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file has
 _TYPICAL_ROWS = 50
+_STRAY_ROWS = 3
 _NOT_A_SIGNAL = (
     "it is in no format that pwml reads, and has no columns of numbers. "
     "Export it as WFDB, EDF or CSV, or register a reader for it."
@@ -103,13 +105,14 @@ def find_layout(rows: Sequence[list[str]], delimiter: str) -> Layout:
         width, limits.MAX_CHANNELS, "columns (a signal has one column a lead, one row a sample)"
     )
     roles = [_role([row[i] for row in typical if i < len(row)]) for i in range(width)]
-    start = next((i for i, row in enumerate(rows) if _is_data(row, roles)), None)
-    if start is None:
-        raise InputError(_NOT_A_SIGNAL)
+    start = _first_data_row(rows, roles)
     is_numbered = _is_numbered_header(rows[start], typical)
     joiner = "," if delimiter == ONE_COLUMN else delimiter
     preamble = "\n".join(joiner.join(row)[:500] for row in rows[:start])
-    names, units, start = _headings(rows[:start], width)
+    # Rows of data may end in a delimiter that the header lacks.
+    used = max(i for row in typical for i, cell in enumerate(row, 1) if cell)
+    above = [row + [""] * (width - len(row)) * (len(row) >= used) for row in rows[:start]]
+    names, units, start = _headings(above, width)
     while names and len(rows[start - 1]) > 1 and not any(rows[start - 1]):
         start -= 1  # the signal may begin with missing samples
     if names is None and is_numbered:
@@ -125,6 +128,18 @@ def find_layout(rows: Sequence[list[str]], delimiter: str) -> Layout:
     if all(column.role != "signal" for column in columns):
         raise InputError(_NOT_A_SIGNAL)
     return Layout(start, columns, _stated_rate(preamble))
+
+
+def _first_data_row(rows: Sequence[list[str]], roles: list[Role]) -> int:
+    data = [index for index, row in enumerate(rows) if _is_data(row, roles)]
+    if not data:
+        raise InputError(_NOT_A_SIGNAL)
+    # A date or a serial number above the header looks like data.
+    for earlier, later in pairwise(data[: _STRAY_ROWS + 1]):
+        between = rows[earlier + 1 : later]
+        if any(len(row) == len(roles) and _names_columns(row) for row in between if any(row)):
+            return later
+    return data[0]
 
 
 def _headings(

@@ -34,6 +34,7 @@ _HEAD_ROWS = 500
 _CHUNK_CELLS = 200_000
 _SPACING_ROWS = 2  # so many empty rows are spacing; more are missing samples
 _WHOLE_MV_RANGE = 10  # whole numbers that span more than this are no millivolts
+_EPOCH_S = (1e9, 4e9)  # Unix time from 2001 to 2096, whose size gives its unit away
 Rows = NDArray[np.int64]
 
 
@@ -129,8 +130,8 @@ def _parse(rows: Iterator[Row], layout: Layout, decimal: str) -> tuple[Floats, R
 
 def _stored(layout: Layout, values: Floats, rows: Rows) -> Stored:
     columns = list(layout.columns)
-    if len(values) < 2:
-        raise InputError("it has fewer than two rows of numbers. Give one row a sample.")
+    if len(values) < max(len(columns), 2):
+        raise InputError("it has too few rows. Give one row a sample and one column a lead.")
     if len(columns) > 1 and columns[0].role == "signal" and not columns[0].name:
         columns[0] = replace(columns[0], role=_unnamed_role(values[:, 0]))
     leads = [index for index, column in enumerate(columns) if column.role == "signal"]
@@ -175,7 +176,8 @@ def _unnamed_role(values: Floats) -> Role:
 
 
 def _timed(column: Column, times: Floats, rows: Rows) -> tuple[float, Rows]:
-    unit = "s" if column.role == "clock" else (column.unit or "s").casefold()
+    epoch = (u for u in ("ms", "us", "ns") if _EPOCH_S[0] < times[0] * SECONDS_IN[u] < _EPOCH_S[1])
+    unit = "s" if column.role == "clock" else (column.unit or next(epoch, "s")).casefold()
     if unit not in SECONDS_IN:
         raise InputError(f"its time column is in {column.unit!r}, not in s or ms")
     rate, places = rate_and_places(times * SECONDS_IN[unit], rows)
