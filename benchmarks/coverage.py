@@ -1,11 +1,9 @@
 """How often the 95 % intervals hold the truth, on simulated tables."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
-from pwml._parallel import run_tasks, workers
 from pwml.studies.classify_config import ClassifyConfig
 from pwml.studies.cross_validation import cross_validate
 from pwml.studies.external import external_test
@@ -28,7 +26,7 @@ class Design:
     settings: dict = field(default_factory=dict)
     shift: float = 0.0
     copies: int = 1
-    draws: int = 200
+    draws: int = 100
 
     def cohort(self, seed: int, times: int = 1):
         sizes = {name: size * times for name, size in self.sizes.items()}
@@ -42,17 +40,17 @@ class Design:
 
 EVEN, ORTIGOSA = {"no": 30, "yes": 30}, {"no": 36, "yes": 9}
 STEPWISE, FOREST = {"model": "stepwise_logistic"}, {"model": {"trees": 20}}
-PAIRS = {"kind": "leave_pair_out", "pairs": 72}
-WRAPPER = FOREST | {"selection": "forward_wrapper", "resampling": "smote"}
+PAIRS = {"kind": "leave_pair_out", "pairs": 36}
+WRAPPER = FOREST | {"selection": {"folds": 5}, "resampling": "smote", "validation": {"folds": 5}}
 DESIGNS = {
-    "Noise, 30 + 30 x 10, logistic, 10-fold": Design(EVEN, 10),
-    "The same, 5 repeats": Design(EVEN, 10, {"validation": {"repeats": 5}}, draws=100),
+    "Noise, 30 + 30 x 10, logistic, 10-fold": Design(EVEN, 10, draws=200),
+    "The same, 5 repeats": Design(EVEN, 10, {"validation": {"repeats": 5}}),
     "Noise, 15 + 15 groups of 3 x 10, logistic": Design({"no": 15, "yes": 15}, 10, copies=3),
     "Noise, 36 + 9 x 13, stepwise, 9-fold": Design(ORTIGOSA, 13, STEPWISE),
-    "The same, leave-pair-out": Design(ORTIGOSA, 13, STEPWISE | {"validation": PAIRS}, draws=100),
-    "The same, leave-one-out": Design(ORTIGOSA, 13, STEPWISE | {"validation": "loo"}, draws=100),
-    "Noise, 24 + 16 + 20 x 60, SMOTE, wrapper, forest": Design(
-        {"a": 24, "b": 16, "c": 20}, 60, WRAPPER, draws=100
+    "The same, 36 pairs left out": Design(ORTIGOSA, 13, STEPWISE | {"validation": PAIRS}),
+    "The same, leave-one-out": Design(ORTIGOSA, 13, STEPWISE | {"validation": "loo"}),
+    "Noise, 24 + 16 + 20 x 60, SMOTE, wrapper, forest, 5-fold": Design(
+        {"a": 24, "b": 16, "c": 20}, 60, WRAPPER
     ),
     "Signal, 30 + 30 x 10, logistic": Design(EVEN, 10, shift=1.0),
     "Signal, 36 + 9 x 13, stepwise": Design(ORTIGOSA, 13, STEPWISE, shift=1.5),
@@ -66,7 +64,9 @@ def one_draw(design: Design, seed: int) -> dict[str, float]:
     sample = Sample.of(data, None)
     splits = make_splits(config.validation, sample.y, sample.groups, seed)
     found = cross_validate(recipe, sample, splits, config.validation.kind, "")
-    unwidened = replace(found, bootstrap=replace(found.bootstrap, widening=1.0)).metrics
+    unwidened = replace(
+        found, bootstrap=replace(found.bootstrap, widening=1.0), biased=False
+    ).metrics
 
     final = fit_pipeline(recipe, sample)
     new = external_test(final, sample, data, design.cohort(seed + 10**6, POPULATION), seed)
@@ -87,7 +87,7 @@ def one_draw(design: Design, seed: int) -> dict[str, float]:
 
 
 def row(title: str, design: Design) -> str:
-    draws = run_tasks(partial(one_draw, design), range(design.draws), title)
+    draws = [one_draw(design, seed) for seed in range(design.draws)]
     mean = {name: np.mean([draw[name] for draw in draws]) for name in draws[0]}
     shares = [mean[name] for name in ("unwidened", NAMES[0], "flatters", *NAMES[1:])]
     cells = " | ".join("–" if np.isnan(share) else f"{100 * share:.1f}" for share in shares)
@@ -99,9 +99,8 @@ def main() -> None:
         "| Design | Draws | Mean AUC | True AUC | AUC, unwidened | AUC | Interval above the truth "
         "| Balanced accuracy | Accuracy | Sensitivity | Specificity | Brier |\n" + "|---" * 12 + "|"
     )
-    with workers(1):
-        for title, design in DESIGNS.items():
-            print(row(title, design), flush=True)
+    for title, design in DESIGNS.items():
+        print(row(title, design), flush=True)
 
 
 if __name__ == "__main__":

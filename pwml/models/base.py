@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
@@ -58,6 +58,16 @@ def forced_columns(estimator: Any) -> list[int]:
             raise unknown_name("forced column", wanted, names)
         positions += found
     return list(dict.fromkeys(positions))
+
+
+def seeded(estimator: Any, seed: int) -> Any:
+    """Return a copy of `estimator` in which every unset `random_state` is `seed`."""
+    unset = [
+        name
+        for name, value in estimator.get_params().items()
+        if name.split("__")[-1] == "random_state" and value is None
+    ]
+    return clone(estimator).set_params(**dict.fromkeys(unset, seed))
 
 
 def check_choice(name: str, value: object, allowed: Collection[object]) -> None:

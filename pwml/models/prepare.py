@@ -15,6 +15,8 @@ from pwml.models.base import LEVEL_MARK
 from pwml.stats.auc import Floats
 from pwml.stats.logistic import CONSTANT
 
+LARGEST = 1e38  # about the most that a tree's single precision holds
+
 
 def level_of(value: Any) -> str | None:
     """Return a category's key. Case and spacing are ignored, and 2 is 2.0 is "2"."""
@@ -28,14 +30,14 @@ def level_of(value: Any) -> str | None:
 
 
 def _numbers(table: pd.DataFrame, names: list[str]) -> Floats:
-    """Return the named columns as floats, with NaN for an infinite value."""
+    """Return the named columns as floats, with NaN for a value that is all but infinite."""
     part = table if table.columns.tolist() == names else table[names]
     try:
         values = part.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         text = [name for name in names if not pd.api.types.is_numeric_dtype(part[name])]
         raise InputError(f"The model needs numbers in {listed(text)}: {error}.") from error
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
 def _medians(values: Floats) -> Floats:
@@ -53,6 +55,7 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     Args:
         scale: Give every column mean 0 and SD 1.
+        lift: Raise a smaller SD to 1. scikit-learn's trees take values within 1e-7 for equal.
         forced: Names that stay, as zeros, even if they do not vary.
 
     Attributes:
@@ -60,8 +63,11 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         names_out_: The columns that come out; `sources_` names the input of each.
     """
 
-    def __init__(self, *, scale: bool = False, forced: Sequence[str] = ()) -> None:
+    def __init__(
+        self, *, scale: bool = False, lift: bool = False, forced: Sequence[str] = ()
+    ) -> None:
         self.scale = scale
+        self.lift = lift
         self.forced = forced
 
     def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
@@ -89,7 +95,8 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.sources_ = [out[column][0] for column in self.kept_]
         self.names_out_ = [out[column][1] for column in self.kept_]
         self.offset_ = (mean * self.scale)[self.kept_]
-        self.factor_ = (varies / np.where(varies & self.scale, spread, 1.0))[self.kept_]
+        scaled = varies & (self.scale | (self.lift & (spread < 1)))
+        self.factor_ = (varies / np.where(scaled, spread, 1.0))[self.kept_]
         return self
 
     def _encode(self, table: pd.DataFrame) -> Floats:

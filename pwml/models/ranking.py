@@ -78,6 +78,8 @@ class AverageSDRanker(Selector):
         else:
             problems = [(f"{name} vs rest", a, codes >= 0) for a, name in enumerate(classes)]
 
+        spread = values.std(axis=0)  # a tree takes values within 1e-7 for equal
+        values = values / np.where((spread > 0) & (spread < 1), spread, 1.0)
         random = check_random_state(self.random_state)
         shape = ForestShape(int(self.trees), class_weight=self.class_weight)
         positions = []

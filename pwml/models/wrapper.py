@@ -5,27 +5,23 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from pwml.models.base import Selector, check_range, column_names, forced_columns, read_labelled
+from pwml.models.base import (
+    Selector,
+    check_range,
+    column_names,
+    forced_columns,
+    read_labelled,
+    seeded,
+)
 from pwml.models.inner_cv import InnerCV
 from pwml.models.ranking import AverageSDRanker
 from pwml.stats.auc import CHANCE_AUC
 
 _ROUNDING = 1e-12
-
-
-def seeded(estimator: Any, seed: int) -> Any:
-    """Return a copy of `estimator` in which every unset `random_state` is `seed`."""
-    unset = [
-        name
-        for name, value in estimator.get_params().items()
-        if name.split("__")[-1] == "random_state" and value is None
-    ]
-    return clone(estimator).set_params(**dict.fromkeys(unset, seed))
 
 
 class ForwardWrapper(Selector):

@@ -173,8 +173,14 @@ def ratio(hits: Floats, trials: Floats) -> float:
     return float(hits.sum() / trials.sum()) if trials.any() else float("nan")
 
 
-def classification_metrics(held: HeldOut, bootstrap: Bootstrap) -> dict[str, float]:
-    """Return each metric with `_low` and `_high`, and the majority class's `baseline_accuracy`."""
+def classification_metrics(
+    held: HeldOut, bootstrap: Bootstrap, *, biased_low: bool = False
+) -> dict[str, float]:
+    """Return each metric with `_low` and `_high`, and the majority class's `baseline_accuracy`.
+
+    Args:
+        biased_low: An AUC below chance shows only that bias, so it gets chance's upper bound.
+    """
     sizes = held.truth.sum(axis=0)
     present = sizes[sizes > 0]
     variances = {name: share_variance(tried.sum()) for name, (_, tried) in held.shares.items()}
@@ -190,6 +196,9 @@ def classification_metrics(held: HeldOut, bootstrap: Bootstrap) -> dict[str, flo
         name: (estimates[name], *bootstrap.score_interval(estimates[name], draws[name], variance))
         for name, variance in variances.items()
     }
+    if biased_low and estimates["auc"] < CHANCE_AUC:
+        high = bootstrap.score_interval(CHANCE_AUC, draws["auc"], variances["auc"])[1]
+        figures["auc"] = (*figures["auc"][:2], high)
     name = "calibration_slope"
     figures[name] = (estimates[name], *bootstrap.normal_interval(estimates[name], draws[name]))
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pwml._parallel import run_tasks
 from pwml.stats.auc import Codes
 from pwml.studies.cross_validation import cross_validate
-from pwml.studies.learning_config import Logistic, Validation, model_name
+from pwml.studies.learning_config import BuiltInModel, Logistic, Validation
 from pwml.studies.pipeline import Fitted
 from pwml.studies.recipe import Recipe
 from pwml.studies.sample import Sample
@@ -39,15 +39,17 @@ def covariates_only(
 ) -> tuple[str, Validated]:
     """Return the better of the study's model and a logistic one on the covariates, with its name.
 
-    A forest makes poor use of one or two columns, which would flatter what the ECG adds.
+    A forest makes poor use of one or two columns, which would flatter what the ECG adds. A user's
+    classifier is not tried, since it may need columns that are not there.
     """
     clinical = replace(sample, frame=sample.frame[covariates])
-    rivals = {"logistic": Logistic(), model_name(recipe.model): recipe.model}
-    results = {
-        name: _on_fixed_columns(replace(recipe, model=model), clinical, splits, kind, "Covariates")
-        for name, model in rivals.items()
-    }
-    return max(results.items(), key=lambda result: result[1].held.plain_auc())
+    own = [recipe.model] if isinstance(recipe.model, BuiltInModel) else []
+    rivals = dict.fromkeys([Logistic(), *own])
+    results = [
+        (m.kind, _on_fixed_columns(replace(recipe, model=m), clinical, splits, kind, "Covariates"))
+        for m in rivals
+    ]
+    return max(results, key=lambda result: result[1].held.plain_auc())
 
 
 def shuffled_labels(y: Codes, groups: Codes, random: np.random.Generator) -> Codes:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pwml.errors import InputError, listed, unknown_name
 from pwml.models.folds import class_counts, possible_folds
+from pwml.models.prepare import LARGEST
 from pwml.models.resampling import SMOTE_NEIGHBOURS
 from pwml.stats.auc import Codes, auc
 from pwml.studies.cost import time_notice
@@ -132,7 +133,7 @@ def check_columns(recipe: Recipe, sample: Sample) -> list[str]:
                 f"The covariate {name!r} is text with {levels} different values, such as "
                 f"{listed(frame[name].dropna().unique(), 3)}. Make it numeric, or leave it out."
             )
-    if infinite := numbers.columns[np.isinf(numbers).any()].tolist():
+    if infinite := numbers.columns[(numbers.abs() >= LARGEST).any()].tolist():
         notes.append(f"Infinite values are read as missing in {listed(infinite)}.")
     if idle := frame.columns[frame.nunique() < 2].tolist():
         notes.append(

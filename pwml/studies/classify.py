@@ -56,10 +56,8 @@ from pwml.studies.scoring import Validated, plain
 from pwml.studies.splits import Split, splits_digest
 from pwml.studies.visits import keep_visits
 
-_BALANCED = (
-    "The classes were balanced for training, so the probabilities overstate the risk of a rare "
-    "class, and a regression's p-values and intervals do not hold."
-)
+_BALANCED = "The classes were balanced for training, so probabilities overstate a rare class."
+_BALANCED_REGRESSION = " The coefficients' p-values and intervals do not hold for balanced data."
 
 
 def check(
@@ -86,7 +84,7 @@ def run(config: ClassifyConfig, data: Dataset, test: Dataset | None = None) -> R
         final = fit_pipeline(recipe, sample, inference=True)
     notes += nested.notes + [f"On all subjects, {note}." for note in final.notes]
     if recipe.resampling and len(set(sample.class_counts.values())) > 1:
-        notes.append(_BALANCED)
+        notes.append(_BALANCED + _BALANCED_REGRESSION * recipe.is_stepwise)
 
     published = baselines.as_published(final, sample, splits, kind) if recipe.chooses else nested
     protocols = {"nested": nested, "as_published": published}

@@ -1,6 +1,6 @@
 """A rough forecast of a study's CPU time, so that one of hours says so before it starts.
 
-The constants were fitted to timings on one core of an AMD EPYC, to within a factor of about 3.
+The constants are seconds on one core of an AMD EPYC. Expect an error of a factor of 3.
 """
 
 from math import log2, sqrt
@@ -19,14 +19,15 @@ _TRIAL_OVERHEAD_S = 0.005
 
 
 def _kernel_s(trees: int, rows: int, columns: float) -> float:
-    return trees * 4e-9 * rows * log2(rows) * sqrt(columns)
+    return trees * 8e-9 * rows * log2(rows) * sqrt(columns)
 
 
 def _fit_s(model: Any, rows: int, columns: float) -> float:
     match model:
         case Stepwise():
-            terms = min(columns, 2 + columns / 4)
-            return 0.001 + 1e-7 * rows * columns * terms
+            backward = model.direction == "backward" or model.start == "full"
+            terms = min(columns if backward else 2 + columns / 4, rows)
+            return 0.001 + rows * columns * terms * (1.5e-7 + 3e-10 * terms**2)
         case Logistic():
             return 0.002 + 2e-8 * rows * columns
         case Svm():

@@ -24,12 +24,13 @@ def fingerprints(subjects: Iterable[str], features: pd.DataFrame) -> list[bytes]
 
     That is its values, with the subject's name if they are too few to tell people apart.
     """
-    marks = []
-    for subject, row in zip(subjects, features.to_numpy(float), strict=True):
-        fine = np.count_nonzero(np.isfinite(row) & (row != row.round()))
-        name = subject if fine < FINGERPRINT_VALUES else ""
-        marks.append(np.nan_to_num(row, nan=np.inf).tobytes() + name.encode() if fine else b"")
-    return marks
+    values = features.to_numpy(float)
+    values = np.where(np.isfinite(values), values, np.inf)
+    fine = (values != values.round()).sum(axis=1)
+    return [
+        row.tobytes() + (subject * (count < FINGERPRINT_VALUES)).encode() if count else b""
+        for subject, row, count in zip(subjects, values, fine.tolist(), strict=True)
+    ]
 
 
 def _seen_in_training(train: Dataset, test: Dataset, shared: list[str]) -> pd.Series:

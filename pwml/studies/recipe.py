@@ -9,9 +9,9 @@ from sklearn.svm import SVC
 
 from pwml.errors import InputError
 from pwml.models import AverageSDRanker, ForwardWrapper, KruskalScreen, StepwiseLogistic
+from pwml.models.base import seeded
 from pwml.models.prepare import Prepare
 from pwml.models.resampling import Resampler
-from pwml.models.wrapper import seeded
 from pwml.studies.learning_config import (
     GradientBoosting,
     LearningConfig,
@@ -67,7 +67,8 @@ class Recipe:
 
     def prepare(self) -> Prepare:
         """Return the first step. Only the built-in models that need it get standardised input."""
-        return Prepare(scale=isinstance(self.model, Logistic | Svm), forced=self.forced)
+        scale = isinstance(self.model, Logistic | Svm)
+        return Prepare(scale=scale, lift=isinstance(self.model, RandomForest), forced=self.forced)
 
     def resampler(self) -> Resampler | None:
         """Return the step that balances the classes, if there is one."""

@@ -44,7 +44,7 @@ class Validated:
     @cached_property
     def metrics(self) -> dict[str, Any]:
         """`subjects`, `class_counts`, every metric with its interval, and `auc_biased`."""
-        figures = classification_metrics(self.held, self.bootstrap)
+        figures = classification_metrics(self.held, self.bootstrap, biased_low=self.biased)
         return {
             "subjects": len(self.sample.y),
             "class_counts": self.sample.class_counts,

@@ -34,7 +34,9 @@ def test_leave_one_out_gives_one_pooled_auc_marked_as_biased():
 
 def test_with_no_information_pooling_gives_0_and_pairs_give_a_half():
     frame = planted({"a": 6, "b": 4}, columns=1).assign(f0=1.0)
-    assert study(frame, validation="loo").metrics["auc"] == 0
+    pooled = study(frame, validation="loo").metrics
+    assert pooled["auc"] == 0
+    assert pooled["auc_high"] > 0.5
     pairs = study(frame, validation="leave_pair_out").metrics
     assert (pairs["auc"], pairs["auc_biased"], pairs["folds"]) == (0.5, False, 24)
     assert pairs["accuracy"] == pytest.approx(0.6)
@@ -97,6 +99,17 @@ def test_constant_and_empty_columns_are_named_and_change_nothing():
     result = study(frame.assign(flat=2.0, void=np.nan))
     assert result.predictions.equals(study(frame).predictions)
     assert "constant or all missing, and no model uses them: flat, void" in " ".join(result.notes)
+
+
+def test_a_forest_sees_columns_in_tiny_units_and_survives_huge_values():
+    frame = planted({"a": 20, "b": 20}, shift=3, signal=1)
+    frame["f0"] *= 1e-12
+    frame.loc[0, "f1"] = 1e300
+    settings = {"selection": {"kind": "ranking", "alpha": 1, "keep": 1}, "validation": {"folds": 3}}
+    result = study(frame, model=SMALL_FOREST, **settings)
+    assert result.metrics["selected"] == ["f0"]
+    assert result.metrics["auc"] > 0.85
+    assert "read as missing in f1" in " ".join(result.notes)
 
 
 def test_odd_class_names_are_neither_lost_nor_merged():
