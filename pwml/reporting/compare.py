@@ -108,7 +108,7 @@ def _pairs_section(result: Result) -> Section:
     )
     caption = (
         f"Every two arms on the same subjects. Holm's correction is over all "
-        f"{counted(pairs['p'].count(), 'test')}; only it can show that one arm is ahead."
+        f"{counted(pairs['p'].count(), 'test')}; an arm is clearly ahead only by that p."
     )
     if (pairs["method"] == CORRECTED_T).any():
         caption += (

@@ -41,13 +41,14 @@ def auc_forest(arms: pd.DataFrame) -> Figure:
     """Return every arm's AUC with its interval, a panel for each route."""
     caption = "AUC with its 95% interval. The dotted line is chance."
     rows = arms.rename(columns={"auc": "value", "auc_low": "low", "auc_high": "high"})
+    rows["arm"] = [short(arm, 32) for arm in rows["arm"]]
     return _forest("forest_plot", rows, CHANCE, "AUC", caption)
 
 
 def difference_forest(pairs: pd.DataFrame) -> Figure:
     """Return every paired difference with its interval, a panel for each route."""
     names = [
-        f"{short(a, 26)} − {short(b, 26)}"
+        f"{short(a, 24)} − {short(b, 24)}"
         for a, b in zip(pairs["arm_a"], pairs["arm_b"], strict=True)
     ]
     ends = {"difference": "value", "difference_low": "low", "difference_high": "high"}
@@ -61,7 +62,7 @@ def difference_forest(pairs: pd.DataFrame) -> Figure:
 def _forest(name: str, rows: pd.DataFrame, reference: float, xlabel: str, caption: str) -> Figure:
     each = min(int(rows.groupby("route").size().max()), MOST_FOREST_ROWS)
     count = rows["route"].nunique()
-    across = 2 if count == 4 or rows["arm"].str.len().max() > 32 else PANELS_A_ROW
+    across = 2 if count == 4 or rows["arm"].str.len().max() > 24 else PANELS_A_ROW
     across = min(across, count)
     routes = _routes(rows, across * max(MOST_FOREST_ROWS // (each + 2), 1))
     down = math.ceil(len(routes) / across)
@@ -69,9 +70,8 @@ def _forest(name: str, rows: pd.DataFrame, reference: float, xlabel: str, captio
     panels = figure.subplots(down, across, sharex=True, squeeze=False).ravel()
     for index, route in enumerate(routes):
         own, axes = rows[rows["route"] == route].head(each), panels[index]
-        names = [short(arm, 55) for arm in own["arm"]]
         tint = colour(int(own["external"].iloc[0]))
-        interval_rows(axes, names, own[["value", "low", "high"]], reference, tint)
+        interval_rows(axes, own["arm"].tolist(), own[["value", "low", "high"]], reference, tint)
         axes.set_title(short_route(route, 13 if across > 1 else 30))
         axes.tick_params(labelleft=index % across == 0, labelbottom=True)
         axes.set_xlabel(xlabel if index >= len(routes) - across else "")

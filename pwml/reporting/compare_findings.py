@@ -140,7 +140,7 @@ def _cohort_effects(result: Result) -> Iterator[str]:
         )
         yield (
             f"The features tell the cohorts apart (AUC: {sets}), by more than their mix of classes "
-            "explains. That points to a recorder or a population effect, which a model of pooled "
+            "explains. That may be a recorder or a population effect, which a model of pooled "
             "cohorts can mistake for disease."
         )
     shift = result.tables["feature_shift"]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+from unicodedata import east_asian_width
 
 import matplotlib.style
 import numpy as np
@@ -21,6 +22,7 @@ GREY = "#7a8594"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#444444")
 MOST_CLASSES_DRAWN = len(COLOURS)
 _MOST_COLUMNS_WITH_TEXT = 20
+_WIDE = 1.7  # a W or a Chinese character, in average letters
 
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
@@ -70,12 +72,15 @@ def colour(index: int) -> str:
 
 
 def short(name: object, most: int = 24) -> str:
-    """Return a user's text fit for a figure: one printable line, cut in the middle if long."""
+    """Return a user's text as one printable line, cut in the middle to `most` average letters."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(name))
-    if len(text) <= most:
+    widths = [
+        _WIDE if letter in "MWmw@" or east_asian_width(letter) in "WF" else 1 for letter in text
+    ]
+    if sum(widths) <= most:
         return text
-    tail = (most - 1) // 2
-    return f"{text[: most - 1 - tail]}…{text[len(text) - tail :]}"
+    head, tail = (int((np.cumsum(run) <= (most - 1) / 2).sum()) for run in (widths, widths[::-1]))
+    return f"{text[:head]}…{text[len(text) - tail :]}"
 
 
 def legend(

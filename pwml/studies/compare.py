@@ -145,7 +145,7 @@ def _recipes(config: CompareConfig, feature_set: str) -> dict[str, Recipe]:
     """Return the pipelines that a feature set is tried with, by the name of their model."""
     if feature_set == COVARIATES_ONLY:
         # A forest or a screen makes poor use of one or two columns, which would flatter the ECG.
-        plain = replace(Recipe.of(config, Logistic()), selection=None, tuning=None)
+        plain = replace(Recipe.of(config, Logistic.model_validate({})), selection=None, tuning=None)
         return {"logistic": plain}
     return {name: Recipe.of(config, model) for name, model in config.named_models.items()}
 

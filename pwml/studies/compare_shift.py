@@ -19,8 +19,8 @@ from pwml.studies.recipe import Recipe
 from pwml.studies.splits import make_splits
 
 # One probe for every study, whatever models it compares: a forest sees shifts of any shape.
-PROBE = RandomForest(trees=100)
-PROBE_VALIDATION = Validation(folds=5)
+PROBE = RandomForest.model_validate({"trees": 100})
+PROBE_VALIDATION = Validation.model_validate({"folds": 5})
 PROBE_SUBJECTS = 1000  # of each cohort: enough to give its AUC to about 0.03
 
 

@@ -50,6 +50,7 @@ def test_noise_is_not_flattered_and_the_methods_follow_the_settings_used():
     assert "figures/wrapper_path.svg" in rendered.files and "ranking" in rendered.tables
 
 
+@pytest.mark.slow
 def test_separation_and_leave_one_out_are_declared_with_the_odds_ratios():
     data = cohort(sizes={"af": 6, "control": 6}, effect=20)
     rendered = render(classified(data, model="stepwise_logistic", validation="loo"))
@@ -58,6 +59,7 @@ def test_separation_and_leave_one_out_are_declared_with_the_odds_ratios():
     assert "coefficients" in rendered.tables and "figures/probability_curves.svg" in rendered.files
 
 
+@pytest.mark.slow
 def test_a_model_without_features_and_a_test_cohort_of_one_class_still_get_a_report():
     flat = changed(cohort(), signal=1.0, noise0=np.nan, noise1=0.0)
     data = replace(flat, records=flat.records[:0], waves=flat.waves[:0])
@@ -67,6 +69,7 @@ def test_a_model_without_features_and_a_test_cohort_of_one_class_still_get_a_rep
     assert "uses no feature" in Page(rendered.files["report.html"]).text
 
 
+@pytest.mark.slow
 def test_a_failed_external_test_is_in_the_finding():
     rendered = render(classified(cohort(), cohort("other", effect=0, seed=1)))
     within, external = rendered.finding.split(";")

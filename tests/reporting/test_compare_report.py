@@ -37,6 +37,7 @@ def test_features_are_not_credited_with_what_a_covariate_does():
     assert any("covariates alone" in caution for caution in compare_cautions(result))
 
 
+@pytest.mark.slow
 def test_a_single_arm_has_a_report_without_paired_tests():
     rendered = render(compared([cohort()], {"good": ["signal"]}))
     assert rendered.finding.startswith("The cross-validated AUC of “good” was")

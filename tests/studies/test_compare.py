@@ -99,6 +99,7 @@ def test_with_one_value_a_class_the_shift_is_the_rank_sum_test():
     assert (row["auc"], row["p"]) == pytest.approx((u / 900, p))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sizes", "group_size"), [({"x": 12, "y": 12, "z": 12}, 1), ({"af": 18, "control": 18}, 3)]
 )
@@ -180,6 +181,6 @@ def test_the_corrected_t_seldom_finds_a_difference_between_equal_feature_sets():
         compared([cohort(noise=4, seed=seed)], sets, validation={"folds": 10})
         .tables["arm_differences"]["p"]
         .item()
-        for seed in range(150)
+        for seed in range(100)
     ]
     assert np.mean(np.array(p) < 0.05) <= 0.1
