@@ -181,8 +181,8 @@ def spoil(rng: Generator, strip: Strip, drawn: bool) -> Strip:
     if leads > 1 and rng.random() < 0.2:  # a loose electrode, which must cost only its own lead
         signal, marks_s, has_p = signal.copy(), marks_s.copy(), has_p.copy()
         noise = _wobble(rng, 1, length, rate / log_uniform(rng, 4, 100))[0]
-        level = log_uniform(rng, 0.03, 0.8)
-        signal[0] = (rng.random() < 0.9) * signal[0] + size[0] * level * noise
+        loudness = log_uniform(rng, 0.03, 0.8)
+        signal[0] = (rng.random() < 0.9) * signal[0] + size[0] * loudness * noise
         marks_s[:, 0], has_p[has_p[:, 0] == 1, 0] = np.nan, np.nan
     return Strip(np.ascontiguousarray(signal), rate, strip.r_s, strip.usual, marks_s, has_p, in_af)
 

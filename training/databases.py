@@ -94,7 +94,7 @@ def _with_waves(
     marked = np.isfinite(marks_s).any(axis=(1, 2))
     has_p = np.where(np.isfinite(marks_s[..., :2]).all(axis=2), 1.0, np.nan)
     if complete or in_af:
-        none = marked & np.isnan(has_p).all(axis=1)
+        none = np.asarray(marked & np.isnan(has_p).all(axis=1))
         none[marked.argmax()] &= in_af  # marking starts at a QRS, after its P wave
         has_p[none] = 0
     known = (has_p == 1).any(axis=1) | marked & (in_af or complete)

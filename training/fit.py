@@ -63,7 +63,8 @@ def fit(groups: Sequence[Examples], steps: int, without_fold: int | None, seed: 
         chosen = rng.choice(len(groups), p=shares / shares.sum())
         picked = rng.choice(rows[chosen], _BATCH // leads[chosen])
         batch = {name: torch.from_numpy(array[picked]) for name, array in groups[chosen].items()}
-        loss(*model.forward(weights, batch["samples"], batch["context"]), batch).backward()
+        cost = loss(*model.forward(weights, batch["samples"], batch["context"]), batch)
+        torch.autograd.backward(cost)
         torch.nn.utils.clip_grad_norm_(weights.values(), 5.0)
         adam.param_groups[0]["lr"] = _OTHER_RATE * pace
         adam.step()

@@ -7,10 +7,11 @@ from numba import njit
 from numpy.typing import NDArray
 
 from pwml.beats import faults, qrs
+from pwml.beats.beats import Status
 from pwml.beats.neighbours import median_and_spread, nearest, peak_position, running_quantile
 from pwml.beats.trace import RATE, Flags, Floats, Indices, Singles, Source
 
-UNLIKE = 0.5  # ours: the unlikeness that parts normal from ventricular beats in MIT-BIH
+UNLIKE = 0.45  # ours: the unlikeness that parts normal from ventricular beats in MIT-BIH
 
 _HALF = 10  # samples either side of a QRS's centre that are compared: 80 ms
 _LAGS = 5  # samples by which alignment may move a beat
@@ -44,12 +45,12 @@ def find_complexes(source: Source, recorded: Flags) -> Complexes | None:
     )
     del parts
     keep = qrs.select(qrs.Peaks(at, height, background, weight, unreadable))
-    keep &= (fault[:, recorded] != faults.Status.FLAT).any(axis=1)
+    keep &= np.not_equal(fault[:, recorded], Status.FLAT).any(axis=1)
     keep &= (at >= _EDGE) & (at < source.length - _EDGE)
     if not keep.any():
         return None
     at, shapes, fault = at[keep], shapes[keep], fault[keep]
-    weight = weight[keep] * np.where(fault[:, recorded] == 0, 1, 1e-6).astype(np.float32)
+    weight = weight[keep] * np.where(fault[:, recorded] == Status.OK, 1, 1e-6).astype(np.float32)
 
     intervals = np.diff(at, prepend=np.nan)
     steady = intervals >= 0.9 * running_quantile(intervals, 8, 0.65)

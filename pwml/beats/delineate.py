@@ -41,7 +41,7 @@ def neighbours(at: Floats, usual: Flags, count: int = windows.NEIGHBOURS) -> Ind
 def previous_s(at: Floats) -> Floats:
     """Return how long before each beat the last one came; the first takes the second's interval."""
     intervals = np.diff(at) / RATE
-    return np.r_[intervals[0] if len(intervals) else _UNKNOWN_RR_S, intervals]
+    return np.concatenate([intervals[:1] if len(intervals) else [_UNKNOWN_RR_S], intervals])
 
 
 def delineate(

@@ -18,7 +18,7 @@ Codes = NDArray[np.uint8]
 _MOST_NOISE = 0.35  # RMS, as a share of the usual P wave's height
 _MOST_BLUR = 0.2  # beyond this, the lead hardly shows even its QRS complexes
 _MOST_DOUBT_S = 0.04  # SD of a boundary's distribution
-_MOST_CONTEXT = 2.0  # log odds of a P wave that the neighbouring beats can add or take
+_CLEAN_P_LOGIT, _UNCLEAN_P_LOGIT = 1.5, 2.5  # log odds needed; a plain P wave has about 10
 _EDGE_S = 0.04  # of baseline that must precede a P wave
 _QTC_S = 0.39  # a usual QT at 60 a minute, carried to other rates by Fridericia's cube root
 _USUAL_PR_S = 0.16
@@ -33,10 +33,11 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     # Often only the QRS is clipped, and the P wave before it is plain to see.
     readable = (found.fault == Status.OK) | (found.fault == Status.SATURATED) & clean
     drowned = rhythm.doubtful[:, None] | (waves.blur > _MOST_BLUR)
-    around = np.clip(running_quantile(waves.p_logit, 4), -_MOST_CONTEXT, _MOST_CONTEXT)
-    has_p = (waves.p_logit + around > 0) & ~none[:, None] & readable & ~drowned
-    # A stimulus can pass for a P wave, so a paced beat keeps only a plain one.
-    has_p &= (rhythm.kind != BeatKind.PACED)[:, None] | clean & (waves.p_logit > _MOST_CONTEXT)
+    # Noise and pacing stimuli can pass for P waves, as can anything among beats that have none.
+    paced = (rhythm.kind == BeatKind.PACED)[:, None]
+    needed = np.where(clean & ~paced, _CLEAN_P_LOGIT, _UNCLEAN_P_LOGIT)
+    needed -= np.minimum(running_quantile(waves.p_logit, 4), 0)
+    has_p = (waves.p_logit > needed) & ~none[:, None] & readable & ~drowned & (clean | ~paced)
     has_p &= waves.p_onset_s > -EARLIEST_S
     onset_s = np.where(has_p, waves.p_onset_s, waves.qrs_onset_s - _USUAL_PR_S)
     edge = found.at[:, None] / RATE + onset_s < _EDGE_S
