@@ -43,7 +43,7 @@ def whole_run_s(table: pd.DataFrame) -> float:
     """Time `pwml run` with a new MLflow store; numba's cache is warm."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        table.to_csv(folder / "table.csv", index=False)
+        dataset(table).frame.to_csv(folder / "table.csv", index=False)
         (folder / "study.yaml").write_text(FILOS)
         stores = {"MLFLOW_TRACKING_URI": f"sqlite:///{folder}/mlflow.db", "PWML_CACHE": name}
         command = [sys.executable, "-m", "pwml", "run", "study.yaml", "--jobs", "1"]
