@@ -120,6 +120,15 @@ def _cautions(result: Result, config: TrendConfig) -> Iterator[str]:
 
 
 def _of_the_turning_point(metrics: dict[str, Any]) -> Iterator[str]:
+    low, high = metrics["last_window_low"], metrics["last_window_high"]
+    if low is not None and low <= 1 <= high:
+        yield "A bend is not a rise: the curve's last value cannot be told from its starting level."
+    control = metrics.get(CONTROL, {}).get("last_window")
+    if low is not None and control is not None and low <= control <= high:
+        yield (
+            f"The control spans end at {fixed(control)} times their starting level, which is "
+            "within the interval of the spans before AF."
+        )
     if metrics["turning_point_at_limit"]:
         yield (
             "The turning point is as near an end of the span as it can be placed (two windows), "

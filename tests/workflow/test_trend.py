@@ -1,5 +1,6 @@
 """The trend study, from simulated Holter records to its report."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -9,6 +10,8 @@ from pwml.errors import InputError
 from pwml.io.normalise import Source
 from pwml.reporting.render import render
 from pwml.simulation import simulate_record
+from pwml.studies import trend
+from pwml.studies.data import Dataset
 from pwml.studies.trend_config import TrendConfig
 from pwml.workflow import trend_windows
 
@@ -72,6 +75,22 @@ def test_a_cohort_alone_gives_the_planted_turning_point_and_flat_controls(folder
     rendered = render(result)
     assert rendered.finding.startswith("In 7 people, the P wave's variability bends upward")
     assert {"figures/curve.svg", "figures/boxes_control.svg"} <= set(rendered.files)
+
+
+def test_a_bend_that_ends_where_the_controls_do_is_not_passed_off_as_a_rise():
+    curves = np.exp(np.random.default_rng(0).normal(0, 0.05, (24, 15)))
+    curves[:12] *= np.interp(range(15), [4, 8, 14], [1, 0.6, 1])
+    windows = [f"w{number}" for number in range(15)]
+    frame = pd.DataFrame(curves, columns=windows).assign(
+        subject=list(map(str, range(24))), arm=np.repeat(["before_af", "control"], 12)
+    )
+    result = trend.run(TrendConfig(), Dataset("cohort", frame, "arm", windows, np.arange(24)))
+    result.metrics |= {"spans": 12, "onsets_from": ["sheet"]}
+    result.metrics["control"]["spans"] = 12
+    result.tables |= {"spans": frame, "excluded": frame[:0]}
+    cautions = " ".join(render(result).cautions)
+    assert "A bend is not a rise" in cautions
+    assert "The control spans end at" in cautions
 
 
 def test_the_time_before_the_rise_has_no_turning_point(folder):
