@@ -1,5 +1,7 @@
 """Tests, intervals and metrics on plain arrays. P-values are two-sided, intervals 95 %."""
 
+from pwml.stats.auc import auc, hand_till
+from pwml.stats.logistic import fit_logistic
 from pwml.stats.means import anova, pairwise
 from pwml.stats.multiplicity import adjust_p
 from pwml.stats.multivariate import hotelling
@@ -10,8 +12,11 @@ from pwml.stats.rank_tests import dunn, kruskal_wallis, rank_sum, signed_rank
 __all__ = [
     "adjust_p",
     "anova",
+    "auc",
     "delong",
     "dunn",
+    "fit_logistic",
+    "hand_till",
     "hotelling",
     "kruskal_wallis",
     "pairwise",
