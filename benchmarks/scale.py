@@ -78,9 +78,9 @@ def biobank(folder: Path) -> None:
         sheet = simulate_cohort(folder / "biobank", subjects=ECGS, duration_s=10)
     tenth = sheet.with_name("tenth.csv")
     pd.read_csv(sheet).head(ECGS // 10).to_csv(tenth, index=False)
-    extract = ("extract", "--features", "twelve-lead", "--out", "ecgs.csv", "--cohort")
+    extract = ("extract", "--features", "shape", "--out", "ecgs.csv", "--cohort")
     small, one = (command(folder, *extract, s, "--jobs", 1, "--no-cache") for s in (tenth, sheet))
-    _beside("10,000 12-lead ECGs, `twelve-lead` set", one, small)
+    _beside("10,000 12-lead ECGs, `shape`", one, small)
     two = command(folder, *extract, sheet, "--jobs", 2)
     _row(
         "The same with `--jobs 2`",
@@ -88,7 +88,7 @@ def biobank(folder: Path) -> None:
         f"`--jobs 1`: {one.wall_s:.0f} s",
         f"{one.wall_s / two.wall_s:.2f} times as fast",
     )
-    study = ("run", "demo", "--set", "features=twelve-lead", "--set", "model=logistic")
+    study = ("run", "demo", "--set", "features=shape", "--set", "model=logistic")
     second = command(folder, *study, "--cohort", sheet, "--jobs", 1)
     cached = re.search(r"(\d+) of \d+ records came from the cache", second.said)
     extracted = ECGS - int(cached[1]) if cached else ECGS

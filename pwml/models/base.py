@@ -13,7 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
 
 from pwml.errors import InputError, unknown_name, warn
-from pwml.stats.auc import Codes, Floats
+from pwml.stats.roc import Codes, Floats
 
 LEVEL_MARK = "="  # a category's column is named `sex=M`
 

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
 from pwml.models.forest_kernel import Indices, Singles, grow
-from pwml.stats.auc import Codes, Floats
+from pwml.stats.roc import Codes, Floats
 
 # The kernel follows these parameters, or they do not change a forest's distribution.
 _UNDERSTOOD = {"n_estimators", "max_features", "min_samples_leaf", "max_depth", "class_weight"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pwml.stats.auc import Codes
+from pwml.stats.roc import Codes
 
 
 def class_counts(y: Codes, groups: Codes) -> tuple[Codes, Codes]:

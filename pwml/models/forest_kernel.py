@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from pwml.stats.auc import Codes, Floats
+from pwml.stats.roc import Codes, Floats
 
 Singles = NDArray[np.float32]
 Indices = NDArray[np.uint32]

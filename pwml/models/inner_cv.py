@@ -14,7 +14,7 @@ from pwml.models.fast_forest import ForestShape, Ranked, by_column, forest_proba
 from pwml.models.folds import index_pairs, stratified_folds
 from pwml.models.forest_kernel import Singles
 from pwml.models.margins import margin_scale, margins_of
-from pwml.stats.auc import Codes, Floats, hand_till
+from pwml.stats.roc import Codes, Floats, hand_till
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pwml.models.base import read_labelled, read_values
 from pwml.models.folds import index_pairs, stratified_folds
-from pwml.stats.auc import Codes, Floats
+from pwml.stats.roc import Codes, Floats
 
 CALIBRATION_FOLDS = 5  # scikit-learn's default
 # Log odds for each SD of the margin. Below the least, class shares would outweigh the margin.

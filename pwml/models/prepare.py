@@ -12,8 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from pwml.errors import InputError, listed
 from pwml.models.base import LEVEL_MARK
-from pwml.stats.auc import Floats
 from pwml.stats.logistic import CONSTANT
+from pwml.stats.roc import Floats
 
 LARGEST = 1e38  # about the most that a tree's single precision holds
 

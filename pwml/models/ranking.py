@@ -18,7 +18,7 @@ from pwml.models.base import (
     read_labelled,
 )
 from pwml.models.fast_forest import ForestShape, Ranked, forest_importances
-from pwml.stats.auc import Codes
+from pwml.stats.roc import Codes
 
 
 def average_sd_order(positions: Codes) -> Codes:

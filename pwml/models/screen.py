@@ -10,8 +10,8 @@ from scipy.stats import rankdata
 from sklearn.utils.validation import check_is_fitted
 
 from pwml.models.base import Selector, check_range, column_names, forced_columns, read_labelled
-from pwml.stats.auc import Codes, Floats
 from pwml.stats.logistic import standardised_design
+from pwml.stats.roc import Codes, Floats
 
 
 def _kruskal_h(values: Floats, y: Codes) -> Floats:

@@ -14,8 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 from pwml.errors import InputError, listed, warn
 from pwml.models.base import check_choice, column_names, forced_columns, read_labelled, read_values
 from pwml.models.stepwise_search import Search
-from pwml.stats.auc import Floats
 from pwml.stats.logistic import fit_logistic, independent_terms, standardised_design
+from pwml.stats.roc import Floats
 
 INTERCEPT = "(Intercept)"
 

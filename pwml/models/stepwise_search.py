@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pwml.stats.auc import Floats
 from pwml.stats.logistic import ALIASED, ORDINARY_LOG_ODDS, independent_terms
 from pwml.stats.newton import NO_TERM, deviances, minimise
+from pwml.stats.roc import Floats
 
 _CLOSE = 1e-5  # in coefficients; the deviance is then right to about its square
 _TIE = 1e-7

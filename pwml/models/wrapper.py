@@ -19,7 +19,7 @@ from pwml.models.base import (
 )
 from pwml.models.inner_cv import InnerCV
 from pwml.models.ranking import AverageSDRanker
-from pwml.stats.auc import CHANCE_AUC
+from pwml.stats.roc import CHANCE_AUC
 
 _ROUNDING = 1e-12
 

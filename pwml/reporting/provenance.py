@@ -15,7 +15,6 @@ LIBRARIES = (
     "pandas",
     "scikit-learn",
     "imbalanced-learn",
-    "statsmodels",
     "optuna",
     "numba",
     "wfdb",

@@ -11,7 +11,7 @@ from scipy.stats import norm
 from sklearn.metrics import roc_curve
 
 from pwml.reporting.plotting import GREY, colour, heat_map, legend, new_figure, short
-from pwml.stats.auc import Floats
+from pwml.stats.roc import Floats
 
 MOST_ROC_STEPS = 200
 SUBJECTS_A_BIN = 15

@@ -1,6 +1,5 @@
 """Tests, intervals and metrics on plain arrays. P-values are two-sided, intervals 95 %."""
 
-from pwml.stats.auc import auc, hand_till
 from pwml.stats.logistic import fit_logistic
 from pwml.stats.means import anova, pairwise
 from pwml.stats.multiplicity import adjust_p
@@ -8,6 +7,7 @@ from pwml.stats.multivariate import hotelling
 from pwml.stats.paired_auc import delong
 from pwml.stats.proportions import two_proportions
 from pwml.stats.rank_tests import dunn, kruskal_wallis, rank_sum, signed_rank
+from pwml.stats.roc import auc, hand_till
 
 __all__ = [
     "adjust_p",

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
-from pwml.stats.auc import Codes, Floats
+from pwml.stats.roc import Codes, Floats
 
 DRAWS = 500  # leaves a Monte Carlo error of 3 % in a standard error
 DRAWS_AT_ONCE = 50  # bounds memory on large cohorts

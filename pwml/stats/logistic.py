@@ -9,8 +9,8 @@ from scipy.optimize import brentq, linprog
 from scipy.special import chdtri, expit, ndtr
 
 from pwml.errors import InputError
-from pwml.stats.auc import Floats
 from pwml.stats.newton import NO_TERM, minimise
+from pwml.stats.roc import Floats
 
 ALIASED = 1e-9  # a term is dropped if the others leave less than this share of its variance
 CONSTANT = 1e-13  # a spread below this share of the mean is rounding

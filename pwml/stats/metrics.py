@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit
 
-from pwml.stats.auc import CHANCE_AUC, Codes, Floats, paired_hand_till, weighted_hand_till
 from pwml.stats.intervals import Bootstrap, Interval, auc_variance, share_variance
+from pwml.stats.roc import CHANCE_AUC, Codes, Floats, paired_hand_till, weighted_hand_till
 
 CALIBRATION_CLIP = 1e-3  # a forest can say exactly 0 or 1, whose log odds are infinite
 _COIN_BRIER = 0.25  # a Brier score's least variance is that of a count of errors of this size

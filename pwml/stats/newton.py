@@ -6,7 +6,7 @@ A design is `terms x rows`, standardised, with the intercept first.
 import numpy as np
 from numba import njit
 
-from pwml.stats.auc import Codes, Floats
+from pwml.stats.roc import Codes, Floats
 
 NO_TERM = -1
 _MOST_STEPS = 60
@@ -161,5 +161,7 @@ def deviances(
             beta[j] = start[j]
             for i in range(len(y)):
                 chosen[j, i] = design[models[m, j], i]
-        found[m] = minimise(chosen, y, weight, beta, np.int64(NO_TERM), np.bool_(False), close)[0]
+        # As literals, these two would make numba compile `minimise` a second time.
+        fit = minimise(chosen, y, weight, beta, np.int64(NO_TERM), np.bool_(False), close)  # type: ignore[arg-type]
+        found[m] = fit[0]
     return found

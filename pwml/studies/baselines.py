@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pwml._parallel import run_tasks
-from pwml.stats.auc import Codes
+from pwml.stats.roc import Codes
 from pwml.studies.cross_validation import cross_validate
 from pwml.studies.learning_config import BuiltInModel, Logistic, Validation
 from pwml.studies.pipeline import Fitted

@@ -10,7 +10,7 @@ from pwml.errors import InputError, listed, unknown_name
 from pwml.models.folds import class_counts, possible_folds
 from pwml.models.prepare import LARGEST
 from pwml.models.resampling import SMOTE_NEIGHBOURS
-from pwml.stats.auc import Codes, auc
+from pwml.stats.roc import Codes, auc
 from pwml.studies.cost import time_notice
 from pwml.studies.learning_config import LearningConfig, Validation
 from pwml.studies.recipe import Recipe

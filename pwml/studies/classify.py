@@ -38,8 +38,8 @@ import pandas as pd
 
 from pwml.errors import PwmlWarning
 from pwml.models import StepwiseLogistic
-from pwml.stats.auc import Codes
 from pwml.stats.metrics import auc_gain
+from pwml.stats.roc import Codes
 from pwml.studies import baselines
 from pwml.studies.checks import check_columns, check_learning, plan_splits
 from pwml.studies.classify_config import ClassifyConfig

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pwml.errors import InputError, listed
 from pwml.io.subjects import label_key
-from pwml.stats.auc import Codes
+from pwml.stats.roc import Codes
 from pwml.studies.compare_config import CompareConfig
 from pwml.studies.data import Dataset
 

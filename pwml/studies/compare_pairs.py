@@ -11,8 +11,8 @@ from scipy import stats
 
 from pwml.errors import InputError
 from pwml.stats import adjust_p, delong
-from pwml.stats.auc import Floats
 from pwml.stats.corrected_t import FoldScores, corrected_t
+from pwml.stats.roc import Floats
 from pwml.studies.scoring import Validated
 
 CORRECTED_T, DELONG, BOOTSTRAP = "corrected t", "DeLong", "paired bootstrap"

@@ -10,7 +10,7 @@ from scipy import stats
 
 from pwml._cache import Cache
 from pwml.stats import adjust_p
-from pwml.stats.auc import hand_till
+from pwml.stats.roc import hand_till
 from pwml.studies.compare_arms import Job, validate_within
 from pwml.studies.compare_cohorts import pooled
 from pwml.studies.data import Dataset

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pwml._parallel import run_tasks
-from pwml.stats.auc import Floats, hand_till
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, Bootstrap
 from pwml.stats.metrics import HeldOut
+from pwml.stats.roc import Floats, hand_till
 from pwml.studies.pipeline import fit_pipeline
 from pwml.studies.recipe import Recipe
 from pwml.studies.sample import Sample

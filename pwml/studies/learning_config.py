@@ -25,10 +25,10 @@ class RandomForest(Settings):
     """Breiman's forest. `max_features` is a rule or a share of the columns."""
 
     kind: Literal["random_forest"] = "random_forest"
-    trees: int = Field(300, ge=1)
+    trees: int = Field(default=300, ge=1)
     max_features: Literal["sqrt", "log2"] | Share = "sqrt"
-    min_leaf: int = Field(1, ge=1)
-    max_depth: int | None = Field(None, ge=1)
+    min_leaf: int = Field(default=1, ge=1)
+    max_depth: int | None = Field(default=None, ge=1)
 
 
 class Stepwise(Settings):
@@ -45,7 +45,7 @@ class Logistic(Settings):
 
     kind: Literal["logistic"] = "logistic"
     C: Positive = 1.0
-    l1_ratio: float = Field(0.0, ge=0, le=1)
+    l1_ratio: float = Field(default=0.0, ge=0, le=1)
 
 
 class Svm(Settings):
@@ -61,10 +61,10 @@ class GradientBoosting(Settings):
     """Histogram gradient boosting, with shallow trees to suit small cohorts."""
 
     kind: Literal["gradient_boosting"] = "gradient_boosting"
-    trees: int = Field(100, ge=1)
+    trees: int = Field(default=100, ge=1)
     learning_rate: Share = 0.1
-    max_depth: int = Field(3, ge=1)
-    min_leaf: int = Field(5, ge=1)
+    max_depth: int = Field(default=3, ge=1)
+    min_leaf: int = Field(default=5, ge=1)
 
 
 class Selection(Settings):
@@ -78,9 +78,9 @@ class Selection(Settings):
     alpha: Share = 0.05
     max_correlation: Share = 0.95
     scheme: Literal["one_vs_one", "one_vs_all"] = "one_vs_one"
-    keep: int | None = Field(None, ge=1)
-    folds: int = Field(10, ge=2)
-    trees: int = Field(100, ge=1)
+    keep: int | None = Field(default=None, ge=1)
+    folds: int = Field(default=10, ge=2)
+    trees: int = Field(default=100, ge=1)
 
 
 class Range(Settings):
@@ -100,8 +100,8 @@ class Range(Settings):
 class Tuning(Settings):
     """Optuna's search. `space` replaces the default one: a range or choices for each setting."""
 
-    trials: int = Field(30, ge=1)
-    folds: int = Field(5, ge=2)
+    trials: int = Field(default=30, ge=1)
+    folds: int = Field(default=5, ge=2)
     space: dict[str, Range | Choices] = Field(default_factory=dict)
 
 
@@ -109,9 +109,9 @@ class Validation(Settings):
     """`folds` and `repeats` are k-fold's; `pairs` is the most that leave-pair-out holds out."""
 
     kind: Literal["kfold", "loo", "leave_pair_out"] = "kfold"
-    folds: int = Field(10, ge=2)
-    repeats: int = Field(1, ge=1)
-    pairs: int = Field(1000, ge=1)
+    folds: int = Field(default=10, ge=2)
+    repeats: int = Field(default=1, ge=1)
+    pairs: int = Field(default=1000, ge=1)
 
 
 BuiltInModel = RandomForest | Stepwise | Logistic | Svm | GradientBoosting

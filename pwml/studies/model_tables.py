@@ -9,7 +9,7 @@ from scipy.special import expit, ndtri
 from sklearn.linear_model import LogisticRegression
 
 from pwml.models import StepwiseLogistic
-from pwml.stats.auc import Floats
+from pwml.stats.roc import Floats
 from pwml.studies.pipeline import Fitted
 from pwml.studies.sample import Sample
 

@@ -10,7 +10,7 @@ from sklearn.dummy import DummyClassifier
 
 from pwml.models import ForwardWrapper, StepwiseLogistic
 from pwml.models.margins import MarginClassifier
-from pwml.stats.auc import Floats
+from pwml.stats.roc import Floats
 from pwml.studies.learning_config import Choice
 from pwml.studies.recipe import Recipe
 from pwml.studies.sample import Sample

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pwml.errors import unknown_name
 from pwml.io.subjects import match_label
-from pwml.stats.auc import Codes
+from pwml.stats.roc import Codes
 from pwml.studies.data import Dataset
 
 _NEGATIVE_NAMES = {"0", "0.0", "false", "no", "n", "none", "negative", "neg", "absent"}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwml.stats.auc import Codes
 from pwml.stats.intervals import Bootstrap
 from pwml.stats.metrics import HeldOut, classification_metrics, ratio
+from pwml.stats.roc import Codes
 from pwml.studies.sample import Sample
 
 

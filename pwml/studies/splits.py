@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.models.folds import stratified_folds
-from pwml.stats.auc import Codes
+from pwml.stats.roc import Codes
 from pwml.studies.learning_config import Validation
 
 
@@ -60,7 +60,7 @@ def _pairs(y: Codes, most: int, seed: int) -> Codes:
     """
     random = np.random.RandomState(seed)
     classes = [random.permutation(rows) for rows in _members(y) if len(rows)]
-    blocks = []
+    blocks: list[Codes] = []
     for first, second in combinations(classes, 2):
         m, n = len(first), len(second)
         turn = np.arange(min(m * n, max(most // math.comb(len(classes), 2), m, n)))

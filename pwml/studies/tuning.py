@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from pwml.errors import InputError, unknown_name
 from pwml.models.inner_cv import InnerCV
-from pwml.stats.auc import Codes
+from pwml.stats.roc import Codes
 from pwml.studies.learning_config import BuiltInModel, Choice, Range, Tuning, model_name
 from pwml.studies.recipe import Recipe
 

@@ -19,12 +19,7 @@ from pwml.studies.config import StudyConfig
 FORMAT = 1
 """The version of experiment files and of `metrics.json`."""
 
-_CONFIGS = {
-    "classify": ("classify_config", "ClassifyConfig"),
-    "compare": ("compare_config", "CompareConfig"),
-    "differences": ("differences_config", "DifferencesConfig"),
-    "trend": ("trend_config", "TrendConfig"),
-}
+STUDIES = ("classify", "compare", "differences", "trend")
 _PATH_KEYS = ("cohort", "table", "test_cohort", "test_table", "cohorts", "extractors")
 _LIST_KEYS = ("features", "covariates", "extractors", "forced", "visits", "confounders")
 _RIVALS = ({"cohort", "table"}, {"test_cohort", "test_table"})
@@ -57,6 +52,15 @@ def load_experiment(
     if any(key.startswith(("features", "feature_sets")) for key in overrides):
         base = Path.cwd()
     return Experiment(_checked(settings, origin), base)
+
+
+def config_class(study: str) -> type[StudyConfig]:
+    """Return the settings of a kind of study, importing only that kind."""
+    if study not in STUDIES:
+        raise unknown_name("study", study, STUDIES)
+    module = import_module(f"pwml.studies.{study}_config")
+    kind: type[StudyConfig] = getattr(module, f"{study.capitalize()}Config")
+    return kind
 
 
 def resolved_yaml(settings: Mapping[str, Any], out: Path) -> str:
@@ -133,10 +137,7 @@ def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
     if version not in range(1, FORMAT + 1):
         raise InputError(f"{origin} has format {version!r}; this pwml reads {FORMAT}. Upgrade it.")
     study = str(settings.pop("study", None) or "classify").strip().casefold()
-    if study not in _CONFIGS:
-        raise unknown_name("study", study, _CONFIGS)
-    module, name = _CONFIGS[study]
-    kind: type[StudyConfig] = getattr(import_module(f"pwml.studies.{module}"), name)
+    kind = config_class(study)
     # A key with nothing after it, as is left when its entries are commented out, is unset.
     given = {
         key: value

@@ -13,14 +13,14 @@ from pwml.io.subjects import subject_table
 from pwml.studies.config import FeatureSpec
 from pwml.workflow.account import exclusion_notes
 from pwml.workflow.measure import measure_cohort
-from pwml.workflow.sources import PathLike, gather
+from pwml.workflow.sources import PathLike, Record, gather
 
 
 def extract(
     cohort: PathLike | None = None,
     features: FeatureSpec | Sequence[FeatureSpec] = (),
     *,
-    records: Sequence[PathLike] = (),
+    records: Record | Sequence[Record] = (),
     label: str | None = None,
     extractors: Sequence[PathLike] = (),
     rhythm: str | None = None,
@@ -36,7 +36,7 @@ def extract(
     Args:
         cohort: A cohort sheet.
         features: Extractors, feature sets or `{name: settings}`.
-        records: ECG files, each its own subject.
+        records: ECG files or `Recording`s, each its own subject.
         label: A column of the sheet to put beside `subject`.
         extractors: Python files that declare your own extractors.
         rhythm: A WFDB annotator whose AF episodes replace detection.

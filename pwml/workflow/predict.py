@@ -30,7 +30,7 @@ from pwml.reporting.tracking_store import (
 from pwml.studies.data import EXCLUDED_COLUMNS
 from pwml.workflow.account import exclusion_notes
 from pwml.workflow.measure import measure_cohort
-from pwml.workflow.sources import PathLike, gather
+from pwml.workflow.sources import PathLike, Record, gather
 
 BEATS = "beat detection"
 
@@ -39,7 +39,7 @@ def predict(
     model_uri: PathLike,
     cohort: PathLike | None = None,
     *,
-    records: Sequence[PathLike] = (),
+    records: Record | Sequence[Record] = (),
     table: PathLike | None = None,
     extractors: Sequence[PathLike] = (),
     trust: Sequence[str] = (),
@@ -55,7 +55,7 @@ def predict(
     Args:
         model_uri: `model_uri` of `metrics.json`, or a result's folder.
         cohort: A cohort sheet, with the model's covariates and visits if it has any.
-        records: ECG files, each its own subject.
+        records: ECG files or `Recording`s, each its own subject.
         table: Ready features, in place of ECGs.
         extractors: The Python files of your own extractors that the model uses.
         trust: Types in the model, beyond pwml's own, that may be loaded.

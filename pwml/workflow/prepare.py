@@ -66,6 +66,7 @@ def _one_cohort(config: Any, base: Path) -> Prepared:
             raise InputError(f"After the exclusions: {error}") from error
         warn(*(note for note in later if note not in notices))
         result: Result = study.run(config, *datasets)
+        warn(*(note for note in result.notes if note not in notices + later))
         return result
 
     return Prepared(config, compute, plan if own.entries is not None else None)
@@ -83,7 +84,8 @@ def _compare(config: Any, base: Path) -> Prepared:
     listings = {name: list_sheet(path, config, name) for name, path in config.cohorts.items()}
     labels = {name: listing.labels for name, listing in listings.items()}
     groups = {name: listing.data.groups for name, listing in listings.items()}
-    warn(*compare.check(config, labels, groups))
+    notices = compare.check(config, labels, groups)
+    warn(*notices)
 
     def compute(cache: Cache) -> Result:
         data = {}
@@ -93,7 +95,9 @@ def _compare(config: Any, base: Path) -> Prepared:
             except NothingLeft as error:  # the study drops such a set, and says so
                 warn(f"For {name!r} in {cohort!r}: {error}")
                 data[cohort, name] = listing.data
-        return compare.run(config, data, cache)
+        result = compare.run(config, data, cache)
+        warn(*(note for note in result.notes if note not in notices))
+        return result
 
     return Prepared(config, compute)
 
@@ -102,7 +106,13 @@ def _trend(config: Any, base: Path) -> Prepared:
     from pwml.workflow import trend_windows
 
     listing = trend_windows.prepare(config)
-    return Prepared(config, lambda cache: trend_windows.run_trend(config, listing, cache))
+
+    def compute(cache: Cache) -> Result:
+        result = trend_windows.run_trend(config, listing, cache)
+        warn(*result.notes)
+        return result
+
+    return Prepared(config, compute)
 
 
 def _listing(sheet: Path | None, table: Path | None, config: CohortConfig) -> Listing | None:

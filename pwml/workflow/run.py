@@ -8,7 +8,6 @@ from typing import Any
 from pwml._cache import Cache
 from pwml._parallel import workers
 from pwml._progress import busy
-from pwml.errors import warn
 from pwml.studies.result import Result
 from pwml.workflow.experiment import load_experiment
 from pwml.workflow.outputs import OutputFolder, file_name
@@ -60,7 +59,6 @@ def run_with(
     settings = study.config.model_dump(mode="json")
     with workers(jobs, scheduler), tracked(name, settings) as tracking:
         result = study.compute(Cache.default(cache))
-        warn(*result.notes)
         with busy("Writing the report and logging to MLflow"):
             publish(result, study.plan, settings, folder, tracking)
     return result

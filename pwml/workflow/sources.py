@@ -3,23 +3,35 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pwml.errors import InputError, listed, warn
-from pwml.io import record_files
+from pwml.io import Recording, record_files
 from pwml.io.cohort import Cohort, Entry, read_cohort
 
 PathLike = str | os.PathLike[str]
+Record = PathLike | Recording
+
+
+@dataclass(frozen=True, kw_only=True)
+class _InMemory(Entry):
+    recording: Recording
+
+    def open(self) -> Recording:
+        return self.recording
 
 
 def gather(
-    records: Sequence[PathLike], sheet: PathLike | None
+    records: Record | Sequence[Record], sheet: PathLike | None
 ) -> tuple[list[Entry], Cohort | None]:
     """Return the entries of the bare `records` and then of the `sheet`, and the sheet as read."""
+    if not isinstance(sheet, str | os.PathLike | None):
+        raise InputError("`cohort` is the path of a sheet. Give ECGs as `records=[...]`.")
     cohort = open_sheet(Path(sheet)) if sheet is not None else None
     listed_entries = cohort.entries if cohort else []
-    entries = _bare([Path(record) for record in records], {e.subject for e in listed_entries})
+    given = [records] if isinstance(records, str | os.PathLike | Recording) else list(records)
+    entries = _bare(given, {entry.subject for entry in listed_entries})
     if cohort:
         warn(*cohort.notes)
     elif not entries:
@@ -43,15 +55,16 @@ def open_sheet(path: Path) -> Cohort:
     )
 
 
-def _bare(paths: list[Path], taken: set[str]) -> list[Entry]:
-    """Make each file its own subject, by its name, or by its path where names repeat."""
-    # A pattern such as `100.*` names one WFDB record twice.
-    distinct = {record_files(path)[0].resolve(): path for path in paths}
-    entries = [Entry.for_path(path) for path in distinct.values()]
-    counts = Counter([*taken, *(entry.subject for entry in entries)])
+def _bare(records: list[Record], taken: set[str]) -> list[Entry]:
+    """Make each record its own subject, by its name, or by its path where names repeat."""
+    entries: dict[object, Entry] = {}
+    for number, record in enumerate(records, start=1):
+        if isinstance(record, Recording):
+            place = f"{record.name or 'recording'} {number}"
+            entries[number] = _InMemory(record.name or place, place, Path(), recording=record)
+        else:  # a pattern such as `100.*` names one WFDB record twice
+            entries[record_files(Path(record))[0].resolve()] = Entry.for_path(record)
+    counts = Counter([*taken, *(entry.subject for entry in entries.values())])
     if repeated := [name for name, count in counts.items() if count > 1]:
-        warn(f"Several records are called {listed(repeated)}, so they go by their paths.")
-    return [
-        replace(entry, subject=str(path), record=str(path)) if counts[entry.subject] > 1 else entry
-        for entry, path in zip(entries, distinct.values(), strict=True)
-    ]
+        warn(f"Several records are called {listed(repeated)}, so each goes by its path or place.")
+    return [replace(e, subject=e.record) if counts[e.subject] > 1 else e for e in entries.values()]

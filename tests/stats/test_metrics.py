@@ -11,9 +11,9 @@ from scipy.special import expit, logit, softmax
 from sklearn import metrics as sk
 from statsmodels.stats.proportion import proportion_confint
 
-from pwml.stats.auc import auc, hand_till, weighted_hand_till
 from pwml.stats.intervals import Bootstrap
 from pwml.stats.metrics import HeldOut, auc_gain, classification_metrics
+from pwml.stats.roc import auc, hand_till, weighted_hand_till
 
 
 def held_out(y, p, repeats=1, paired=False):

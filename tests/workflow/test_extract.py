@@ -131,3 +131,22 @@ def test_two_workers_give_the_same_table_with_an_extractor_made_here(workdir):
     )
     pd.testing.assert_frame_equal(one, two, check_exact=True)
     assert two["beat_count"].between(8, 15).all()
+
+
+def test_a_recording_from_an_array_gives_the_row_of_its_file(workdir):
+    read = pwml.read("records/s001")
+    made = pwml.Recording(read.signal, read.sampling_rate, read.leads, name="s001")
+    rows = [pwml.extract(records=r, features="shape", cache=False) for r in ("records/s001", made)]
+    pd.testing.assert_frame_equal(*rows)
+
+
+def test_features_are_the_same_in_any_unit_and_lack_amplitudes_in_counts(workdir):
+    for unit, scale in {"mV": 1, "uV": 1000, "V": 0.001, "counts": 200}.items():
+        write_ecg(f"{unit}.csv", scale, noise_uv=5)
+    rows = [f"{unit},{unit}.csv,{unit}" for unit in ("mV", "uV", "V", "counts")]
+    Path("s.csv").write_text("\n".join(["subject,record,unit", *rows]))
+    with pytest.warns(pwml.PwmlWarning, match="gain"):
+        table = pwml.extract("s.csv", ["shape"]).set_index("subject")
+    np.testing.assert_allclose(table.loc[["uV", "V"]], table.loc[["mV", "mV"]], rtol=1e-4)
+    assert np.isnan(table.loc["counts", "amplitude_II"])
+    assert table.loc["counts", "duration_II"] == pytest.approx(table.loc["mV", "duration_II"], 1e-3)
