@@ -11,6 +11,7 @@ from pwml.beats.complexes import UNLIKE, Complexes
 from pwml.beats.delineate import Waves
 from pwml.beats.neighbours import nearest, running_quantile
 from pwml.beats.trace import Flags, Floats
+from pwml.beats.windows import NEIGHBOURS
 
 # Ours, set on mitdb, cpsc2021 and LUDB. Intervals are shares of the one that was due.
 _ALWAYS_EARLY = 0.75
@@ -24,6 +25,7 @@ _STEADY, _IRREGULAR = 0.01, 0.15  # beyond these, irregularity is no further evi
 _NEUTRAL_IRREGULARITY = 0.1
 _IRREGULARITY_WEIGHT = 1.5
 _MOST_EVIDENCE = 3.0  # that one beat can give, in log odds
+_PLAIN_P_LOGIT = 2.5
 _SWITCH = 7.0  # the price of starting or ending an episode
 
 
@@ -76,6 +78,10 @@ def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | Non
         evidence = af_logit + _irregularity(np.where(unlike | after_unlike, np.nan, rr_s))
         evidence = np.clip(evidence, -_MOST_EVIDENCE, _MOST_EVIDENCE)
         in_af = _best_path(np.where(unlike | paced, evidence / 4, evidence), _SWITCH)
+        # The network sees a beat beside its neighbours, so it is slow to call an episode's ends.
+        for _ in range(NEIGHBOURS // 2):
+            beside = np.r_[False, in_af[:-1]] | np.r_[in_af[1:], False]
+            in_af = in_af | beside & (p_logit < _PLAIN_P_LOGIT)
     atrial = premature(rr_s) & ~in_af & ~after_unlike
     kinds = [BeatKind.PACED, BeatKind.PVC, BeatKind.PAC]
     kind = np.select([paced, ventricular, atrial], kinds).astype(np.uint8)
