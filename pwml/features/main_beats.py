@@ -10,7 +10,7 @@ from pydantic import Field
 from pwml.beats import Beats
 from pwml.features import templates
 from pwml.features.alignment import POINTS, joint_bounds, widened
-from pwml.features.arrays import Flags, Floats, centred, cv, mean, median, norm, peak_position
+from pwml.features.arrays import Flags, Floats, cv, mean, median, peak_position
 from pwml.features.declaration import MIN_BEATS, Column
 from pwml.features.epochs import LEVEL_S, Epoch, Marks, epochs
 from pwml.features.lead_choice import choose_leads
@@ -70,7 +70,7 @@ def _sort(beats: Beats, settings: MorphologySettings) -> MainBeats:
             used = usable[:, lead]
             if used.sum() >= MIN_BEATS:
                 labels[epoch.index][used, lead] = templates.classify(
-                    wide[used, lead], scatter[used], settings.clusters, settings.correlation
+                    wide[used, lead], scatter[used].T, settings.clusters, settings.correlation
                 )
         for name, times_s in vars(epoch.marks).items():
             getattr(marks, name)[epoch.index] = times_s
@@ -81,11 +81,11 @@ def _sort(beats: Beats, settings: MorphologySettings) -> MainBeats:
 
 
 def _scatter_before(epoch: Epoch, onset_s: Floats, offset_s: Floats) -> Floats:
-    """Return beats x leads of the energy of deviation in an equal window just before P."""
+    """Return views x beats x leads of the energy of deviation in an equal window just before P."""
     back_s = offset_s - onset_s + LEVEL_S
-    before = centred(epoch.waves(onset_s - back_s, offset_s - back_s, POINTS))
+    before = epoch.waves(onset_s - back_s, offset_s - back_s, POINTS)
     before[~epoch.ok] = np.nan
-    return norm(before - median(before)) ** 2
+    return templates.energies(before - median(before))
 
 
 def _peaks(epoch: Epoch) -> Floats:

@@ -1,6 +1,9 @@
 """Sorts one lead's P waves by shape, without splitting on noise alone.
 
-Energies here are sums of squares over a centred wave of `POINTS` points.
+Waves are alike only if they are so in two views: about their means, and about the isoelectric
+level. Each alone is blind to something. About its mean, a biphasic wave is much like a shifted
+monophasic one (r above 0.9); about the isoelectric level, a notch hardly shows. Correlations,
+energies (sums of squares over `POINTS` points) and noise have the view as their first axis.
 """
 
 import numpy as np
@@ -24,28 +27,47 @@ NOISE_ALLOWANCE = 3.0
 """Noise below 40 Hz has some 7 degrees of freedom in a wave; 1 wave in 100 has 3 x the median."""
 MOST_NOISE = 0.5
 """Of the main template's energy. Beyond it, shapes that correlate only 0.5 would be merged."""
+LENIENCY = np.array([1.0, 2.0])
+"""By view: the factor on the noise, and the power of the correlation asked for. Slow noise lifts a
+whole wave, which is one degree of freedom: its extremes lie far beyond its median."""
 
 
 def classify(wide: Floats, scatter: Floats, clusters: int, correlation: float) -> Indices:
     """Label waves x width (see `alignment.widened`) as `MAIN`, `SECONDARY`, `OTHER` or `UNJUDGED`.
 
-    `scatter` is each beat's energy of deviation just before its P wave; NaN if unknown.
+    `scatter` is views x waves of the energy of deviation just before the P wave; NaN if unknown.
     """
     templates, sizes = _cluster(wide, min(clusters, len(wide) // WAVES_PER_CLUSTER))
     _, fit, waves = _assign(wide, templates[:, MOST_LAG:-MOST_LAG])
-    noise = float(np.fmin(median(scatter), OVERFIT * np.median(_unexplained(waves, fit))))
-    nearest, _, waves = _assign(wide, _merge(templates, sizes, noise, correlation))
+    noise = np.fmin(median(scatter, 1), OVERFIT * np.median(_unexplained(waves, fit), axis=1))
+    noise, least = LENIENCY * noise, correlation**LENIENCY
+    nearest, _, waves = _assign(wide, _merge(templates, sizes, noise, least))
     members = np.bincount(nearest)
     kept = np.flatnonzero((members >= MIN_TEMPLATE_WAVES) | (members == members.max()))
     shapes = np.array([np.median(waves[nearest == label], axis=0) for label in kept])
     nearest, fit, waves = _assign(wide, shapes)
-    allowed = (1 - correlation**2) * norm(waves) ** 2 + NOISE_ALLOWANCE * noise * _loudness(scatter)
-    matched = (fit > 0) & (_unexplained(waves, fit) <= allowed)
+    by_noise = NOISE_ALLOWANCE * np.outer(noise, _loudness(scatter[0]))
+    allowed = (1 - least[:, None] ** 2) * energies(waves) + by_noise
+    matched = ((fit > 0) & (_unexplained(waves, fit) <= allowed)).all(0)
     members = np.bincount(nearest[matched], minlength=len(shapes))
     order = np.argsort(-members, kind="stable")
-    if noise >= MOST_NOISE * norm(shapes[order[0]]) ** 2:
+    if noise[0] >= MOST_NOISE * energies(shapes[order[0]])[0]:
         return np.full(len(wide), UNJUDGED)
     return np.where(matched, np.minimum(np.argsort(order)[nearest], OTHER), OTHER)
+
+
+def energies(waves: Floats) -> Floats:
+    """Return views x ... of the energy of ... x points."""
+    return norm(np.stack([centred(waves), waves])) ** 2
+
+
+def _fits(wide: Floats, templates: Floats) -> Floats:
+    """Return views x waves x templates x lags of correlations."""
+    stretches = sliding_window_view(wide, POINTS, axis=1)
+    about_zero = ratio(stretches @ templates.T, norm(stretches)[..., None] * norm(templates))
+    about_mean = lagged_correlation(wide, templates)
+    views = np.stack([about_mean.swapaxes(0, 1), about_zero.swapaxes(1, 2)])
+    return np.minimum(np.nan_to_num(views, nan=-1), 1)
 
 
 def _loudness(scatter: Floats) -> Floats:
@@ -55,7 +77,7 @@ def _loudness(scatter: Floats) -> Floats:
 
 
 def _unexplained(waves: Floats, fit: Floats) -> Floats:
-    return (1 - fit**2) * norm(waves) ** 2
+    return (1 - fit**2) * energies(waves)
 
 
 def _cluster(wide: Floats, clusters: int) -> tuple[Floats, Indices]:
@@ -71,28 +93,27 @@ def _cluster(wide: Floats, clusters: int) -> tuple[Floats, Indices]:
 
 
 def _assign(wide: Floats, templates: Floats) -> tuple[Indices, Floats, Floats]:
-    """Return each wave's best template, their correlation, and the centred wave at the best lag."""
-    scores = np.nan_to_num(lagged_correlation(wide, templates), nan=-1).swapaxes(0, 1)
-    flat = scores.reshape(len(wide), -1)
-    nearest, lag = np.divmod(flat.argmax(1), scores.shape[2])
+    """Return each wave's best template, their correlations, and the wave at the best lag."""
+    fits, rows = _fits(wide, templates), np.arange(len(wide))
+    nearest, lag = np.divmod(fits.sum(0).reshape(len(wide), -1).argmax(1), fits.shape[3])
     waves = np.take_along_axis(wide, lag[:, None] + np.arange(POINTS), axis=1)
-    return nearest, np.minimum(flat.max(1), 1), centred(waves)
+    return nearest, fits[:, rows, nearest, lag], waves
 
 
-def _merge(templates: Floats, sizes: Indices, noise: float, correlation: float) -> Floats:
+def _merge(templates: Floats, sizes: Indices, noise: Floats, least: Floats) -> Floats:
     """Join the most alike pair of templates, while they correlate or noise can explain the rest."""
     templates, sizes = templates.copy(), sizes.copy()
     while True:
-        shapes = centred(templates[:, MOST_LAG:-MOST_LAG])
-        fit = np.nan_to_num(lagged_correlation(templates, shapes), nan=-1).max(2)
-        fit = np.maximum(fit, fit.T)
-        energy = norm(shapes) ** 2
-        distance = 2 * (1 - fit) * np.where(sizes[:, None] > sizes, energy[:, None], energy)
-        by_noise = SPLIT_BY_NOISE * noise * (1 + 1 / np.minimum.outer(sizes, sizes))
-        alike = np.triu((fit >= correlation) | (distance <= by_noise), 1)
+        shapes = templates[:, MOST_LAG:-MOST_LAG]
+        fit = _fits(templates, shapes).max(3)
+        fit = np.maximum(fit, fit.swapaxes(1, 2))
+        energy = energies(shapes)[:, None]
+        distance = 2 * (1 - fit) * np.where(sizes[:, None] > sizes, energy.swapaxes(1, 2), energy)
+        by_noise = SPLIT_BY_NOISE * noise[:, None, None] * (1 + 1 / np.minimum.outer(sizes, sizes))
+        alike = np.triu(((fit >= least[:, None, None]) | (distance <= by_noise)).all(0), 1)
         if not alike.any():
             return shapes
-        first, second = divmod(int(np.where(alike, fit, -2).argmax()), len(sizes))
+        first, second = divmod(int(np.where(alike, fit.min(0), -2).argmax()), len(sizes))
         templates[first] = np.average(templates[[first, second]], 0, sizes[[first, second]])
         sizes[first] += sizes[second]
         templates, sizes = np.delete(templates, second, 0), np.delete(sizes, second)

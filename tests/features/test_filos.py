@@ -21,6 +21,19 @@ def test_a_mix_of_two_shapes_from_the_raw_signal(second):
     assert found["main_pct_all"] == approx(75, abs=3)
 
 
+@pytest.mark.parametrize("every", [4, 50])
+@pytest.mark.parametrize(("up", "down"), [(0.33, 0.72), (0.67, 0.28)])
+def test_a_biphasic_wave_is_no_shifted_monophasic_one(up, down, every):
+    def shapes(beat, u):
+        def lobe(at, width):
+            return 120 * np.exp(-(((u - at) / width) ** 2) / 2)
+
+        return lobe(up, 0.14) - 0.75 * lobe(down, 0.14) if beat % every == 1 else lobe(0.5, 0.18)
+
+    beats = drawn(shapes, ["A"], duration_s=100, sampling_rate=250, noise_uv=5)
+    assert values(beats, "morphology")["main_pct_A"] == approx(100 - 100 / every)
+
+
 @pytest.mark.parametrize("rate", [128, 500, 1000])
 def test_noise_alone_is_one_shape(rate):
     found = values(planted(**XYZ, sampling_rate=rate, noise_uv=20), "morphology")
