@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pwml.cli.options import Cohort, Extractors, Jobs, NoCache, OutFile, Records, Rhythm, Scheduler
+from pwml.errors import InputError
 
 
 def inspect(
@@ -30,6 +31,8 @@ def inspect(
     from pwml.reporting.inspect import describe
     from pwml.workflow.outputs import output_file
 
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"Cannot draw to {plot.name!r}. End its name in .png, .svg or .pdf.")
     folder = output_file(plot) if plot else None
     recording = read(
         record,

@@ -27,11 +27,16 @@ class Annotations(NamedTuple):
     notes: NDArray[np.str_]
 
 
-def read_annotations(recording: Recording, annotator: str) -> Annotations:
-    """Return all of a record's annotations, also those outside a cropped recording."""
+def annotation_path(recording: Recording, annotator: str) -> Path:
+    """Return where a record's annotation file lies, if it exists."""
     if recording.path is None:
         raise InputError(f"A recording made from an array has no {annotator!r} annotations.")
-    path = Path(f"{recording.path.with_suffix('')}.{annotator.lstrip('.')}")
+    return Path(f"{recording.path.with_suffix('')}.{annotator.lstrip('.')}")
+
+
+def read_annotations(recording: Recording, annotator: str) -> Annotations:
+    """Return all of a record's annotations, also those outside a cropped recording."""
+    path = annotation_path(recording, annotator)
     if not is_file(path):
         raise InputError(f"The annotation file {path} is missing. Check the annotator's name.")
     with naming(path):

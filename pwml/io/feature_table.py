@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed
-from pwml.io.subjects import is_numeric, subject_names, subject_table
-from pwml.io.table import read_table, require_column, to_numbers
+from pwml.io.subjects import is_numeric, merge_spellings, subject_names, subject_table
+from pwml.io.table import find_column, read_table, require_column, to_numbers
 
 
 def read_feature_table(
@@ -17,11 +17,14 @@ def read_feature_table(
     """Return one row a subject, the names of its features, and notes.
 
     Every numeric column is a feature, but for `subject`, the label, the groups and the covariates.
+    As in a sheet, a `visit` column gives each visit its own columns.
     """
     frame = read_table(path, key="subject", full_rows=True)
     table, notes = subject_table(frame, path, label, groups, covariates)
     notes = [*frame.attrs["notes"], *notes]
     taken = {require_column(frame, name, path) for name in table.columns}
+    visit = find_column([name for name in frame.columns if name not in taken], "visit")
+    taken |= {visit} if visit else set()
     numeric = {name: is_numeric(frame[name]) for name in frame.columns if name not in taken}
     names = [name for name in numeric if numeric[name]]
     if text := [name for name in numeric if not numeric[name]]:
@@ -39,9 +42,19 @@ def read_feature_table(
             f"Infinite values are taken as missing in {listed(features.columns[infinite.any()])}."
         )
         features = features.mask(infinite)
-    if len(table) < len(frame):
+    rows = pd.DataFrame({"subject": subject_names(frame, path), "visit": ""})
+    if visit:
+        visits, merges = merge_spellings(frame[visit])
+        rows["visit"], notes = ("_" + visits).fillna(""), notes + merges
+    if rows.duplicated().any():
         notes.append("Some subjects have several rows, which are combined by the median.")
-        features = features.groupby(subject_names(frame, path), sort=False).median()
+    if visit or len(table) < len(frame):
+        parts = [
+            part.groupby(rows["subject"]).median().reindex(table["subject"]).add_suffix(suffix)
+            for suffix, part in features.groupby(rows["visit"], sort=False)
+        ]
+        features = pd.concat(parts, axis=1)
+        names = list(features.columns)
     result = pd.concat([table, features.reset_index(drop=True)], axis=1)
     result.attrs = {}
     return result, names, notes

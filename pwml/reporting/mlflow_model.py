@@ -18,6 +18,7 @@ from mlflow.types.schema import AnyType, ColSpec, Schema
 
 import pwml
 from pwml.errors import InputError, listed
+from pwml.io.table_writer import escape
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.reporting.model_inputs import Inputs
 
@@ -34,6 +35,7 @@ class Card:
     Attributes:
         features: The resolved extractors and settings; empty if trained on a ready table.
         versions: Of the beat finder (`beats`) and of each extractor, by name.
+        marks: Whether the training ECGs had the user's own P boundaries.
         sampling_rates: Those seen in training.
     """
 
@@ -42,6 +44,7 @@ class Card:
     features: list[Any] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     rhythm: str | None = None
+    marks: bool = False
     visits: list[str] = field(default_factory=list)
     sampling_rates: list[float] = field(default_factory=list)
     simulated: bool = False
@@ -134,7 +137,7 @@ def _column(name: str, values: pd.Series) -> ColSpec:
     # pandas reads whole numbers as integers and an empty text column as floats, and MLflow
     # refuses to convert either, so only a column with fractions is declared a double.
     fractional = values.dtype.kind == "f" and bool(np.any(values.dropna() % 1))
-    return ColSpec("double" if fractional else AnyType(), name)
+    return ColSpec("double" if fractional else AnyType(), str(escape(name)))
 
 
 def _outputs(pipeline: Any) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pwml.errors import InputError, listed, warn
+from pwml.io.table_writer import escape
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Inputs:
         text = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
         return cls(
             list(frame.columns),
-            [name for name in selected if name in frame],
+            [name for name in frame if name in selected],
             [name for name in covariates if name in frame],
             {name: sorted(frame[name].dropna().unique()) for name in text},
             [name for name in text if frame[name].notna().all()],
@@ -42,7 +43,8 @@ class Inputs:
         return pd.DataFrame({name: self._column(name, frame[name]) for name in self.columns})
 
     def undo_pandas(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Restore a category such as `None` or `NA`, which `read_csv` takes for a gap."""
+        """Restore escaped names, and a category such as `None` that `read_csv` takes for a gap."""
+        frame = frame.rename(columns={escape(name): name for name in self.columns})
         for name, categories in self.categories.items():
             lost = [category for category in categories if _reads_as_missing(category)]
             if not lost or frame[name].notna().all():

@@ -49,6 +49,7 @@ def impatient(retries: int = 2, timeout_s: int = 60) -> Iterator[None]:
         "MLFLOW_HTTP_REQUEST_MAX_RETRIES": retries,
         "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": 1,
         "MLFLOW_HTTP_REQUEST_TIMEOUT": timeout_s,
+        "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     }
     ours = {name: str(value) for name, value in wanted.items() if name not in os.environ}
     logger = logging.getLogger("mlflow")

@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping
 from itertools import combinations
-from pathlib import Path
-
-import pandas as pd
 
 from pwml.errors import InputError, listed, unknown_name
 from pwml.studies.compare_cohorts import Shared, pooled
 from pwml.studies.compare_config import CompareConfig
-from pwml.studies.data import Dataset
+from pwml.studies.data import Dataset, signals_of
 from pwml.studies.external import align_test
 from pwml.studies.sample import Sample
 
@@ -23,7 +20,7 @@ def guard(config: CompareConfig, shared: Shared) -> list[str]:
     _refuse_mixed_covariates(cohorts)
     _check_forced(config, shared)
     for a, b in combinations(cohorts, 2):
-        _refuse_shared_signals(cohorts[a], cohorts[b], config.cohorts)
+        _refuse_shared_signals(cohorts[a], cohorts[b])
         for name, own in shared.data.items():
             _refuse_copied_rows(own[a], own[b], name)
         if same := sorted(set(cohorts[a].frame["subject"]) & set(cohorts[b].frame["subject"])):
@@ -35,18 +32,8 @@ def guard(config: CompareConfig, shared: Shared) -> list[str]:
     return notes
 
 
-def _signals(data: Dataset, sheet: Path) -> pd.DataFrame:
-    """Return two `key`s for each `record`: its hash, and its file, which other spans share."""
-    used = data.records[data.records["analysed"]]
-    files = [
-        str((sheet.parent / record).resolve()).removesuffix(".hea") for record in used["record"]
-    ]
-    keys = {"record": [*used["record"]] * 2, "key": [*used["digest"], *files]}
-    return pd.DataFrame(keys, dtype=object).dropna()
-
-
-def _refuse_shared_signals(a: Dataset, b: Dataset, sheets: Mapping[str, Path]) -> None:
-    both = _signals(a, sheets[a.name]).merge(_signals(b, sheets[b.name]), on="key")
+def _refuse_shared_signals(a: Dataset, b: Dataset) -> None:
+    both = signals_of(a.records).merge(signals_of(b.records), on="key")
     if pairs := dict.fromkeys(both["record_x"] + " = " + both["record_y"]):
         raise InputError(
             f"The cohorts {a.name!r} and {b.name!r} hold the same signal ({listed(pairs)}), {_MEND}"

@@ -21,8 +21,20 @@ RECORD_COLUMNS = [
     "ok_pct",
     "af_pct",
     "digest",
+    "file",
+    "marks",
 ]
 WAVE_COLUMNS = ["subject", "lead", "time_ms", "uv"]
+
+
+def signals_of(records: pd.DataFrame) -> pd.DataFrame:
+    """Return `subject`, `record` and two `key`s for each analysed recording.
+
+    Its hash finds a copy, and its file finds another span of the same recording.
+    """
+    used = records[records["analysed"].astype(bool)].reindex(columns=RECORD_COLUMNS)
+    keys = used.melt(["subject", "record"], ["digest", "file"], value_name="key")
+    return keys[["subject", "record", "key"]].astype(object).dropna()
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,8 @@ class Dataset:
         groups: An integer a row. Rows that share one share a fold: it joins the `groups`
             column and subjects with the same signal.
         records: A row for each recording on the sheet, analysed or not; empty for a table.
-            `leads` is space-separated, and `digest` is a hash of the signal.
+            `leads` is space-separated, `digest` is a hash of the signal, `file` is where it
+            lies, and `marks` is whether the P boundaries are the user's.
         waves: Median P waves of a sample of the subjects, in one lead; empty for a table.
         units: The unit of each feature, where it is known.
         visits: In the sheet's order. Each is a suffix of feature columns: `adi_V1_pre`.

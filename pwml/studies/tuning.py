@@ -1,7 +1,7 @@
 """Optuna's search for a model's settings, inside one training set."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 from pydantic import ValidationError
@@ -61,7 +61,6 @@ def search_space(model: Any, tuning: Tuning) -> Space:
 
 
 def _suggest(trial: Any, model: Any, name: str, values: Range | list[Choice]) -> Choice:
-    choice: Choice
     if not isinstance(values, Range):
         choice = trial.suggest_categorical(name, values)
     elif (
@@ -72,7 +71,7 @@ def _suggest(trial: Any, model: Any, name: str, values: Range | list[Choice]) ->
         choice = trial.suggest_int(name, int(values.low), int(values.high), log=values.log)
     else:
         choice = trial.suggest_float(name, values.low, values.high, log=values.log)
-    return choice
+    return cast(Choice, choice)
 
 
 def tune(

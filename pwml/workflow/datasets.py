@@ -16,7 +16,7 @@ from pwml.io.cohort import Entry
 from pwml.io.feature_table import read_feature_table
 from pwml.io.subjects import subject_table
 from pwml.studies.config import LabelledConfig
-from pwml.studies.data import EXCLUDED_COLUMNS, Dataset
+from pwml.studies.data import EXCLUDED_COLUMNS, Dataset, signals_of
 from pwml.studies.external import fingerprints
 from pwml.workflow.measure import measure_cohort
 from pwml.workflow.sources import open_sheet
@@ -29,10 +29,12 @@ class Listing:
     Attributes:
         data: Whole for a table; without features for a sheet.
         entries: The recordings still to be measured; None for a table.
+        groups: The column of groups, if there is one.
     """
 
     data: Dataset
     entries: list[Entry] | None
+    groups: str | None
 
     @property
     def labels(self) -> pd.Series:
@@ -49,7 +51,7 @@ def list_sheet(path: Path, config: LabelledConfig, name: str | None = None) -> L
     simulated = "simulated" in cohort.frame and cohort.frame["simulated"].eq("yes").any()
     kept = set(data.frame["subject"])
     entries = [entry for entry in cohort.entries if entry.subject in kept]
-    return Listing(replace(data, simulated=bool(simulated)), entries)
+    return Listing(replace(data, simulated=bool(simulated)), entries, config.groups)
 
 
 def list_table(path: Path, config: LabelledConfig) -> Listing:
@@ -62,19 +64,18 @@ def list_table(path: Path, config: LabelledConfig) -> Listing:
     empty = data.frame[features].isna().all(axis=1) & bool(features)
     lost = data.frame.loc[empty, ["subject"]].assign(record="", reason="It has no feature value.")
     frame = data.frame[~empty].reset_index(drop=True)
-    signals = frame[["subject"]].assign(digest=fingerprints(frame["subject"], frame[features]))
-    signals = signals[signals["digest"].astype(bool)]
-    same = signals[signals.duplicated("digest", keep=False)].groupby("digest", sort=False)
+    signals = frame[["subject"]].assign(key=fingerprints(frame["subject"], frame[features]))
+    signals = signals[signals["key"].astype(bool)]
+    same = signals[signals.duplicated("key", keep=False)].groupby("key", sort=False)
     if twins := [" = ".join(rows["subject"]) for _, rows in same]:
-        notes = [*notes, f"Duplicate rows in {path.name}: {listed(twins)}. They share a fold."]
+        data.notes.append(f"Duplicate rows in {path.name}: {listed(twins)}. They share a fold.")
     data = replace(
         data,
         frame=frame,
         groups=linked_groups(frame, config.groups, signals),
         excluded=_stacked(data.excluded, lost),
-        notes=notes,
     )
-    return Listing(data, None)
+    return Listing(data, None, config.groups)
 
 
 def complete(
@@ -96,7 +97,7 @@ def complete(
         data,
         frame=frame,
         features=features,
-        groups=linked_groups(frame, config.groups, records[records["analysed"]]),
+        groups=linked_groups(frame, listing.groups, signals_of(records)),
         excluded=_stacked(data.excluded, measured.excluded),
         records=records,
         waves=measured.waves,
@@ -122,6 +123,12 @@ def _labelled(
     excluded = lost.assign(reason=f"It has no {config.label}.").set_axis(EXCLUDED_COLUMNS, axis=1)
     frame = frame[~unlabelled].reset_index(drop=True)
     groups = linked_groups(frame, config.groups, None)
+    if config.groups and len(alone := frame.loc[frame[config.groups].isna(), "subject"]):
+        notes = [
+            *notes,
+            f"{len(alone)} subjects have no {config.groups} and count as independent of all "
+            f"others: {listed(alone)}.",
+        ]
     return Dataset(
         name, frame, config.label, features, groups, config.covariates, excluded, notes=notes
     )
@@ -134,7 +141,7 @@ def linked_groups(
     row_of = pd.Series(np.arange(len(frame)), frame["subject"])
     ties = [frame[["subject", column]].dropna()] if column else []
     if signals is not None:
-        ties.append(signals[["subject", "digest"]])
+        ties.append(signals[["subject", "key"]])
     sources, targets = [row_of.to_numpy()], [row_of.to_numpy()]
     for tie in ties:
         rows = row_of[tie.iloc[:, 0]]

@@ -11,10 +11,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from pwml._resources import shipped
-from pwml.errors import InputError, listed, unknown_name
+from pwml.errors import InputError, listed, unknown_name, warn
 from pwml.io.paths import PathFinder
 from pwml.io.yaml_file import dump_yaml, load_yaml
 from pwml.studies.config import StudyConfig
+from pwml.studies.learning_config import LearningConfig
 
 FORMAT = 1
 """The version of experiment files and of `metrics.json`."""
@@ -22,6 +23,7 @@ FORMAT = 1
 STUDIES = ("classify", "compare", "differences", "trend")
 _PATH_KEYS = ("cohort", "table", "test_cohort", "test_table", "cohorts", "extractors")
 _LIST_KEYS = ("features", "covariates", "extractors", "forced", "visits", "confounders")
+_LABEL_KEYS = ("label", "positive", "covariates", "features")
 _RIVALS = ({"cohort", "table"}, {"test_cohort", "test_table"})
 
 
@@ -138,6 +140,9 @@ def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
         raise InputError(f"{origin} has format {version!r}; this pwml reads {FORMAT}. Upgrade it.")
     study = str(settings.pop("study", None) or "classify").strip().casefold()
     kind = config_class(study)
+    if idle := [key for key in settings if key not in kind.model_fields and _idle(key, study)]:
+        warn(f"A {study} study has no use for {listed(idle, 10)}: ignored.")
+        settings = {key: value for key, value in settings.items() if key not in idle}
     # A key with nothing after it, as is left when its entries are commented out, is unset.
     given = {
         key: value
@@ -149,6 +154,11 @@ def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
     except ValidationError as error:
         problems = dict.fromkeys(_worded(problem) for problem in error.errors())
         raise InputError(f"In {origin}: {listed(problems).replace('., ', '. ')}") from None
+
+
+def _idle(key: str, study: str) -> bool:
+    """Return whether another kind of study's key can be ignored, so one file serves both."""
+    return key in LearningConfig.model_fields or (study == "trend" and key in _LABEL_KEYS)
 
 
 def _takes_none(kind: type[StudyConfig], key: str) -> bool:

@@ -49,8 +49,8 @@ def extract(
     entries, sheet = gather(records, cohort)
     labels = None
     if label is not None:
-        if sheet is None:
-            raise InputError("A label comes from a sheet: give one with --cohort.")
+        if sheet is None or label == "subject":
+            raise InputError("A label is a column, other than `subject`, of the --cohort sheet.")
         labels, notes = subject_table(sheet.frame, sheet.path, label, None, [])
         warn(*notes)
     with workers(jobs, scheduler):

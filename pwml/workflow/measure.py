@@ -17,7 +17,7 @@ from pwml._parallel import stream_tasks
 from pwml.errors import InputError, listed
 from pwml.features.plan import FeaturePlan
 from pwml.io.cohort import Entry
-from pwml.studies.data import RECORD_COLUMNS, WAVE_COLUMNS
+from pwml.studies.data import RECORD_COLUMNS, WAVE_COLUMNS, signals_of
 from pwml.workflow.account import Account
 from pwml.workflow.record import Failure, MeasuredRecord, contained, measure
 
@@ -135,15 +135,15 @@ def _mixed_leads(records: pd.DataFrame) -> list[str]:
 
 
 def _repeats(records: pd.DataFrame) -> list[str]:
-    used = records[records["analysed"]]
-    repeated = used[used.duplicated("digest", keep=False)]
-    sets = [
+    signals = signals_of(records).drop_duplicates()
+    repeated = signals[signals.duplicated("key", keep=False)]
+    sets = dict.fromkeys(
         " = ".join(f"{row.subject} ({row.record})" for row in same.itertuples())
-        for _, same in repeated.groupby("digest", sort=False)
-    ]
+        for _, same in repeated.groupby("key", sort=False)
+    )
     if not sets:
         return []
     return [
-        f"Duplicate signals: {listed(sets, 10)}. They are kept, and a study keeps subjects with "
-        "the same signal in one fold."
+        f"Duplicate signals, or parts of one recording: {listed(sets, 10)}. They are kept, and a "
+        "study puts such subjects in one fold."
     ]

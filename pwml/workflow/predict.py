@@ -17,6 +17,7 @@ from pwml.features.plan import FeaturePlan, make_plan
 from pwml.io.cohort import Cohort, Entry
 from pwml.io.feature_table import read_feature_table
 from pwml.io.subjects import match_label, subject_table
+from pwml.io.table import find_column, read_table
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.reporting import mlflow_model
 from pwml.reporting.mlflow_model import Card, StoredModel
@@ -70,11 +71,17 @@ def predict(
     if table is not None:
         if records or cohort is not None:
             raise InputError("Give either ECGs or --table, not both.")
-        frame, _, notes = read_feature_table(Path(table), None, None, card.inputs.covariates)
+        label = find_column(read_table(Path(table), key="subject"), card.label)
+        frame, _, notes = read_feature_table(Path(table), label, None, card.inputs.covariates)
         warn(*notes)
         return _scored(model, frame, pd.DataFrame(columns=EXCLUDED_COLUMNS))
     plan = _plan(card, extractors)
     entries, sheet = gather(records, cohort)
+    if card.marks != any(entry.marks for entry in entries):
+        warn(
+            f"The model was trained on {'your own' if card.marks else 'automatic'} P marks and "
+            "these ECGs are not marked so. Their features are not measured alike."
+        )
     covariates = _covariates(card, sheet, bool(records))
     with workers(jobs, scheduler):
         measured = measure_cohort(_visits(card, entries), plan, card.rhythm, Cache.default(cache))
@@ -165,6 +172,9 @@ def _visits(card: Card, entries: list[Entry]) -> list[Entry]:
                 "give each visit its own subject to score them apart."
             )
         return entries
+    if len(card.visits) == 1 and not any(entry.visit for entry in entries):
+        warn(f"The ECGs are taken to be of the model's one visit, {card.visits[0]!r}.")
+        return [replace(entry, visit=card.visits[0]) for entry in entries]
     visits = [match_label(entry.visit, card.visits) if entry.visit else None for entry in entries]
     if not any(visits):
         raise InputError(
@@ -179,8 +189,8 @@ def _scored(model: StoredModel, frame: pd.DataFrame, excluded: pd.DataFrame) -> 
     inputs = model.card.inputs
     frame = frame.reindex(columns=["subject", *inputs.columns])
     features = [name for name in inputs.used if name not in inputs.covariates]
-    missing = frame[features].isna().sum(axis=1)
-    empty = (missing == len(features)) & bool(features)
+    missing = frame[inputs.used].isna().sum(axis=1)
+    empty = frame[features].isna().all(axis=1) & bool(features)
     if empty.all():
         raise InputError(
             f"None of the model's features ({listed(features)}) is there: the leads or columns "
@@ -191,10 +201,10 @@ def _scored(model: StoredModel, frame: pd.DataFrame, excluded: pd.DataFrame) -> 
     excluded = pd.concat([excluded.astype(object), lost.astype(object)])
     frame, missing = frame[~empty], missing[~empty]
     if missing.any():
-        absent = frame[features].columns[frame[features].isna().any()]
+        absent = [name for name in inputs.used if frame[name].isna().any()]
         warn(
             f"{np.count_nonzero(missing)} of {len(frame)} subjects lack some of the model's "
-            f"{len(features)} features ({listed(absent, 3)}), which were filled in from the "
+            f"{len(inputs.used)} columns ({listed(absent, 3)}), which were filled in from the "
             "training data. The column missing_features counts them."
         )
     warn(*exclusion_notes(excluded))

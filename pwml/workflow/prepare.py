@@ -10,8 +10,9 @@ from typing import Any
 from pwml._cache import Cache
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan, make_plan
+from pwml.io.table import find_column, read_table
 from pwml.studies.config import CohortConfig
-from pwml.studies.data import Dataset
+from pwml.studies.data import Dataset, signals_of
 from pwml.studies.result import Result
 from pwml.workflow.account import NothingLeft, exclusion_notes
 from pwml.workflow.datasets import Listing, complete, list_sheet, list_table
@@ -44,8 +45,7 @@ def _one_cohort(config: Any, base: Path) -> Prepared:
     if own is None:
         raise InputError("The study has no data: give `cohort` (or --cohort SHEET) or `table`.")
     test_paths = getattr(config, "test_cohort", None), getattr(config, "test_table", None)
-    # A test cohort is never split, so it needs no column of groups.
-    test = _listing(*test_paths, config.model_copy(update={"groups": None}))
+    test = _listing(*test_paths, _for_test(config, test_paths[0] or test_paths[1]))
     plan = None
     if own.entries is not None or (test and test.entries is not None):
         plan = make_plan(config.features, base=base, files=config.extractors)
@@ -59,6 +59,7 @@ def _one_cohort(config: Any, base: Path) -> Prepared:
         datasets = [_measured(listing, config, plan, cache) for listing in (own, test) if listing]
         if test:
             _refuse_overlap(*datasets)
+            _note_marks(*datasets)
         data = datasets[0]
         try:
             later = study.check(config, data.frame[data.label], data.groups, len(data.features))
@@ -123,15 +124,31 @@ def _listing(sheet: Path | None, table: Path | None, config: CohortConfig) -> Li
     return list_sheet(sheet, config) if sheet else None
 
 
+def _for_test(config: CohortConfig, path: Path | None) -> CohortConfig:
+    """A test cohort is never split, so its groups are optional; they widen its intervals."""
+    if path and config.groups and not find_column(read_table(path, key="subject"), config.groups):
+        return config.model_copy(update={"groups": None})
+    return config
+
+
 def _measured(listing: Listing, config: Any, plan: FeaturePlan | None, cache: Cache) -> Dataset:
     data = complete(listing, config, plan, cache)
     warn(*data.notes, *exclusion_notes(data.excluded))
     return data
 
 
+def _note_marks(train: Dataset, test: Dataset) -> None:
+    if len({bool(data.records["marks"].any()) for data in (train, test) if len(data.records)}) > 1:
+        test.notes.append(
+            "One of the training and test cohorts has your own P marks and the other automatic "
+            "ones, so their features are not measured alike."
+        )
+        warn(test.notes[-1])
+
+
 def _refuse_overlap(train: Dataset, test: Dataset) -> None:
-    ours, theirs = (data.records[data.records["analysed"].astype(bool)] for data in (train, test))
-    repeated = theirs.loc[theirs["digest"].isin(ours["digest"]), "subject"].unique()
+    ours, theirs = signals_of(train.records), signals_of(test.records)
+    repeated = theirs.loc[theirs["key"].isin(ours["key"]), "subject"].unique()
     if len(repeated):
         raise InputError(
             f"The test cohort has the same signal as the training cohort for {listed(repeated)}, "

@@ -99,12 +99,16 @@ def _save_model(result: Result, plan: FeaturePlan | None, folder: Path) -> bool:
     data = next(iter(result.datasets.values()))
     frame = data.frame[list(result.model.feature_names_in_)]
     analysed = data.records[data.records["analysed"].astype(bool)]
+    prepare, selected = result.model["prepare"], set(result.metrics["selected"])
+    sources = zip(prepare.names_out_, prepare.sources_, strict=True)
+    used = [source for name, source in sources if name in selected]
     card = mlflow_model.Card(
         label=data.label,
-        inputs=Inputs.of(frame, result.metrics["selected"], data.covariates),
+        inputs=Inputs.of(frame, used, data.covariates),
         features=plan.to_specs() if plan else [],
         versions=versions_of(plan) if plan else {},
         rhythm=getattr(result.config, "rhythm", None),
+        marks=bool(analysed["marks"].any()),
         visits=data.visits,
         sampling_rates=sorted({float(rate) for rate in analysed["sampling_rate"]}),
         simulated=data.simulated,

@@ -18,6 +18,7 @@ from pwml.features.declaration import Measured
 from pwml.features.plan import FeaturePlan
 from pwml.features.step import Step
 from pwml.io import Recording
+from pwml.io.annotations import annotation_path
 from pwml.io.cohort import Entry
 
 Out = TypeVar("Out")
@@ -79,6 +80,8 @@ def measure(plan: FeaturePlan, rhythm: str | None, store: Cache, entry: Entry) -
         "leads": " ".join(recording.leads),
         "duration_s": recording.duration_s,
         "digest": digest,
+        "file": file_of(entry, recording),
+        "marks": entry.marks is not None,
         **summary["counts"],
     }
     notes = list(dict.fromkeys([*recording.notes, *summary["notes"], *measured.notes]))
@@ -94,6 +97,13 @@ def record_key(entry: Entry, recording: Recording, digest: str, rhythm: str | No
         [recording.sampling_rate, recording.start_s, recording.calibrated],
         [_marks_key(entry, recording), _annotations_key(recording, rhythm)],
     )
+
+
+def file_of(entry: Entry, recording: Recording) -> str | None:
+    """Return where a recording lies. Leads picked from one file may be different people's."""
+    if recording.path is None:
+        return None
+    return " ".join([str(recording.path.resolve()), *(entry.leads or ())])
 
 
 def _values(step: Step, beats: Beats) -> dict[str, Any]:
@@ -127,9 +137,8 @@ def _annotations_key(recording: Recording, annotator: str | None) -> object:
     """Hash the record's annotation files: one annotator may stand for a file a lead."""
     if annotator is None or recording.path is None:
         return annotator
-    stem = recording.path.with_suffix("") if recording.path.suffix else recording.path
     names = dict.fromkeys([annotator, *recording.leads, *(a.lower() for a in recording.leads)])
-    files = [stem.with_name(f"{stem.name}.{name}") for name in names if "/" not in name]
+    files = [annotation_path(recording, name) for name in names]
     return [annotator, [_file_key(path) if path.is_file() else None for path in files]]
 
 

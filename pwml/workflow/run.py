@@ -8,6 +8,7 @@ from typing import Any
 from pwml._cache import Cache
 from pwml._parallel import workers
 from pwml._progress import busy
+from pwml.errors import InputError
 from pwml.studies.result import Result
 from pwml.workflow.experiment import load_experiment
 from pwml.workflow.outputs import OutputFolder, file_name
@@ -50,7 +51,11 @@ def run_with(
     study = prepare(load_experiment(experiment, overrides))
     name = study.config.name
     folder = OutputFolder(Path("results", file_name(name)) if out is None else Path(out))
-    folder.claim(folder.matching(OURS))
+    replaced = folder.matching(OURS)
+    folder.claim(replaced)
+    inputs = {value.resolve() for _, value in study.config if isinstance(value, Path)}
+    if lost := [path for path in replaced if path.resolve() in inputs]:
+        raise InputError(f"The study would replace its own input, {lost[0]}. Choose another --out.")
 
     # MLflow takes seconds to import, which bad input should not wait for.
     from pwml.reporting.tracking import tracked

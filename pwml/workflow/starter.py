@@ -72,8 +72,10 @@ def write_starter(sheet: Path, out: Path, label: str | None) -> str:
     subjects, notes = subject_table(cohort.frame, cohort.path, label)
     warn(*cohort.notes, *notes)
     counts = subjects[label].value_counts()
-    if len(counts) < 2:
-        raise InputError(f"{label!r} has fewer than two classes. Name another with --label.")
+    if not 2 <= len(counts) <= MOST_CLASSES:
+        raise InputError(
+            f"{label!r} has {len(counts)} classes, not 2 to {MOST_CLASSES}. Name another --label."
+        )
     groups = next((name for name in free if name != label and _LIKE_GROUPS.search(name)), None)
     text = _TEMPLATE.format(
         file=out.name,

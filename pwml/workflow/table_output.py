@@ -8,6 +8,7 @@ import pandas as pd
 from pwml.errors import InputError
 from pwml.io.table_writer import write_table
 from pwml.workflow.outputs import output_file
+from pwml.workflow.result_files import OURS
 
 
 class TableOutput:
@@ -18,6 +19,8 @@ class TableOutput:
             raise InputError(f"--out {path} is a folder. Name a file, such as {path / 'out.csv'}.")
         if path.suffix.casefold() in (".xlsx", ".xls", ".tsv", ".parquet"):
             raise InputError(f"--out is written as CSV. Name it {path.with_suffix('.csv')}.")
+        if path.exists() and path.with_name("metrics.json").exists() and any(map(path.match, OURS)):
+            raise InputError(f"{path} is part of a study's result. Choose another --out.")
         self._path, self._excluded = path, path.with_suffix(".excluded.csv")
         self._folder = output_file(path)
         self._folder.claim([self._excluded])

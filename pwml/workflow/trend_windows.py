@@ -233,7 +233,10 @@ def _dataset(
     account: Account,
 ) -> Dataset:
     column = None if config.groups == "subject" else config.groups
-    groups = pd.Series(linked_groups(listing.subjects, column, spans), listing.subjects["subject"])
+    signals = spans.rename(columns={"digest": "key"})
+    groups = pd.Series(
+        linked_groups(listing.subjects, column, signals), listing.subjects["subject"]
+    )
     records = spans.assign(
         label=spans["arm"], analysed=True, duration_s=spans["end_s"] - spans["start_s"]
     )
@@ -244,7 +247,7 @@ def _dataset(
         list(frame.columns[2:]),
         groups[frame["subject"]].to_numpy(np.int64),
         excluded=account.excluded,
-        records=records[RECORD_COLUMNS],
+        records=records.reindex(columns=RECORD_COLUMNS),
         simulated=listing.simulated,
     )
 

@@ -54,8 +54,10 @@ def test_an_arm_within_a_cohort_is_the_classification_study(three):
 def test_arms_share_folds_and_are_compared_by_the_corrected_t(three):
     rows = three[1].predictions.query("train == 'a' and test == 'a'")
     assert (rows.groupby("subject")["fold"].agg(["nunique", "size"]) == [1, 2]).all(axis=None)
-    areas = rows.groupby(["feature_set", "fold"]).apply(
-        lambda fold: roc_auc_score(fold["label"] == "af", fold["p_af"])
+    areas = (
+        rows.set_index(["feature_set", "fold"])
+        .groupby(level=[0, 1])
+        .apply(lambda fold: roc_auc_score(fold["label"] == "af", fold["p_af"]))
     )
     gaps = areas["good"] - areas["poor"]
     t = gaps.mean() / np.sqrt((1 / 4 + 1 / 3) * gaps.var())

@@ -82,12 +82,13 @@ def test_a_group_of_any_set_shares_a_fold_and_equal_names_stay_apart():
     assert result.datasets["a"].features == ["signal", "signal (poor)"]
 
 
-@pytest.mark.parametrize(("column", "value"), [("digest", "a3"), ("record", "./x/../a3.hea")])
+@pytest.mark.parametrize(("column", "value"), [("digest", "a3"), ("file", "a3.hea")])
 def test_the_same_signal_or_file_in_two_cohorts_is_refused(column, value):
-    records = B.records.copy()
+    records = B.records.assign(file=B.records["record"] + ".hea")
+    files = A.records.assign(file=A.records["record"] + ".hea")
     records.loc[5, column] = value
     with pytest.raises(InputError, match=r"same signal \(a3 = "):
-        compared([A, replace(B, records=records)])
+        compared([replace(A, records=files), replace(B, records=records)])
 
 
 def test_equal_features_are_refused_even_if_the_hashes_differ():

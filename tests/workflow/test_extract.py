@@ -47,7 +47,7 @@ def test_recordings_combine_by_the_median_and_visits_stay_apart(workdir):
     rows = ["x,a.csv,pre", "x,b.csv,pre", "x,c.csv,pre", "x,d.csv,post", "y,a.csv,post"]
     Path("s.csv").write_text("\n".join(["subject,record,visit", *rows]))
     one = amplitude(records=["a.csv"]).iloc[0, 0]
-    with pytest.warns(pwml.PwmlWarning, match=r"Duplicate signals: x \(a.csv\) = y \(a.csv\)"):
+    with pytest.warns(pwml.PwmlWarning, match=r"Duplicate signals.*: x \(a.csv\) = y \(a.csv\)"):
         table = amplitude(cohort="s.csv")
     assert table.columns.tolist() == ["amplitude_II_pre", "amplitude_II_post"]
     np.testing.assert_allclose(table / one, [[2, 3], [np.nan, 1]], rtol=1e-3)
