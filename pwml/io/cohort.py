@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from pwml.errors import InputError
+from pwml.errors import InputError, listed
 from pwml.io.channels import Overrides
 from pwml.io.leads import split_names
 from pwml.io.numbers import is_missing
@@ -83,6 +83,11 @@ class Cohort:
     frame: pd.DataFrame
     notes: list[str]
 
+    @property
+    def simulated(self) -> bool:
+        """Whether the sheet says that it lists simulated records."""
+        return "simulated" in self.frame and bool(self.frame["simulated"].eq("yes").any())
+
 
 def read_cohort(path: str | PathLike[str]) -> Cohort:
     """Read and check a sheet. Its recordings are not opened: a bad one stops no cohort."""
@@ -94,6 +99,12 @@ def read_cohort(path: str | PathLike[str]) -> Cohort:
     if "visit" in frame:
         frame["visit"], merges = merge_spellings(frame["visit"])
         notes += merges
+        blank = frame["visit"].isna()
+        if blank.any() and not blank.all():
+            notes.append(
+                f"`visit` is empty in row {listed(frame.index[blank])}. Those recordings get "
+                "columns of their own, apart from every named visit: fill it in to join them."
+            )
     columns = {name: _values(frame, name, sheet) for name in (*_NUMBERS, *_TEXTS) if name in frame}
     finder, readers, entries = PathFinder(sheet.parent), registered(), []
     records = frame["record"].fillna("").tolist()

@@ -86,6 +86,8 @@ def subject_table(
             "Subjects that differ from another only in case or spacing are kept apart: "
             f"{listed(table.index[alike.to_numpy()])}. If they are one person, spell them alike."
         )
+    if len({require_column(frame, name, source) for name in covariates}) < len(covariates):
+        raise InputError(f"`covariates` names a column twice: {listed(covariates, 20)}.")
     for name in covariates:
         found = require_column(frame, name, source)
         if found == subjects.name or (label and found == require_column(frame, label, source)):

@@ -79,7 +79,7 @@ def classify_cautions(result: Result) -> list[str]:
 def _baseline(figures: Mapping[str, Any], where: str) -> Iterator[str]:
     if not beats_chance(figures):
         yield (
-            f"No better than chance{where}, as far as this data shows: the AUC is "
+            f"Not shown to be better than chance{where}: the AUC is "
             f"{estimate(figures, spelt=True)}, and guessing gives {CHANCE:.2f}."
         )
     baseline = figures["baseline_accuracy"]

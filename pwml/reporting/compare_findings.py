@@ -87,7 +87,7 @@ def compare_cautions(result: Result) -> Iterator[str]:
     if len(weak := arms[~(arms["auc_low"] > CHANCE)]):
         names = joined(map(quoted, weak["arm"].unique()), 4)
         yield (
-            f"No better than chance, as far as this data shows: the interval reaches {CHANCE:.2f} "
+            f"Not shown to be better than chance: the interval reaches {CHANCE:.2f} "
             f"for {len(weak)} of {counted(len(arms), 'AUC')}, which belong to {names}."
         )
     if len(plain := best[~(best["accuracy_low"].astype(float) > best["baseline_accuracy"])]):

@@ -28,6 +28,11 @@ def tracking_uri() -> str:
     """Return `MLFLOW_TRACKING_URI`, else `mlflow.db` in the working directory."""
     uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
     database = database_of(uri)
+    if database and re.search(r"\?|%[0-9A-Fa-f]{2}", str(database)):
+        raise InputError(
+            f"MLflow misreads the ? or % in {database}. Work in another folder, or set "
+            "MLFLOW_TRACKING_URI=sqlite:////another/folder/mlflow.db."
+        )
     return f"{_SQLITE}{database.as_posix()}" if database else uri
 
 

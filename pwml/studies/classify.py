@@ -32,6 +32,7 @@ Tables (absent where they do not apply):
 """
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -100,6 +101,7 @@ def run(config: ClassifyConfig, data: Dataset, test: Dataset | None = None) -> R
         protocols["test"] = external_test(final, sample, data, test, config.seed)
         metrics["test"] = protocols["test"].metrics
         notes += protocols["test"].notes
+        test = _with_unscored(test, protocols["test"].sample.subjects)
 
     tables = _protocol_tables(protocols) | model_tables(final, sample)
     if recipe.selection or recipe.is_stepwise:
@@ -119,6 +121,19 @@ def run(config: ClassifyConfig, data: Dataset, test: Dataset | None = None) -> R
     if test:
         datasets[test.name if test.name != data.name else f"{test.name} (test)"] = test
     return Result(config, metrics, tables, datasets, notes, final.pipeline)
+
+
+def _with_unscored(test: Dataset, scored: list[str]) -> Dataset:
+    """Move the test subjects that were not scored to the exclusions."""
+    kept = test.frame["subject"].isin(scored).to_numpy()
+    reason = "Its label is not one of the model's, or its values are a training subject's."
+    lost = test.frame.loc[~kept, ["subject"]].assign(record="", reason=reason)
+    return replace(
+        test,
+        frame=test.frame[kept].reset_index(drop=True),
+        groups=test.groups[kept],
+        excluded=pd.concat([test.excluded.astype(object), lost.astype(object)], ignore_index=True),
+    )
 
 
 def _design(config: ClassifyConfig, sample: Sample, splits: list[Split]) -> dict[str, Any]:

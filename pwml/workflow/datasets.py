@@ -48,10 +48,9 @@ def list_sheet(path: Path, config: LabelledConfig, name: str | None = None) -> L
     frame, notes = subject_table(cohort.frame, path, config.label, config.groups, config.covariates)
     records = pd.DataFrame([(e.subject, e.record) for e in cohort.entries])
     data = _labelled(name or path.stem, frame, [], config, records, [*cohort.notes, *notes])
-    simulated = "simulated" in cohort.frame and cohort.frame["simulated"].eq("yes").any()
     kept = set(data.frame["subject"])
     entries = [entry for entry in cohort.entries if entry.subject in kept]
-    return Listing(replace(data, simulated=bool(simulated)), entries, config.groups)
+    return Listing(replace(data, simulated=cohort.simulated), entries, config.groups)
 
 
 def list_table(path: Path, config: LabelledConfig) -> Listing:

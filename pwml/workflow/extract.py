@@ -58,6 +58,8 @@ def extract(
     warn(*measured.notes, *exclusion_notes(measured.excluded))
     table = measured.table
     if labels is not None:
+        if label in table:
+            raise InputError(f"{label!r} names a feature too. Rename the sheet's column.")
         table.insert(1, label, table["subject"].map(labels.set_index("subject")[label]))
     table.attrs["excluded"] = measured.excluded.to_dict("records")
     return table

@@ -20,7 +20,7 @@ from pwml.studies.result import Result
 from pwml.workflow.experiment import FORMAT, resolved_yaml
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.predict import versions_of
-from pwml.workflow.result_files import MODEL, OURS, metrics_json, plain, tables_of
+from pwml.workflow.result_files import MODEL, OURS, as_json, metrics_json, tables_of
 
 
 def publish(
@@ -35,7 +35,7 @@ def publish(
     result.metrics = {
         "format": FORMAT,
         "study": result.config.study,
-        **plain(result.metrics),
+        **as_json(result.metrics),
         "run_id": run.run_id,
         "model_uri": None,
     }

@@ -46,12 +46,12 @@ def tables_of(result: Result) -> dict[str, pd.DataFrame]:
     return files
 
 
-def plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     """Return nested figures as JSON has them: Python's own types, and None for NaN."""
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
+        return [as_json(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

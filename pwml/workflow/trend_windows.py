@@ -63,9 +63,8 @@ def prepare(config: TrendConfig) -> Listing:
             for onset_s in source.onsets_s
         ]
         choose_windows(config, at_most)
-    simulated = "simulated" in cohort.frame and cohort.frame["simulated"].eq("yes").any()
     notes = [*cohort.notes, *notes]
-    return Listing(config.cohort.stem, sources, subjects, notes, bool(simulated))
+    return Listing(config.cohort.stem, sources, subjects, notes, cohort.simulated)
 
 
 def run_trend(config: TrendConfig, listing: Listing, cache: Cache) -> Result:

@@ -41,7 +41,13 @@ def test_noise_is_not_flattered_and_the_methods_follow_the_settings_used():
     )
     rendered = render(result)
     assert "not clearly better than chance" in rendered.finding
-    for words in ("No better than chance", "than the baseline", "Few events", "Unstable", "as-pub"):
+    for words in (
+        "Not shown to be better",
+        "than the baseline",
+        "Few events",
+        "Unstable",
+        "as-pub",
+    ):
         assert has(rendered.cautions, words)
     text = Page(rendered.files["report.html"]).text
     for words in ("stratified 7-fold", "trees 7", "p < 0.3", "by SMOTE", "this one was taken"):

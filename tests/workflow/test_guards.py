@@ -105,3 +105,16 @@ def test_a_column_named_like_a_formula_reaches_the_model(table_study):
 def test_a_file_for_one_kind_of_study_serves_another_with_a_notice(table_study):
     with pytest.warns(pwml.PwmlWarning, match="no use for model, validation"):
         assert load_experiment(table_study, {"study": "differences"}).config.label == "af"
+
+
+def test_a_test_subject_that_is_not_scored_is_among_the_exclusions(table_study):
+    table = pd.read_csv("table.csv", dtype={"subject": str})
+    other = table.assign(subject="t" + table["subject"], x1=table["x1"] + 0.5)
+    other.loc[0, "af"] = "unsure"
+    pd.concat([other, table.tail(1)]).to_csv("other.csv", index=False)
+    result = pwml.run(table_study, test_table="other.csv")
+    assert result.metrics["test"]["subjects"] == 29
+    assert pd.read_csv(result.out / "excluded.csv", dtype=str)["subject"].tolist() == [
+        "t000",
+        "029",
+    ]
