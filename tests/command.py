@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from functools import partial
 from unittest.mock import patch
 
 from pwml.cli import main
@@ -59,7 +60,9 @@ def apart(*command, **options):
 @contextmanager
 def background(*command, **options):
     """Yield a process, and stop it afterwards."""
-    process = subprocess.Popen(list(map(str, command)), **options)
+    # A test run that a shell put in the background would hand on its deafness to Ctrl-C.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(list(map(str, command)), preexec_fn=listen, **options)
     try:
         yield process
     finally:
