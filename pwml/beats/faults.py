@@ -71,7 +71,7 @@ def _spike(samples: Floats, r: int, rate: float) -> float:
     """Return the size of a pacing stimulus before R, or 0.
 
     A stimulus is a kink that comes out of a quiet baseline, is sharper than the QRS that follows
-    it, and stands far above the noise. A burst of oscillation builds up, so it is none.
+    it, and stands far above the noise. A burst of oscillation has other kinks beside it.
     """
     reach = max(round(_KINK_S * rate), 1)
     first, last = max(r - int(_SPIKE_FROM_S * rate), reach), len(samples) - reach
@@ -85,7 +85,9 @@ def _spike(samples: Floats, r: int, rate: float) -> float:
     if best * (split - first) <= _OVER_NOISE * total:
         return 0.0
     quiet = range(max(best_at - int(0.03 * rate), reach), best_at - int(0.008 * rate) - reach)
-    for span, share in ((quiet, 0.25), (range(max(r - int(0.02 * rate), reach), last), 0.5)):
+    after = range(best_at + max(int(0.008 * rate), 3), min(best_at + int(0.018 * rate), last))
+    qrs = range(max(r - int(0.02 * rate), reach), last)
+    for span, share in ((quiet, 0.25), (after, 0.35), (qrs, 0.5)):
         for i in span:
             if abs(samples[i - reach] - 2 * samples[i] + samples[i + reach]) > share * best:
                 return 0.0

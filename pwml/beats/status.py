@@ -21,6 +21,7 @@ _MOST_DOUBT_S = 0.04  # SD of a boundary's distribution
 _CLEAN_P_LOGIT, _UNCLEAN_P_LOGIT = 1.5, 2.5  # log odds needed; a plain P wave has about 10
 _EDGE_S = 0.04  # of baseline that must precede a P wave
 _QTC_S = 0.39  # a usual QT at 60 a minute, carried to other rates by Fridericia's cube root
+_FLUTTER_RR_S = 0.46  # over 130 a minute, a wave on the T wave may well be 2:1 flutter
 _USUAL_PR_S = 0.16
 # The user's marks decide these, whatever status their table still holds.
 _FROM_MARKS = [Status.NO_P, Status.UNMARKED, Status.OUT_OF_ORDER]
@@ -42,13 +43,18 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     onset_s = np.where(has_p, waves.p_onset_s, waves.qrs_onset_s - _USUAL_PR_S)
     edge = found.at[:, None] / RATE + onset_s < _EDGE_S
     before_s = previous_s(found.at)
-    qt_s = _QTC_S * np.cbrt(np.minimum(running_quantile(before_s, 4), 1.2))
+    usual_s = running_quantile(before_s, 4)
+    qt_s = _QTC_S * np.cbrt(np.minimum(usual_s, 1.2))
+    overlaps = onset_s - waves.qrs_onset_s < (qt_s - before_s)[:, None]
+    # Among beats that mostly overlap, the few that seem not to are no better.
+    overlaps |= running_quantile(overlaps.astype(float), 4, 0.625) > 0.5
+    has_p &= ~(overlaps & (usual_s < _FLUTTER_RR_S)[:, None])
     ordered = waves.p_onset_s < waves.p_offset_s
     reasons = {
         **_of_the_beat(found, rhythm),
         Status.EDGE: edge,
         Status.NOISE: drowned | has_p & ~clean,
-        Status.OVERLAPS_T: onset_s - waves.qrs_onset_s < (qt_s - before_s)[:, None],
+        Status.OVERLAPS_T: overlaps,
         Status.NO_P: ~has_p,
         Status.OUT_OF_ORDER: ~ordered | (waves.p_offset_s > waves.qrs_onset_s),
     }

@@ -85,6 +85,15 @@ def test_a_burst_in_the_p_wave_is_no_pacing_spike():
     assert statuses(find_beats(simulated.recording)) == {"ok"}
 
 
+@pytest.mark.parametrize("window", ["rectangular", "gaussian"])
+def test_a_short_strong_burst_is_no_pacing_spike(window):
+    signal, onsets_s = ecg(rate=1000, noise_mv=0.002)
+    lag_s = np.arange(len(signal))[:, None] / 1000 - onsets_s - 0.05
+    size = np.abs(lag_s) < 0.01 if window == "rectangular" else np.exp(-0.5 * (lag_s / 0.008) ** 2)
+    signal += (0.15 * size * np.sin(2 * np.pi * 100 * lag_s)).sum(axis=1)
+    assert statuses(find_beats(pwml.io.Recording(signal, 1000))) == {"ok"}
+
+
 @pytest.fixture
 def annotated(tmp_path):
     signal = ecg(np.arange(0.6, 30))[0][:, None]

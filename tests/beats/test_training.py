@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pwml.beats import network, windows
+from training import databases, examples, synthetic
+
+
+def test_no_subject_is_in_two_folds(data):
+    folds = {name: databases.records(data, name) for name in databases.DATABASES}
+    subjects = {(path.name.split("_")[1], fold) for path, fold in folds["cpsc2021"].items()}
+    assert len(subjects) == len({subject for subject, _ in subjects})
+    excerpts = {path.name.removeprefix("sel"): fold for path, fold in folds["qtdb"].items()}
+    both = {path.name: fold for path, fold in folds["mitdb"].items() if path.name in excerpts}
+    assert both
+    assert both == {name: excerpts[name] for name in both}
+
+
+def test_drawn_labels_are_in_order_and_absent_without_a_p_wave():
+    rng = np.random.default_rng(0)
+    for strip in (synthetic.draw(rng, 2) for _ in range(40)):
+        present = strip.has_p == 1
+        assert (np.diff(strip.marks_s[present]) > 0).all()
+        assert np.isnan(strip.marks_s[~present][:, :2]).all()
+        assert not present[strip.in_af == 1].any()
+
+
+@pytest.mark.slow
+def test_examples_hold_every_fold_and_only_finite_inputs(data):
+    for group in examples.make(databases.load(data), 4000, seed=0):
+        assert set(group["fold"]) == {examples.DRAWN, *range(databases.FOLDS)}
+        assert np.isfinite(group["samples"]).all()
+        assert np.isfinite(group["context"]).all()
+
+
+def test_the_shipped_weights_are_small_plain_arrays():
+    weights = network.shipped_weights()
+    assert network.WEIGHTS_FILE.stat().st_size < 200_000
+    assert all(np.isfinite(array).all() for array in weights.values())
+    assert weights["stem"].shape[0] == 2 * network.STEM_TAPS
+    # Filters that sum to zero cannot see a baseline's level.
+    assert_allclose(
+        weights["stem"].reshape(2, 2 * windows.MARGIN + 2, -1).sum(axis=1), 0, atol=1e-5
+    )
