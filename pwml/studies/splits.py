@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pwml.models.folds import stratified_folds
 from pwml.stats.roc import Codes
@@ -73,6 +74,12 @@ def splits_digest(splits: Sequence[Split], subjects: Sequence[str]) -> str:
     """Return a hash that is equal only for the same splits of the same subjects."""
     digest = hashlib.sha256("\0".join(subjects).encode())
     for split in splits:
-        numbers = [[split.repeat, split.fold], split.test, [-1], split.held_out, [-1]]
+        numbers: list[ArrayLike] = [
+            [split.repeat, split.fold],
+            split.test,
+            [-1],
+            split.held_out,
+            [-1],
+        ]
         digest.update(np.concatenate(numbers).astype("<i8").tobytes())
     return digest.hexdigest()[:16]
