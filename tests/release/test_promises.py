@@ -30,6 +30,7 @@ def test_every_format_has_a_stored_result():
 
 
 @stored
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_a_stored_model_predicts_what_it_did(folder, sheet):
     then = pd.read_csv(folder / "scores.csv").filter(like="p_")
     features = folder / "features.csv"
