@@ -17,6 +17,7 @@ from pwml.studies.scoring import Validated
 
 # Two people do not agree in this many measurements that are not whole numbers.
 FINGERPRINT_VALUES = 5
+_KEPT_BITS = 30  # a copy that passed through a spreadsheet differs in its last digits
 
 
 def fingerprints(subjects: Iterable[str], features: pd.DataFrame) -> list[bytes]:
@@ -24,7 +25,8 @@ def fingerprints(subjects: Iterable[str], features: pd.DataFrame) -> list[bytes]
 
     That is its values, with the subject's name if they are too few to tell people apart.
     """
-    values = features.to_numpy(float)
+    mantissa, exponent = np.frexp(features.to_numpy(float))
+    values = np.ldexp(np.round(mantissa * 2**_KEPT_BITS), exponent - _KEPT_BITS)
     values = np.where(np.isfinite(values), values, np.inf)
     fine = (values != values.round()).sum(axis=1)
     return [
