@@ -3,6 +3,7 @@
 Each command imports what it needs when it runs, so that `--help` is instant.
 """
 
+import io
 import os
 import signal
 import sys
@@ -59,6 +60,8 @@ def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # tasks get one thread anyway
         os.environ.setdefault(name, "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's Ctrl-C
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page may lack µ or a user's text
+        sys.stdout.reconfigure(errors="replace")
     plain = warnings.formatwarning
 
     def worded(message: Warning | str, category: type[Warning], *place: object) -> str:

@@ -52,3 +52,8 @@ def test_the_wheel_runs_the_public_cohorts_and_serves_them(installed, data):
 def test_help_loads_no_numerical_library():
     program = "import sys, pwml.cli; print({'numpy', 'pandas', 'mlflow'} & set(sys.modules))"
     assert apart(sys.executable, "-c", program).stdout.strip() == "set()"
+
+
+def test_a_terminal_that_lacks_a_character_still_gets_the_text(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "?V" in apart(*PWML, "features", "shape").stdout
