@@ -22,6 +22,8 @@ STORE_ERRORS = (MlflowException, SQLAlchemyError, OSError)
 _SQLITE = "sqlite:///"
 _NAME_LIMIT = 480  # MLflow allows 500 characters; the rest is room for a number
 _PROBE_TIMEOUT_S = 10
+# Without it, MLflow's UI opens the experiment in its view for language models.
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 
 
 def tracking_uri() -> str:
@@ -114,7 +116,8 @@ def experiment_id(client: MlflowClient, name: str) -> str:
         found = client.get_experiment_by_name(wanted)
         if found is None:
             with suppress(MlflowException):  # another run may have created it meanwhile
-                client.create_experiment(wanted, _artifacts_of(database) if database else None)
+                artifacts = _artifacts_of(database) if database else None
+                client.create_experiment(wanted, artifacts, _EXPERIMENT_TAGS)
             found = client.get_experiment_by_name(wanted)
         if found is None:
             raise MlflowException(f"the experiment {wanted!r} could not be created")
