@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pwml.cli.options import Cohort, Extractors, Jobs, NoCache, OutFile, Records, Rhythm, Scheduler
-from pwml.errors import InputError
 
 
 def inspect(
@@ -31,8 +30,10 @@ def inspect(
     from pwml.reporting.inspect import describe
     from pwml.workflow.outputs import output_file
 
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"Cannot draw to {plot.name!r}. End its name in .png, .svg or .pdf.")
+    if plot:
+        from pwml.reporting import inspect_plot
+
+        inspect_plot.check_format(plot)
     folder = output_file(plot) if plot else None
     recording = read(
         record,
@@ -46,10 +47,8 @@ def inspect(
     found = find_beats(recording, marks=marks, rhythm=rhythm)
     print(describe(found))
     if plot and folder:
-        from pwml.reporting.inspect_plot import plot as draw
-
         with folder.writing(plot.name) as partial:
-            draw(found, partial)
+            inspect_plot.plot(found, partial)
         print(f"Wrote {plot}")
 
 

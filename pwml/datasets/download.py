@@ -1,6 +1,5 @@
 """Downloads that are checked against SHA-256 sums, and resume where they stopped."""
 
-import hashlib
 import re
 import time
 from http import HTTPStatus
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import requests
 
+from pwml._cache import file_sha256
 from pwml.errors import InputError, warn
 
 _TIMEOUT_S = 60
@@ -38,18 +38,14 @@ def download(session: requests.Session, url: str, path: Path, sha256: str) -> No
     partial = path.with_name(f"{path.name}.part")
     _transfer(session, url, partial, sha256)
     if path.exists():  # it may be the user's own
-        with path.open("rb") as file:
-            tag = hashlib.file_digest(file, "sha256").hexdigest()[:8]
+        tag = file_sha256(path)[:8]
         kept = path.replace(path.with_name(f"{path.name}.{tag}.old"))
         warn(f"{path} differed from PhysioNet's file and is replaced. It is kept as {kept.name}.")
     partial.replace(path)
 
 
 def _matches(path: Path, sha256: str) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == sha256
+    return path.is_file() and file_sha256(path) == sha256
 
 
 def _transfer(session: requests.Session, url: str, partial: Path, sha256: str | None) -> None:

@@ -26,11 +26,16 @@ _FORMATS = (".png", ".svg", ".pdf")
 _OK, _REJECTED, _MEDIAN = COLOURS[2], COLOURS[1], COLOURS[0]
 
 
+def check_format(path: Path) -> None:
+    """Refuse a name that `plot` cannot save to."""
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"Cannot draw to {path.name!r}. End its name in {', '.join(_FORMATS)}.")
+
+
 def plot(beats: Beats, path: str | PathLike[str], start_s: float | None = None) -> None:
     """Save `draw`'s figure as PNG, SVG or PDF."""
     path = Path(path)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"Cannot draw to {path.name!r}. End its name in {', '.join(_FORMATS)}.")
+    check_format(path)
     with style():
         figure = draw(beats, start_s)
         with atomic(path) as partial:

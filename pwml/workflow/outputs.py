@@ -1,6 +1,5 @@
 """Writes outputs atomically, and never over a file that pwml did not write."""
 
-import hashlib
 import re
 import shutil
 import tempfile
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pwml._atomic import atomic
+from pwml._cache import file_sha256
 from pwml.errors import InputError, listed
 
 LEDGER = ".pwml-written"
@@ -83,8 +83,7 @@ class OutputFolder:
 
 
 def _line(content: Path, name: str | Path) -> str:
-    with content.open("rb") as file:
-        return f"{hashlib.file_digest(file, 'sha256').hexdigest()}  {Path(name).as_posix()}"
+    return f"{file_sha256(content)}  {Path(name).as_posix()}"
 
 
 def output_file(path: Path) -> OutputFolder:

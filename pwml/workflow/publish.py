@@ -40,7 +40,7 @@ def publish(
         "model_uri": None,
     }
     with tempfile.TemporaryDirectory(prefix="pwml-") as scratch:
-        files, model = Path(scratch, "files"), Path(scratch, MODEL)
+        files, report, model = (Path(scratch, name) for name in ("files", "report", MODEL))
         if _save_model(result, plan, model):
             result.metrics["model_uri"] = str(folder.folder.absolute() / MODEL)
         write_text(files / "experiment.yaml", resolved_yaml(settings, folder.folder))
@@ -58,12 +58,13 @@ def publish(
                 result.metrics["model_uri"] = run.log_model(model)
         except STORE_ERRORS as error:
             lost = error
-        _report(result, files)
-        folder.copy_in(files)
+        _report(result, report)
+        folder.copy_in(report)
         try:
             if lost is None:
                 run.log(tags={"mlflow.note.content": result.finding[:5000]})
                 run.log_files(files)
+                run.log_files(report)
                 run.end()
         except STORE_ERRORS as error:
             lost = error

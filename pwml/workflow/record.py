@@ -1,6 +1,5 @@
 """Measures one recording, through the cache. This runs in worker processes."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -9,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pwml._cache import Cache, code_key, key_of
+from pwml._cache import Cache, code_key, file_sha256, key_of
 from pwml.beats import Beats
 from pwml.beats.find import analyse
 from pwml.errors import InputError
@@ -149,5 +148,4 @@ def _file_key(path: Path) -> str:
 
 @lru_cache(maxsize=8)  # one table of marks may serve every record of a cohort
 def _hash(path: Path, size: int, changed_ns: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return file_sha256(path)
