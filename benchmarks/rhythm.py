@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.held_out import held_out_beats, scorer
 from pwml.beats import BeatKind, Beats
-from pwml.beats.rhythm_annotations import af_episodes
+from pwml.beats.annotated_af import af_episodes
 from pwml.beats.trace import Flags
 from pwml.io import read_annotations
 

@@ -12,10 +12,11 @@ import pywt
 
 import pwml
 from pwml.beats import Beats
-from pwml.features import make_plan, morlet, per_beat
-from pwml.features.epochs import epochs
+from pwml.features import make_plan, per_beat
 from pwml.features.extractors import wavelet
-from pwml.features.main_beats import main_beats
+from pwml.features.waves import morlet
+from pwml.features.waves.epochs import epochs
+from pwml.features.waves.main_beats import main_beats
 from pwml.simulation import simulate
 
 STATISTICS = {"mean_energy": np.mean, "median_energy": np.median, "max_energy": np.max}

@@ -9,10 +9,10 @@ import pandas as pd
 import wfdb
 
 import pwml.io
+from pwml.beats.annotated_af import af_episodes
 from pwml.beats.complexes import find_complexes
 from pwml.beats.find import CHUNK
 from pwml.beats.rhythm import usual_beats
-from pwml.beats.rhythm_annotations import af_episodes
 from pwml.beats.trace import RATE, Floats, Source
 from pwml.beats.user_marks import annotated_waves
 from training.strip import Strip

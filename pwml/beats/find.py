@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from pwml.beats import network, qrs, status
+from pwml.beats.annotated_af import is_annotated, labelled_episodes
 from pwml.beats.beats import BeatKind, Beats, Status
 from pwml.beats.complexes import find_complexes
 from pwml.beats.delineate import delineate
 from pwml.beats.marks_table import table_waves
 from pwml.beats.rhythm import Rhythm, classify, episodes, usual_beats
-from pwml.beats.rhythm_annotations import is_annotated, labelled_episodes
 from pwml.beats.trace import RATE, Floats, Source
 from pwml.beats.user_marks import UNSTATED, Given, annotated_waves
 from pwml.errors import InputError, warn

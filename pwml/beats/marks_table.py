@@ -13,7 +13,7 @@ from pwml.beats.user_marks import UNSTATED, Given, check_placed, next_beat, same
 from pwml.errors import InputError, listed
 from pwml.io import Recording
 from pwml.io.leads import standard_name
-from pwml.io.table import find_column, read_table, require_column, to_numbers
+from pwml.io.sheets.table import find_column, read_table, require_column, to_numbers
 
 _MARKS = ["p_onset_s", "p_peak_s", "p_offset_s", "qrs_onset_s"]
 _WORDS = ["record", "lead", "status", "kind"]

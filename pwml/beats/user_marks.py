@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pwml.beats.rhythm_annotations import is_annotated
+from pwml.beats.annotated_af import is_annotated
 from pwml.beats.trace import Flags, Floats, Indices
 from pwml.errors import InputError
 from pwml.io import Recording, read_annotations

@@ -32,7 +32,7 @@ Extractors = Annotated[
 
 def assignments(texts: Iterable[str] | None) -> dict[str, Any]:
     """Return `--set key=value` options, each value read as in a YAML file."""
-    from pwml.io.yaml_file import parse_yaml
+    from pwml.io.sheets.yaml_file import parse_yaml
 
     settings = {}
     for text in texts or ():

@@ -13,7 +13,7 @@ from pwml._progress import track
 from pwml.datasets import sheets
 from pwml.datasets.download import checksums, download
 from pwml.errors import InputError, unknown_name, warn
-from pwml.io.table_writer import write_table
+from pwml.io.sheets.writer import write_table
 
 PHYSIONET_URL = "https://physionet.org/files"
 _PHYSIONET = "Goldberger et al., Circulation 101:e215, 2000 (PhysioNet)."

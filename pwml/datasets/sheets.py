@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pwml.io.table import read_table, require_column
+from pwml.io.sheets.table import read_table, require_column
 
 COHORT, TEST_COHORT = "cohort.csv", "test_cohort.csv"
 Sheets = dict[str, pd.DataFrame]

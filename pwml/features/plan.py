@@ -14,7 +14,7 @@ from pwml.errors import InputError, listed, unknown_name, warn
 from pwml.features import registry
 from pwml.features.declaration import Extractor, Measured, Missing
 from pwml.features.step import UNCALIBRATED, Step, check_needs, is_voltage
-from pwml.io.yaml_file import load_yaml
+from pwml.io.sheets.yaml_file import load_yaml
 
 Spec = str | Mapping[str, Any]
 _SET_KEYS = ("name", "description", "citation", "features")

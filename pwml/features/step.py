@@ -14,9 +14,9 @@ from pwml.beats import Beats
 from pwml.errors import InputError, listed
 from pwml.features.declaration import Extractor, Measured, Missing, Needs, Row, too_few
 from pwml.features.fingerprint import fingerprint
-from pwml.features.lead_choice import choose_leads
-from pwml.features.leads import commonest_rejection, count_independent, too_few_leads
 from pwml.features.settings import WaveSettings, checked
+from pwml.features.waves.lead_choice import choose_leads
+from pwml.features.waves.leads import commonest_rejection, count_independent, too_few_leads
 
 UNCALIBRATED = "the signal is in counts with no gain; give `gain` to measure amplitudes"
 _VOLTAGES = re.compile(r"(?<![a-zA-Z])[µμum]?V(?![a-zA-Z])")

@@ -8,7 +8,7 @@ import numpy as np
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, count
 from pwml.features.declaration import MIN_BEATS, Missing, Row
-from pwml.features.leads import Leads
+from pwml.features.waves.leads import Leads
 
 
 def blank(beats: Beats, leads: Leads, measures: Sequence[str]) -> dict[str, Floats]:

@@ -18,7 +18,7 @@ from mlflow.types.schema import AnyType, ColSpec, Schema
 
 import pwml
 from pwml.errors import InputError, listed
-from pwml.io.table_writer import escape
+from pwml.io.sheets.writer import escape
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.reporting.model_inputs import Inputs
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pwml.errors import InputError, listed, warn
-from pwml.io.table_writer import escape
+from pwml.io.sheets.writer import escape
 
 
 @dataclass(frozen=True)

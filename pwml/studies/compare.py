@@ -27,7 +27,7 @@ import pandas as pd
 
 from pwml._cache import Cache
 from pwml.errors import InputError, listed
-from pwml.io.subjects import match_label
+from pwml.io.sheets.subjects import match_label
 from pwml.stats.roc import Codes
 from pwml.studies.checks import check_columns, check_learning, plan_splits
 from pwml.studies.compare_arms import Job, validate_across, validate_within

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed
-from pwml.io.subjects import label_key
+from pwml.io.sheets.subjects import label_key
 from pwml.stats.roc import Codes
 from pwml.studies.compare_config import CompareConfig
 from pwml.studies.data import Dataset

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed
-from pwml.io.subjects import match_label
+from pwml.io.sheets.subjects import match_label
 from pwml.models.prepare import level_of
 from pwml.stats.intervals import Bootstrap
 from pwml.stats.metrics import HeldOut

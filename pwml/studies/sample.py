@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import unknown_name
-from pwml.io.subjects import match_label
+from pwml.io.sheets.subjects import match_label
 from pwml.stats.roc import Codes
 from pwml.studies.data import Dataset
 

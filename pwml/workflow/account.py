@@ -5,7 +5,7 @@ from collections import defaultdict
 import pandas as pd
 
 from pwml.errors import InputError, listed
-from pwml.io.cohort import Entry
+from pwml.io.sheets.cohort import Entry
 from pwml.studies.data import EXCLUDED_COLUMNS
 
 MOST_NAMED = 20

@@ -9,8 +9,8 @@ import pandas as pd
 from pwml._parallel import stream_tasks
 from pwml.beats.find import analyse
 from pwml.errors import warn
-from pwml.io.cohort import Entry
-from pwml.io.table_writer import escape
+from pwml.io.sheets.cohort import Entry
+from pwml.io.sheets.writer import escape
 from pwml.workflow.account import Account, exclusion_notes
 from pwml.workflow.record import Failure, contained
 

@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 from pwml._cache import Cache
 from pwml.errors import InputError, listed
 from pwml.features.plan import FeaturePlan
-from pwml.io.cohort import Entry
-from pwml.io.feature_table import read_feature_table
-from pwml.io.subjects import subject_table
+from pwml.io.sheets.cohort import Entry
+from pwml.io.sheets.feature_table import read_feature_table
+from pwml.io.sheets.subjects import subject_table
 from pwml.studies.config import LabelledConfig
 from pwml.studies.data import EXCLUDED_COLUMNS, Dataset, signals_of
 from pwml.studies.external import fingerprints

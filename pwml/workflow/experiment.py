@@ -12,8 +12,8 @@ from pydantic import ValidationError
 
 from pwml._resources import shipped
 from pwml.errors import InputError, listed, unknown_name, warn
-from pwml.io.paths import PathFinder
-from pwml.io.yaml_file import dump_yaml, load_yaml
+from pwml.io.sheets.paths import PathFinder
+from pwml.io.sheets.yaml_file import dump_yaml, load_yaml
 from pwml.studies.config import StudyConfig
 from pwml.studies.learning_config import LearningConfig
 

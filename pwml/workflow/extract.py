@@ -9,7 +9,7 @@ from pwml._cache import Cache
 from pwml._parallel import workers
 from pwml.errors import InputError, warn
 from pwml.features import make_plan
-from pwml.io.subjects import subject_table
+from pwml.io.sheets.subjects import subject_table
 from pwml.studies.config import FeatureSpec
 from pwml.workflow.account import exclusion_notes
 from pwml.workflow.measure import measure_cohort

@@ -16,7 +16,7 @@ from pwml._cache import Cache
 from pwml._parallel import stream_tasks
 from pwml.errors import InputError, listed
 from pwml.features.plan import FeaturePlan
-from pwml.io.cohort import Entry
+from pwml.io.sheets.cohort import Entry
 from pwml.studies.data import RECORD_COLUMNS, WAVE_COLUMNS, signals_of
 from pwml.workflow.account import Account
 from pwml.workflow.record import Failure, MeasuredRecord, contained, measure

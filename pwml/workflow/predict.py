@@ -14,10 +14,10 @@ from pwml._cache import Cache
 from pwml._parallel import workers
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan, make_plan
-from pwml.io.cohort import Cohort, Entry
-from pwml.io.feature_table import read_feature_table
-from pwml.io.subjects import match_label, subject_table
-from pwml.io.table import find_column, read_table
+from pwml.io.sheets.cohort import Cohort, Entry
+from pwml.io.sheets.feature_table import read_feature_table
+from pwml.io.sheets.subjects import match_label, subject_table
+from pwml.io.sheets.table import find_column, read_table
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.reporting import mlflow_model
 from pwml.reporting.mlflow_model import Card, StoredModel

@@ -10,7 +10,7 @@ from typing import Any
 from pwml._cache import Cache
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan, make_plan
-from pwml.io.table import find_column, read_table
+from pwml.io.sheets.table import find_column, read_table
 from pwml.studies.config import CohortConfig
 from pwml.studies.data import Dataset, signals_of
 from pwml.studies.result import Result

@@ -10,7 +10,7 @@ from typing import Any
 from pwml._atomic import write_text
 from pwml.errors import warn
 from pwml.features.plan import FeaturePlan
-from pwml.io.table_writer import write_table
+from pwml.io.sheets.writer import write_table
 from pwml.reporting import mlflow_model
 from pwml.reporting.model_inputs import Inputs
 from pwml.reporting.render import render

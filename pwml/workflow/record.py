@@ -18,7 +18,7 @@ from pwml.features.plan import FeaturePlan
 from pwml.features.step import Step
 from pwml.io import Recording
 from pwml.io.annotations import annotation_path
-from pwml.io.cohort import Entry
+from pwml.io.sheets.cohort import Entry
 
 Out = TypeVar("Out")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pwml.errors import InputError, listed, warn
 from pwml.io import Recording, record_files
-from pwml.io.cohort import Cohort, Entry, read_cohort
+from pwml.io.sheets.cohort import Cohort, Entry, read_cohort
 
 PathLike = str | os.PathLike[str]
 Record = PathLike | Recording

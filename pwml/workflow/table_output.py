@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from pwml.errors import InputError
-from pwml.io.table_writer import write_table
+from pwml.io.sheets.writer import write_table
 from pwml.workflow.outputs import output_file
 from pwml.workflow.result_files import OURS
 

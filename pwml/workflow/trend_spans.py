@@ -9,11 +9,11 @@ from statistics import median_high
 from typing import Literal, NamedTuple
 
 from pwml._cache import Cache, key_of
+from pwml.beats.annotated_af import labelled_episodes
 from pwml.beats.find import analyse
-from pwml.beats.rhythm_annotations import labelled_episodes
 from pwml.errors import InputError
 from pwml.io import Recording
-from pwml.io.cohort import Entry
+from pwml.io.sheets.cohort import Entry
 from pwml.stats.turning_point import FEWEST_WINDOWS
 from pwml.studies.trend import BEFORE_AF, CONTROL
 from pwml.studies.trend_config import PAPER_SPAN_MIN, TrendConfig

@@ -13,8 +13,8 @@ from pwml._parallel import run_tasks, stream_tasks
 from pwml.beats.find import analyse
 from pwml.errors import InputError, listed, warn
 from pwml.features.extractors import mad
-from pwml.io.cohort import Entry
-from pwml.io.subjects import subject_table
+from pwml.io.sheets.cohort import Entry
+from pwml.io.sheets.subjects import subject_table
 from pwml.stats.turning_point import median_curve
 from pwml.studies import trend
 from pwml.studies.data import RECORD_COLUMNS, Dataset

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pwml.io
 from pwml.beats import BeatKind, find_beats
-from pwml.beats.rhythm_annotations import af_episodes
+from pwml.beats.annotated_af import af_episodes
 from pwml.errors import InputError, PwmlWarning
 from pwml.simulation import simulate
 from tests.beats.drawn import ecg, recorded, statuses

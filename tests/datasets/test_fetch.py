@@ -9,7 +9,7 @@ import pytest
 
 from pwml.datasets import citation, download, fetch
 from pwml.errors import InputError, PwmlWarning
-from pwml.io.cohort import read_cohort
+from pwml.io.sheets.cohort import read_cohort
 
 VERSIONS = {"ludb": "1.0.1", "afpdb": "1.0.0", "ptbdb": "1.0.0"}
 SIGNAL = bytes(range(256)) * 400

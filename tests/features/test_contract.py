@@ -10,8 +10,9 @@ from pytest import approx
 
 import pwml
 from pwml.beats import Status
-from pwml.features import filtering, make_plan, per_beat, registry
+from pwml.features import make_plan, per_beat, registry
 from pwml.features.step import UNCALIBRATED
+from pwml.features.waves import filtering
 from pwml.io import Recording
 from pwml.simulation import simulate_record
 from tests.features.planted import planted, true_beats, with_signal, with_status
@@ -171,7 +172,7 @@ def test_chunk_borders_change_nothing(monkeypatch, extra):
     plan = make_plan([{n: s and s | {"epoch_s": 50}} for step in steps for n, s in step.items()])
     whole = plan.measure(beats).values
     monkeypatch.setattr(filtering, "SHARED_VALUES", 10_000)
-    monkeypatch.setattr("pwml.features.epochs.READ_S", 1)
+    monkeypatch.setattr("pwml.features.waves.epochs.READ_S", 1)
     assert not differing(plan.measure(dataclasses.replace(beats)).values, whole)
 
 

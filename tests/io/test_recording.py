@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pwml.errors import InputError, PwmlWarning
 from pwml.io import Recording, open_recording, read, reader, user_readers
-from pwml.io.cohort import Entry
 from pwml.io.leads import canonical_names, split_names
+from pwml.io.sheets.cohort import Entry
 from tests.io.writers import RATE, counts, edf, wfdb_record
 
 MV = counts() / 200

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from pwml.errors import InputError
-from pwml.io.cohort import read_cohort
+from pwml.io.sheets.cohort import read_cohort
 from pwml.simulation import simulate_cohort
 from pwml.simulation.designs import DESIGNS
 

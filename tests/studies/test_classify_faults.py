@@ -9,7 +9,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from pwml._resources import shipped
 from pwml.errors import InputError
-from pwml.io.yaml_file import load_yaml
+from pwml.io.sheets.yaml_file import load_yaml
 from pwml.studies import classify
 from pwml.studies.classify_config import ClassifyConfig
 from tests.studies.classify_data import SMALL_FOREST, dataset, planted, study

@@ -9,7 +9,7 @@ import pytest
 import wfdb
 
 import pwml
-from pwml.io.feature_table import read_feature_table
+from pwml.io.sheets.feature_table import read_feature_table
 from pwml.simulation import simulate_cohort
 from pwml.workflow.datasets import complete, list_sheet
 from pwml.workflow.experiment import load_experiment

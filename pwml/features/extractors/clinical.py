@@ -5,19 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from pwml.beats import Beats
-from pwml.features.alignment import aligned_jointly
 from pwml.features.arrays import Floats, count, mean, median, ratio, span
 from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, too_few
-from pwml.features.deflections import AveragedWave
-from pwml.features.epochs import epochs, joint_marks
-from pwml.features.filtering import filter_notes
-from pwml.features.frontal import NO_FRONTAL_PLANE, frontal_axis
-from pwml.features.lead_choice import choose_leads
-from pwml.features.leads import XYZ, XYZ_MATRICES, XYZ_SOURCES, Leads, gain_notes
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
-from pwml.features.spatial import principal_components
 from pwml.features.tables import by_column
+from pwml.features.waves.alignment import aligned_jointly
+from pwml.features.waves.deflections import AveragedWave
+from pwml.features.waves.epochs import epochs, joint_marks
+from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.frontal import NO_FRONTAL_PLANE, frontal_axis
+from pwml.features.waves.lead_choice import choose_leads
+from pwml.features.waves.leads import XYZ, XYZ_MATRICES, XYZ_SOURCES, Leads, gain_notes
+from pwml.features.waves.spatial import principal_components
 
 POINTS = 121
 BLOCK_MS = 120.0

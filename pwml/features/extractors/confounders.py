@@ -8,15 +8,15 @@ from pydantic import Field
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, median
 from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, too_few
-from pwml.features.epochs import LEVEL_S, Epoch, epochs
-from pwml.features.filtering import filter_notes
-from pwml.features.frontal import NO_FRONTAL_PLANE, frontal_axis
-from pwml.features.intervals import normal_intervals, rmssd
-from pwml.features.lead_choice import choose_leads
-from pwml.features.leads import Leads, gain_notes
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
 from pwml.features.tables import LeadWriter, by_column
+from pwml.features.waves.epochs import LEVEL_S, Epoch, epochs
+from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.frontal import NO_FRONTAL_PLANE, frontal_axis
+from pwml.features.waves.intervals import normal_intervals, rmssd
+from pwml.features.waves.lead_choice import choose_leads
+from pwml.features.waves.leads import Leads, gain_notes
 
 NOISE_S = 0.05
 QRS_AFTER_R_S = 0.06

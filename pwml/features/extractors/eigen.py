@@ -6,17 +6,17 @@ import numpy as np
 from pydantic import Field
 
 from pwml.beats import Beats
-from pwml.features.alignment import fixed_window, joint_bounds, lagged_products
 from pwml.features.arrays import Floats, centred, cosine, count, cv, mean, median, norm, ratio, sd
 from pwml.features.declaration import MIN_BEATS, MIN_SERIES_BEATS, Column, Needs, Row, too_few
-from pwml.features.epochs import Epoch, epochs
-from pwml.features.filtering import filter_notes
-from pwml.features.lead_choice import choose_leads
-from pwml.features.leads import too_few_leads
 from pwml.features.registry import extractor
-from pwml.features.series import linear_predictability, regularity
 from pwml.features.settings import WaveSettings
-from pwml.features.spatial import combination_notes, independent_leads, principal_components
+from pwml.features.waves.alignment import fixed_window, joint_bounds, lagged_products
+from pwml.features.waves.epochs import Epoch, epochs
+from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.lead_choice import choose_leads
+from pwml.features.waves.leads import too_few_leads
+from pwml.features.waves.series import linear_predictability, regularity
+from pwml.features.waves.spatial import combination_notes, independent_leads, principal_components
 
 NUMBERS = (1, 2, 3)
 STEP_S = 0.002

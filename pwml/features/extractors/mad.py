@@ -9,15 +9,15 @@ import numpy as np
 from pydantic import Field
 
 from pwml.beats import Beats
-from pwml.features.alignment import fixed_window, joint_bounds
 from pwml.features.arrays import Flags, Floats, Indices, median, norm, ratio
 from pwml.features.declaration import MIN_BEATS, Column, Needs, Row, too_few
-from pwml.features.epochs import Epoch, epochs, even_edges
-from pwml.features.filtering import filter_notes
-from pwml.features.lead_choice import choose_leads
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
-from pwml.features.spatial import combination_notes
+from pwml.features.waves.alignment import fixed_window, joint_bounds
+from pwml.features.waves.epochs import Epoch, epochs, even_edges
+from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.lead_choice import choose_leads
+from pwml.features.waves.spatial import combination_notes
 
 STEP_S = 0.002
 """The paper resamples to 500 Hz."""

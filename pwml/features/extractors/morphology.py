@@ -5,11 +5,11 @@ import numpy as np
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, count, mean
 from pwml.features.declaration import MIN_SERIES_BEATS, Column, Missing, Needs, Row, too_few
-from pwml.features.filtering import filter_notes
-from pwml.features.main_beats import SOURCE, MainBeats, MorphologySettings, main_beats
 from pwml.features.registry import extractor
 from pwml.features.tables import LeadWriter, by_column
-from pwml.features.templates import MAIN, OTHER, SECONDARY, UNJUDGED
+from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.main_beats import SOURCE, MainBeats, MorphologySettings, main_beats
+from pwml.features.waves.templates import MAIN, OTHER, SECONDARY, UNJUDGED
 
 SHARES = {"main_pct": MAIN, "secondary_pct": SECONDARY, "other_pct": OTHER}
 COLUMNS = (

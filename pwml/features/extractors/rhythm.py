@@ -5,14 +5,14 @@ import numpy as np
 from pwml.beats import BeatKind, Beats
 from pwml.features.arrays import Flags, Floats, Indices, count, mean, sd
 from pwml.features.declaration import Column, Missing, Row, too_few
-from pwml.features.intervals import (
+from pwml.features.registry import extractor
+from pwml.features.waves.intervals import (
     MIN_INTERVALS,
     NO_SINUS,
     intervals_between,
     normal_intervals,
     rmssd,
 )
-from pwml.features.registry import extractor
 
 NN50_MS = 50.0
 RUN_BEATS = 3

@@ -7,16 +7,16 @@ from pydantic import Field
 
 from pwml.beats import Beats
 from pwml.features import arrays
-from pwml.features.alignment import aligned_by_lead
 from pwml.features.arrays import Floats, centred, cosine, count, mean, median, ratio, span
 from pwml.features.declaration import MIN_BEATS, Column, Needs, Row, too_few
-from pwml.features.epochs import Epoch, epochs
-from pwml.features.filtering import filter_notes
-from pwml.features.lead_choice import choose_leads
-from pwml.features.leads import Leads
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
 from pwml.features.tables import LeadWriter, blank, by_column
+from pwml.features.waves.alignment import aligned_by_lead
+from pwml.features.waves.epochs import Epoch, epochs
+from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.lead_choice import choose_leads
+from pwml.features.waves.leads import Leads
 
 POINTS = 121
 """From onset to offset, whatever the sampling rate: about the paper's 1000 Hz."""

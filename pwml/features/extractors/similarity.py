@@ -6,23 +6,23 @@ import numpy as np
 from pydantic import Field
 
 from pwml.beats import Beats
-from pwml.features.alignment import aligned_jointly
 from pwml.features.arrays import Flags, Floats, centred, cosine, count, median, norm, ratio
 from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, too_few
-from pwml.features.epochs import Epoch, epochs
-from pwml.features.filtering import filter_notes
-from pwml.features.lead_choice import choose_leads, clearest_lead
-from pwml.features.leads import Leads, too_few_leads
-from pwml.features.outliers import false_waves
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
-from pwml.features.spatial import (
+from pwml.features.tables import by_column
+from pwml.features.waves.alignment import aligned_jointly
+from pwml.features.waves.epochs import Epoch, epochs
+from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.lead_choice import choose_leads, clearest_lead
+from pwml.features.waves.leads import Leads, too_few_leads
+from pwml.features.waves.outliers import false_waves
+from pwml.features.waves.spatial import (
     combination_notes,
     independent_leads,
     principal_components,
     qrs_windows,
 )
-from pwml.features.tables import by_column
 
 COMPONENTS = ("PC1", "PC2", "PC3")
 POINTS = 48

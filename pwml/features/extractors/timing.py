@@ -5,7 +5,9 @@ import numpy as np
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, ratio
 from pwml.features.declaration import MIN_BEATS, Needs, Row
-from pwml.features.main_beats import (
+from pwml.features.registry import extractor
+from pwml.features.tables import LeadWriter, by_column
+from pwml.features.waves.main_beats import (
     SOURCE,
     MainBeats,
     MorphologySettings,
@@ -13,8 +15,6 @@ from pwml.features.main_beats import (
     put_statistics,
     statistic_columns,
 )
-from pwml.features.registry import extractor
-from pwml.features.tables import LeadWriter, by_column
 
 MARKS = {"onset": "P onset", "peak": "P peak", "offset": "P offset", "q": "Q", "r": "R"}
 DISTANCES = {

@@ -6,11 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from pwml.beats import Beats
-from pwml.features import morlet
 from pwml.features.arrays import Floats, Indices, peak_position, ratio
 from pwml.features.declaration import MIN_BEATS, Missing, Needs, Row
-from pwml.features.epochs import Epoch, epochs
-from pwml.features.main_beats import (
+from pwml.features.registry import extractor
+from pwml.features.tables import LeadWriter, blank, by_column
+from pwml.features.waves import morlet
+from pwml.features.waves.epochs import Epoch, epochs
+from pwml.features.waves.main_beats import (
     SOURCE,
     STATISTICS,
     MainBeats,
@@ -19,8 +21,6 @@ from pwml.features.main_beats import (
     put_statistics,
     statistic_columns,
 )
-from pwml.features.registry import extractor
-from pwml.features.tables import LeadWriter, blank, by_column
 
 BANDS_HZ = {"L": (30.0, 70.0), "M": (70.0, 160.0), "H": (160.0, 200.0)}
 ENERGY_RATE = 500.0

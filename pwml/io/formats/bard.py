@@ -9,7 +9,7 @@ from pwml.errors import InputError
 from pwml.io import limits
 from pwml.io.files import damaged, read_whole
 from pwml.io.leads import standard_name
-from pwml.io.rows import lines_of
+from pwml.io.sheets.rows import lines_of
 from pwml.io.stored import Channel, Stored, count, in_memory, number
 from pwml.io.text import decode, preview
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from pwml.io import limits
 from pwml.io.files import damaged, read_span, size_of
-from pwml.io.formats._wfdb_samples import unpack
+from pwml.io.formats.wfdb.samples import unpack
 from pwml.io.stored import Channel, Floats, Stored, count, number
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"

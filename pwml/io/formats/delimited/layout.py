@@ -7,11 +7,11 @@ from itertools import pairwise
 
 from pwml.errors import InputError
 from pwml.io import limits
-from pwml.io.formats._text_columns import Column, Role, column_of, is_signal_unit, is_telling
-from pwml.io.formats._time_column import CLOCK, DATE, SECONDS_IN
+from pwml.io.formats.delimited.columns import Column, Role, column_of, is_signal_unit, is_telling
+from pwml.io.formats.delimited.time_column import CLOCK, DATE, SECONDS_IN
 from pwml.io.leads import split_names, standard_name
 from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number
-from pwml.io.rows import DELIMITERS, split_line
+from pwml.io.sheets.rows import DELIMITERS, split_line
 from pwml.io.units import millivolts_in
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file has

@@ -9,8 +9,8 @@ import numpy as np
 
 from pwml.errors import InputError
 from pwml.io.files import damaged, is_file
-from pwml.io.formats._wfdb_header import NULL, Header, read_header
-from pwml.io.formats._wfdb_samples import Integers, SignalFile
+from pwml.io.formats.wfdb.header import NULL, Header, read_header
+from pwml.io.formats.wfdb.samples import Integers, SignalFile
 from pwml.io.leads import canonical_names
 from pwml.io.normalise import SHORT_VALUES
 from pwml.io.stored import Channel, Floats, Stored

@@ -15,11 +15,11 @@ from pwml.errors import InputError, listed
 from pwml.io.channels import Overrides
 from pwml.io.leads import split_names
 from pwml.io.numbers import is_missing
-from pwml.io.paths import PathFinder
 from pwml.io.reading import main_file, open_with
 from pwml.io.recording import Recording
-from pwml.io.subjects import merge_spellings, subject_names
-from pwml.io.table import read_table, require_column, to_numbers
+from pwml.io.sheets.paths import PathFinder
+from pwml.io.sheets.subjects import merge_spellings, subject_names
+from pwml.io.sheets.table import read_table, require_column, to_numbers
 from pwml.io.text import name_key
 from pwml.io.user_readers import UserReader, registered
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pwml.features.arrays import Flags, Floats, centred
-from pwml.features.epochs import Epoch
-from pwml.features.leads import CHEST, LIMB, XYZ, count_independent, gain_notes
+from pwml.features.waves.epochs import Epoch
+from pwml.features.waves.leads import CHEST, LIMB, XYZ, count_independent, gain_notes
 
 DEPENDENT = 0.005
 """A direction this small beside the largest is rounding, left by a lead computed from others."""

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pwml.errors import InputError
-from pwml.io.yaml_file import dump_yaml, load_yaml, parse_yaml
+from pwml.io.sheets.yaml_file import dump_yaml, load_yaml, parse_yaml
 
 STUDY = "name: Étude\npositive: yes\nmodel:\n  trees: 100\nfeatures: [shape, 007]\n"
 

@@ -4,7 +4,8 @@ from pytest import approx
 
 import pwml
 from benchmarks import wavelet_speed
-from pwml.features import morlet, per_beat
+from pwml.features import per_beat
+from pwml.features.waves import morlet
 from pwml.simulation import simulate
 from tests.features.planted import bell, drawn, measure, planted, values, with_signal
 

@@ -11,11 +11,11 @@ from scipy.ndimage import convolve1d
 from scipy.signal import butter, firwin, sosfilt, sosfilt_zi
 
 from pwml.beats import Beats
-from pwml.features import mains
 from pwml.features.arrays import Floats, median
-from pwml.features.leads import Leads
-from pwml.features.memo import shared
 from pwml.features.settings import WaveSettings
+from pwml.features.waves import mains
+from pwml.features.waves.leads import Leads
+from pwml.features.waves.memo import shared
 
 MARGIN_S = 20.0
 SETTLED = 16.0

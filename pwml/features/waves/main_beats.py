@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from pwml.beats import Beats
-from pwml.features import templates
-from pwml.features.alignment import POINTS, joint_bounds, widened
 from pwml.features.arrays import Flags, Floats, cv, mean, median, peak_position
 from pwml.features.declaration import MIN_BEATS, Column
-from pwml.features.epochs import LEVEL_S, Epoch, Marks, epochs
-from pwml.features.lead_choice import choose_leads
-from pwml.features.leads import Leads
-from pwml.features.memo import shared
 from pwml.features.settings import WaveSettings
 from pwml.features.tables import LeadWriter
+from pwml.features.waves import templates
+from pwml.features.waves.alignment import POINTS, joint_bounds, widened
+from pwml.features.waves.epochs import LEVEL_S, Epoch, Marks, epochs
+from pwml.features.waves.lead_choice import choose_leads
+from pwml.features.waves.leads import Leads
+from pwml.features.waves.memo import shared
 
 SOURCE = "Filos et al."
 UNUSED = -1

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed
-from pwml.io.subjects import is_numeric, merge_spellings, subject_names, subject_table
-from pwml.io.table import find_column, read_table, require_column, to_numbers
+from pwml.io.sheets.subjects import is_numeric, merge_spellings, subject_names, subject_table
+from pwml.io.sheets.table import find_column, read_table, require_column, to_numbers
 
 
 def read_feature_table(

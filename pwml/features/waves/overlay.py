@@ -6,12 +6,12 @@ import numpy as np
 
 from pwml.beats import Beats
 from pwml.errors import unknown_name
-from pwml.features.alignment import aligned_by_lead
 from pwml.features.arrays import Floats, count, median
 from pwml.features.declaration import MIN_BEATS
-from pwml.features.epochs import epochs
-from pwml.features.leads import named
 from pwml.features.settings import WaveSettings, checked
+from pwml.features.waves.alignment import aligned_by_lead
+from pwml.features.waves.epochs import epochs
+from pwml.features.waves.leads import named
 
 STEP_MS = 2.0
 BEFORE_MS = 20.0

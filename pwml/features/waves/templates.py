@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.cluster.vq import kmeans, vq
 
-from pwml.features.alignment import MOST_LAG, POINTS, lagged_correlation
 from pwml.features.arrays import Floats, Indices, centred, median, norm, ratio
+from pwml.features.waves.alignment import MOST_LAG, POINTS, lagged_correlation
 
 MAIN, SECONDARY, OTHER, UNJUDGED = range(4)
 """`UNJUDGED`: the lead is too noisy to tell shapes apart."""

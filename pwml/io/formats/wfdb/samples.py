@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pwml.errors import InputError
 from pwml.io.files import damaged, read_span, size_of
-from pwml.io.formats._wfdb_header import Signal
+from pwml.io.formats.wfdb.header import Signal
 
 Integers = NDArray[np.signedinteger[Any]]
 

@@ -13,7 +13,7 @@ from pwml.errors import InputError, listed, unknown_name
 from pwml.io import limits
 from pwml.io.files import UnreadableFile, damaged, naming, read_whole
 from pwml.io.numbers import decimal_mark, parse_numbers
-from pwml.io.rows import (
+from pwml.io.sheets.rows import (
     DELIMITERS,
     Row,
     head_of,
@@ -23,7 +23,7 @@ from pwml.io.rows import (
     text_rows,
     worksheets,
 )
-from pwml.io.table_writer import unescape
+from pwml.io.sheets.writer import unescape
 from pwml.io.text import decode, name_key
 
 _HEAD_ROWS = 200  # the header is looked for this far down

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from pwml.io.formats._time_column import SECONDS_IN
+from pwml.io.formats.delimited.time_column import SECONDS_IN
 from pwml.io.leads import says_ecg, standard_name
 from pwml.io.text import FULL_WIDTH, name_key
 from pwml.io.units import is_counts, millivolts_in

@@ -14,10 +14,10 @@ import numpy as np
 from pwml.beats import Beats, Status
 from pwml.features.arrays import Flags, Floats, count, median, norm
 from pwml.features.declaration import MIN_BEATS
-from pwml.features.filtering import Signal, filtered
-from pwml.features.leads import Leads
-from pwml.features.memo import shared
 from pwml.features.settings import WaveSettings
+from pwml.features.waves.filtering import Signal, filtered
+from pwml.features.waves.leads import Leads
+from pwml.features.waves.memo import shared
 
 LEVEL_S = 0.02
 """The isoelectric level is a mean over this long: one period of 50 Hz."""

@@ -15,7 +15,7 @@ from pwml.features.arrays import (
     peak_position,
     ratio,
 )
-from pwml.features.epochs import Epoch
+from pwml.features.waves.epochs import Epoch
 
 POINTS = 32
 """Over a P wave, for comparing shapes: about 300 Hz."""

@@ -11,9 +11,9 @@ import pytest
 
 from pwml.errors import InputError
 from pwml.io import open_recording, read_annotations
-from pwml.io.cohort import read_cohort
-from pwml.io.feature_table import read_feature_table
-from pwml.io.yaml_file import load_yaml
+from pwml.io.sheets.cohort import read_cohort
+from pwml.io.sheets.feature_table import read_feature_table
+from pwml.io.sheets.yaml_file import load_yaml
 from tests.io import writers
 from tests.io.writers import RATE, counts
 

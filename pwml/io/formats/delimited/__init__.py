@@ -14,19 +14,19 @@ from pwml.errors import InputError, listed
 from pwml.io import limits
 from pwml.io.files import read_span, read_whole, size_of
 from pwml.io.formats import _xml
-from pwml.io.formats._text_columns import Column, Role
-from pwml.io.formats._text_layout import (
+from pwml.io.formats.delimited.columns import Column, Role
+from pwml.io.formats.delimited.layout import (
     Layout,
     find_delimiter,
     find_layout,
     is_comment,
     split_cells,
 )
-from pwml.io.formats._time_column import SECONDS_IN, ClockReader, rate_and_places
+from pwml.io.formats.delimited.time_column import SECONDS_IN, ClockReader, rate_and_places
 from pwml.io.leads import is_other_signal
 from pwml.io.normalise import RATE_TOLERANCE
 from pwml.io.numbers import decimal_mark, parse_numbers
-from pwml.io.rows import Row, head_of, is_workbook, lines_of, worksheets
+from pwml.io.sheets.rows import Row, head_of, is_workbook, lines_of, worksheets
 from pwml.io.stored import Channel, Floats, Stored, in_memory
 from pwml.io.text import decode, preview
 

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from pwml.features import per_beat
 from pwml.features.extractors.eigen import angle, median_component
-from pwml.features.series import linear_predictability, regularity
+from pwml.features.waves.series import linear_predictability, regularity
 from tests.features.planted import arch, bell, drawn, measure, planted, values, with_signal
 
 XYZ = ["X", "Y", "Z"]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pwml.errors import InputError, listed
 from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number
-from pwml.io.table import require_column, to_numbers
+from pwml.io.sheets.table import require_column, to_numbers
 from pwml.io.text import tidy
 
 _SAMPLED_CELLS = 200

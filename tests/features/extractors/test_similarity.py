@@ -9,7 +9,7 @@ from pwml.beats import Status
 from pwml.features import per_beat
 from pwml.features.extractors.confounders import wrapped
 from pwml.features.extractors.similarity import distance_and_cosine
-from pwml.features.outliers import NEIGHBOURS, dbscan, false_waves
+from pwml.features.waves.outliers import NEIGHBOURS, dbscan, false_waves
 from tests.features.planted import (
     arch,
     bell,

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pwml.errors import InputError
-from pwml.io.cohort import Entry, read_cohort
-from pwml.io.feature_table import read_feature_table
-from pwml.io.subjects import match_label, subject_table
-from pwml.io.table import read_table, to_numbers
-from pwml.io.table_writer import write_table
+from pwml.io.sheets.cohort import Entry, read_cohort
+from pwml.io.sheets.feature_table import read_feature_table
+from pwml.io.sheets.subjects import match_label, subject_table
+from pwml.io.sheets.table import read_table, to_numbers
+from pwml.io.sheets.writer import write_table
 from tests.io.writers import counts, wfdb_record
 
 SHEET = """subject,record,start_s,gain,diagnosis,age

@@ -1,0 +1,1 @@
+"""What people type: tables, cohort sheets and YAML."""
