@@ -4,14 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pwml.studies.classify_config import ClassifyConfig
-from pwml.studies.cross_validation import cross_validate
-from pwml.studies.external import external_test
-from pwml.studies.pipeline import fit_pipeline
-from pwml.studies.recipe import Recipe
-from pwml.studies.sample import Sample
-from pwml.studies.splits import make_splits
-from tests.studies.classify_data import dataset, planted
+from pwml.studies.classify.config import ClassifyConfig
+from pwml.validation.cross_validation import cross_validate
+from pwml.validation.external import external_test
+from pwml.validation.pipeline import fit_pipeline
+from pwml.validation.recipe import Recipe
+from pwml.validation.sample import Sample
+from pwml.validation.splits import make_splits
+from tests.planted_tables import dataset, planted
 
 NAMES = ("auc", "balanced_accuracy", "accuracy", "sensitivity", "specificity", "brier")
 POPULATION = 100  # times the cohort: the new subjects that give a model's true performance

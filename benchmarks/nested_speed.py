@@ -15,13 +15,13 @@ import statsmodels.api as sm
 from sklearn.ensemble import RandomForestClassifier
 
 from pwml.models import inner_cv
-from pwml.studies.classify import run
-from pwml.studies.classify_config import ClassifyConfig
-from pwml.studies.cross_validation import cross_validate
-from pwml.studies.recipe import Recipe
-from pwml.studies.sample import Sample
-from pwml.studies.splits import make_splits
-from tests.studies.classify_data import dataset, planted
+from pwml.studies.classify.config import ClassifyConfig
+from pwml.studies.classify.work import run
+from pwml.validation.cross_validation import cross_validate
+from pwml.validation.recipe import Recipe
+from pwml.validation.sample import Sample
+from pwml.validation.splits import make_splits
+from tests.planted_tables import dataset, planted
 
 FILOS = """\
 name: filos-size

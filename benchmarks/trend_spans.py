@@ -14,8 +14,8 @@ from pwml._cache import Cache
 from pwml.io.normalise import Source
 from pwml.io.stored import Floats
 from pwml.simulation import simulate_record
-from pwml.studies.trend_config import TrendConfig
-from pwml.workflow.trend_windows import prepare, run_trend
+from pwml.studies.trend.config import TrendConfig
+from pwml.studies.trend.work import prepare
 
 DAYS = 7
 ONSETS = 7
@@ -53,7 +53,7 @@ def study(sheet: Path, duration_s: float) -> tuple[int, float, float]:
     config = TrendConfig(cohort=sheet, rhythm="atr")
     started = time.process_time()
     with patch.object(Source, "read_stored", counted):
-        result = run_trend(config, prepare(config), Cache())
+        result = prepare(config, Path()).compute(Cache())
     return result.metrics["spans"], touched.sum() / 3600, time.process_time() - started
 
 

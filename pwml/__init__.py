@@ -17,7 +17,7 @@ _HOMES = {
     "InputError": "pwml.errors",
     "PwmlWarning": "pwml.errors",
     "Recording": "pwml.io",
-    "Result": "pwml.studies.result",
+    "Result": "pwml.reporting.result",
     "extract": "pwml.workflow.extract",
     "extractor": "pwml.features",
     "find_beats": "pwml.beats",

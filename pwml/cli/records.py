@@ -31,9 +31,9 @@ def inspect(
     from pwml.workflow.outputs import output_file
 
     if plot:
-        from pwml.reporting import inspect_plot
+        from pwml.reporting import strip
 
-        inspect_plot.check_format(plot)
+        strip.check_format(plot)
     folder = output_file(plot) if plot else None
     recording = read(
         record,
@@ -48,7 +48,7 @@ def inspect(
     print(describe(found))
     if plot and folder:
         with folder.writing(plot.name) as partial:
-            inspect_plot.plot(found, partial)
+            strip.plot(found, partial)
         print(f"Wrote {plot}")
 
 
@@ -63,8 +63,8 @@ def beats(
 ) -> None:
     """Write a row for each beat and lead: marks and status."""
     from pwml._parallel import workers
+    from pwml.cohorts.sources import gather
     from pwml.workflow.beats_table import write_beats
-    from pwml.workflow.sources import gather
     from pwml.workflow.table_output import TableOutput
 
     entries, _ = gather(records or [], cohort)

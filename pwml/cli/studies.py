@@ -1,7 +1,7 @@
 """Commands on studies and their models: demo, init, run, predict, ui."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -17,7 +17,7 @@ from pwml.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from pwml.studies.result import Result
+    from pwml.reporting.result import Result
 
 
 def demo(
@@ -118,7 +118,7 @@ def ui(port: Annotated[int, Option(min=1, max=65535, help="On this machine only.
     serve(port)
 
 
-def _say(result: "Result") -> None:
+def _say(result: "Result[Any]") -> None:
     print(f"\n{result.finding}")
     for caution in result.cautions:
         print(f"  - {caution}")

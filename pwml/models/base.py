@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,14 +28,20 @@ def read_values(estimator: Any, x: Any, *, reset: bool) -> Floats:
     return np.asarray(check_array(plain, input_name="X", estimator=estimator))
 
 
-def read_labelled(estimator: Any, x: Any, y: Any) -> tuple[Floats, Codes, NDArray[Any]]:
-    """Validate training data; return its values, its class codes and the classes."""
+class Labelled(NamedTuple):
+    values: Floats  # rows x columns
+    codes: Codes  # each row's position in `classes`
+    classes: NDArray[Any]
+
+
+def read_labelled(estimator: Any, x: Any, y: Any) -> Labelled:
+    """Validate training data."""
     values, labels = check_X_y(read_values(estimator, x, reset=True), y, estimator=estimator)
     check_classification_targets(labels)
     classes, codes = np.unique(labels, return_inverse=True)
     if len(classes) < 2:
         raise InputError(f"{type(estimator).__name__} needs two classes; y holds one class.")
-    return values, codes.astype(np.int64), classes
+    return Labelled(values, codes.astype(np.int64), classes)
 
 
 def column_names(estimator: Any) -> list[str]:

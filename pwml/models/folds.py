@@ -5,17 +5,22 @@ import numpy as np
 from pwml.stats.roc import Codes
 
 
-def class_counts(y: Codes, groups: Codes) -> tuple[Codes, Codes]:
-    """Return subjects by group and class, and each subject's row in that table."""
-    group = np.unique(groups, return_inverse=True)[1]
+def _class_counts(y: Codes, group: Codes) -> Codes:
+    """Return subjects by group, numbered from 0, and class."""
     counts = np.zeros((group.max() + 1, y.max() + 1), np.int64)
     np.add.at(counts, (group, y), 1)
-    return counts, group
+    return counts
+
+
+def groups_holding(y: Codes, groups: Codes) -> Codes:
+    """Return, for each class, how many groups have a subject of it."""
+    counts = _class_counts(y, np.unique(groups, return_inverse=True)[1])
+    return np.asarray((counts > 0).sum(axis=0))
 
 
 def possible_folds(y: Codes, groups: Codes, wanted: int) -> int:
     """Return `wanted`, lowered to the number of groups that hold the rarest class, but not to 1."""
-    holding = (class_counts(y, groups)[0] > 0).sum(axis=0)
+    holding = groups_holding(y, groups)
     return int(max(2, min(wanted, holding[holding > 0].min())))
 
 
@@ -25,7 +30,8 @@ def stratified_folds(y: Codes, groups: Codes, wanted: int, seed: int, repeat: in
     Groups are shuffled, then dealt from the largest down, each to the fold that has the least
     of its classes, and among equals to the smallest.
     """
-    counts, group = class_counts(y, groups)
+    group = np.unique(groups, return_inverse=True)[1]
+    counts = _class_counts(y, group)
     n_folds = possible_folds(y, groups, wanted)
     sizes, totals = counts.sum(axis=1), np.maximum(counts.sum(axis=0), 1)
     # RandomState's stream is frozen, so a seed gives the same folds in every NumPy.

@@ -5,7 +5,7 @@ with one subject's class, and Platt's slope can be negative: on pure noise, leav
 gives an AUC of 1. Here the intercept is set aside and the slope is positive.
 """
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,12 +29,17 @@ def margins_of(fitted: Any, x: Any) -> Floats:
     return np.column_stack([-margin, margin]) if margin.ndim == 1 else margin
 
 
-def margin_scale(margins: Floats, y: Codes) -> tuple[Floats, Floats]:
-    """Return each class's midpoint between its own rows and the others, and its SD."""
+class MarginScale(NamedTuple):
+    centre: Floats  # of each class: midway between its own rows and the others
+    spread: Floats
+
+
+def margin_scale(margins: Floats, y: Codes) -> MarginScale:
+    """Return what standardises the margins of each class."""
     own = np.equal.outer(y, np.unique(y))
     centre = (margins.mean(axis=0, where=own) + margins.mean(axis=0, where=~own)) / 2
     spread = margins.std(axis=0)
-    return centre, np.where(np.ptp(margins, axis=0) > 0, spread, 1.0)
+    return MarginScale(centre, np.where(np.ptp(margins, axis=0) > 0, spread, 1.0))
 
 
 class MarginClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]

@@ -56,7 +56,7 @@ class KruskalScreen(Selector):
         strongest_first = np.argsort(-self.statistics_, kind="stable").tolist()
         passed = [c for c in strongest_first if self.pvalues_[c] < self.alpha and c not in kept]
         pool = kept + passed
-        scores = standardised_design(values[:, pool])[0][1:]
+        scores = standardised_design(values[:, pool]).design[1:]
         correlation = np.minimum(np.abs(scores @ scores.T) / len(values), 1.0)
         staying = list(range(len(kept)))
         for candidate in range(len(kept), len(pool)):

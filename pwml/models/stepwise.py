@@ -12,8 +12,8 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import check_is_fitted
 
 from pwml.errors import InputError, listed, warn
+from pwml.models.aic_search import Search
 from pwml.models.base import check_choice, column_names, forced_columns, read_labelled, read_values
-from pwml.models.stepwise_search import Search
 from pwml.stats.logistic import fit_logistic, independent_terms, standardised_design
 from pwml.stats.roc import Floats
 
@@ -100,7 +100,7 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def _search(self, values: Floats, y: Floats, weight: Floats) -> NDArray[np.int64]:
-        design = standardised_design(values)[0]
+        design = standardised_design(values).design
         search = Search(design, y, weight, 2.0 if self.criterion == "aic" else np.log(len(y)))
         fixed = independent_terms(design, [0] + [column + 1 for column in forced_columns(self)])
         from_full = self.direction == "backward" or (self.direction, self.start) == ("both", "full")

@@ -4,15 +4,14 @@ Stored models name these paths and rely on these classes' fitted attributes: nev
 rename one, and only add to the list.
 """
 
+from pwml.models.kinds import MODELS
+
 TRUSTED_TYPES = (
     "imblearn.pipeline.Pipeline",
-    "pwml.models.margins.MarginClassifier",
     "pwml.models.prepare.Prepare",
     "pwml.models.ranking.AverageSDRanker",
     "pwml.models.resampling.Resampler",
     "pwml.models.screen.KruskalScreen",
-    "pwml.models.stepwise.StepwiseLogistic",
     "pwml.models.wrapper.ForwardWrapper",
-    "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
-    "sklearn.tree._tree.Tree",
+    *(name for kind in MODELS.values() for name in kind.stored_types),
 )

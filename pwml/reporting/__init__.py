@@ -1,1 +1,1 @@
-"""A result becomes figures, an HTML report and an MLflow run."""
+"""The document, its figures, wording and HTML. It knows no kind of study."""

@@ -5,29 +5,17 @@ from typing import Any
 
 import pandas as pd
 
+from pwml.cohorts.config import FeatureSpec
+from pwml.models.kinds import MODELS
+from pwml.models.kinds.base import ModelKind
+from pwml.models.kinds.own import OwnClassifier
+from pwml.models.kinds.random_forest import RandomForest
 from pwml.reporting.document import Table
 from pwml.reporting.wording import counted, joined
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, DRAWS
-from pwml.studies.config import FeatureSpec, Settings
-from pwml.studies.learning_config import (
-    LearningConfig,
-    Logistic,
-    RandomForest,
-    Selection,
-    Stepwise,
-    Svm,
-    Validation,
-    model_name,
-)
-from pwml.studies.recipe import RANKING_KEEPS
+from pwml.validation.config import LearningConfig, Selection, Validation
+from pwml.validation.recipe import RANKING_KEEPS
 
-_MODELS = {
-    "random_forest": "a random forest",
-    "stepwise_logistic": "stepwise logistic regression",
-    "logistic": "penalised logistic regression",
-    "svm": "a support-vector machine",
-    "gradient_boosting": "gradient boosting",
-}
 _RESAMPLING = {
     "smote": "SMOTE",
     "oversample": "random over-sampling",
@@ -37,10 +25,9 @@ _RESAMPLING = {
 _MOST_CHARACTERS = 300
 
 
-def model_phrase(model: Any) -> str:
+def model_phrase(kind: str) -> str:
     """Return `a random forest`, or the class name of a user's classifier."""
-    name = model if isinstance(model, str) else model_name(model)
-    return _MODELS.get(name, name)
+    return MODELS[kind].phrase if kind in MODELS else kind
 
 
 def settings_phrase(settings: Mapping[str, Any]) -> str:
@@ -58,16 +45,13 @@ def _value(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def model_with_settings(model: Any, tuned: Sequence[str] = ()) -> str:
+def model_with_settings(model: ModelKind, tuned: Sequence[str] = ()) -> str:
     """Return a model's name and its settings, but for those that tuning replaces."""
-    if not isinstance(model, Settings):
-        text = " ".join(repr(model).split())
+    if isinstance(model, OwnClassifier):
+        text = str(model)
         return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…"
-    idle = {"kind", *tuned}
-    if isinstance(model, Stepwise) and model.direction != "both":
-        idle.add("start")
-    settings = settings_phrase(model.model_dump(exclude=idle, exclude_none=True))
-    return f"{model_phrase(model)} ({settings})" if settings else model_phrase(model)
+    settings = settings_phrase(model.stated(tuned))
+    return f"{model.phrase} ({settings})" if settings else model.phrase
 
 
 def extractors_phrase(specs: Sequence[FeatureSpec]) -> str:
@@ -92,13 +76,13 @@ def _extractors(specs: Sequence[FeatureSpec]) -> list[tuple[str, Mapping[str, An
     return [(name, settings or {}) for spec in mappings for name, settings in spec.items()]
 
 
-def pipeline_sentences(config: LearningConfig, models: Sequence[Any]) -> list[str]:
+def pipeline_sentences(config: LearningConfig, models: Sequence[ModelKind]) -> list[str]:
     """Return every learned step but the classifier, in the order in which it is applied."""
     sentences = [
         "Missing numbers were replaced by the training median, and missing categories by the "
         "commonest one; columns that did not vary were dropped."
     ]
-    if scaled := [model_phrase(model) for model in models if isinstance(model, Logistic | Svm)]:
+    if scaled := [model.phrase for model in models if model.standardised]:
         sentences.append(f"Columns were standardised for {joined(dict.fromkeys(scaled))}.")
     if config.selection:
         sentences += _selection_sentences(config.selection)

@@ -21,6 +21,7 @@ GREY = "#7a8594"
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#444444")
 MOST_CLASSES_DRAWN = len(COLOURS)
+BOXES = "Boxes span the quartiles, and whiskers the values within 1.5 times that range."
 _MOST_COLUMNS_WITH_TEXT = 20
 _WIDE = 1.7  # a W or a Chinese character, in average letters
 
@@ -137,3 +138,27 @@ def to_svg(figure: Figure) -> str:
         buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
     )
     return buffer.getvalue()
+
+
+def draw_boxes(
+    axes: Axes,
+    samples: Sequence[NDArray[np.float64]],
+    places: Sequence[float],
+    colours: Sequence[str],
+    width: float = 0.55,
+) -> None:
+    """Draw a box for each sample, without its outliers."""
+    line = {"color": GREY, "linewidth": 0.8}
+    parts = axes.boxplot(
+        list(samples),
+        positions=list(places),
+        widths=width,
+        patch_artist=True,
+        showfliers=False,
+        showcaps=False,
+        manage_ticks=False,
+        medianprops={"color": INK, "linewidth": 1.2},
+        whiskerprops=line,
+    )
+    for box, shade in zip(parts["boxes"], colours, strict=True):
+        box.set(facecolor=(shade, 0.18), edgecolor=shade, linewidth=0.8)

@@ -2,12 +2,13 @@
 
 import platform
 from importlib.metadata import PackageNotFoundError, version
+from typing import Any
 
 import pandas as pd
 
 import pwml
 from pwml.reporting.document import Section, Table
-from pwml.studies.result import Result
+from pwml.reporting.result import Result
 
 LIBRARIES = (
     "numpy",
@@ -28,7 +29,7 @@ def versions() -> dict[str, str]:
     return own | {name: _version(name) for name in LIBRARIES}
 
 
-def provenance_section(result: Result) -> Section:
+def provenance_section(result: Result[Any]) -> Section:
     """Return the seed, the data hashes, the MLflow run and the versions."""
     rows = [("Seed", str(result.config.seed))]
     for name, data in result.datasets.items():

@@ -1,8 +1,9 @@
 """A result becomes one offline HTML file, with its figures as SVG and its tables as frames."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from importlib import import_module, resources
+from importlib import resources
 from itertools import groupby
 from typing import Any
 
@@ -12,8 +13,8 @@ import pandas as pd
 from pwml.reporting.document import Block, Bullets, Figure, Report, Section, Table
 from pwml.reporting.plotting import HALF_WIDTH_IN, style, to_svg
 from pwml.reporting.provenance import provenance_section
+from pwml.reporting.result import Config, Result
 from pwml.reporting.wording import number
-from pwml.studies.result import Result
 
 MOST_NOTES = 40
 SIMULATED = "The data is simulated: this report shows how the software works, not how hearts do."
@@ -35,14 +36,13 @@ class Rendered:
     tables: dict[str, pd.DataFrame]
 
 
-def render(result: Result) -> Rendered:
-    """Return the report that `build` in the module named after the result's study writes."""
+def render(build: Callable[[Result[Config]], Report], result: Result[Config]) -> Rendered:
+    """Return the report that `build` writes of a result."""
     with style():
-        report: Report = import_module(f"pwml.reporting.{result.config.study}").build(result)
-        return render_report(report, result)
+        return render_report(build(result), result)
 
 
-def render_report(report: Report, result: Result) -> Rendered:
+def render_report(report: Report, result: Result[Any]) -> Rendered:
     """Return `report` with the result's notes, provenance and disclaimers. Needs `style`."""
     simulated = any(data.simulated for data in result.datasets.values())
     closing = [_notes_section(report, result), provenance_section(result)]
@@ -63,7 +63,7 @@ def render_report(report: Report, result: Result) -> Rendered:
     return Rendered(report.finding, cautions, {"report.html": html, **page.figures}, page.tables)
 
 
-def _notes_section(report: Report, result: Result) -> Section:
+def _notes_section(report: Report, result: Result[Any]) -> Section:
     several = len(result.datasets) > 1
     notes = list(result.notes)
     for name, data in result.datasets.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,8 +32,13 @@ class Curve:
     line: str = "-"
 
 
-def mean_roc(predictions: pd.DataFrame, event: str) -> tuple[Floats, Floats]:
-    """Return the false and true positive rates, averaged over the repeats.
+class Roc(NamedTuple):
+    false_positive: Floats
+    true_positive: Floats
+
+
+def mean_roc(predictions: pd.DataFrame, event: str) -> Roc:
+    """Return the curve, averaged over the repeats.
 
     Averaging the probabilities instead would draw an ensemble, which beats any one repeat.
     """
@@ -44,7 +50,7 @@ def mean_roc(predictions: pd.DataFrame, event: str) -> tuple[Floats, Floats]:
     if len(steps) > MOST_ROC_STEPS:
         steps = np.linspace(0, 1, MOST_ROC_STEPS)
     grid = np.sort(np.concatenate([steps - _NUDGE, steps + _NUDGE]))
-    return grid.clip(0, 1), np.mean([np.interp(grid, *curve) for curve in repeats], axis=0)
+    return Roc(grid.clip(0, 1), np.mean([np.interp(grid, *curve) for curve in repeats], axis=0))
 
 
 def calibration_bins(predictions: pd.DataFrame, event: str) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -91,3 +92,8 @@ def joined(parts: Iterable[str], most: int = 8) -> str:
     if len(texts) > most:
         texts = [*texts[: most - 1], f"{len(texts) - most + 1:,} more"]
     return " and ".join([", ".join(texts[:-1]), texts[-1]]) if len(texts) > 1 else "".join(texts)
+
+
+def file_name(text: str) -> str:
+    """Return a user's name as one safe part of a path."""
+    return re.sub(r"[^\w.+\- ]", "_", text)[:80].strip(". ") or "_"

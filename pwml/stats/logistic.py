@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,17 +22,20 @@ _PROFILE_CUT = float(chdtri(1, 0.05))
 _MOST_WIDENINGS = 60
 
 
-def standardised_design(x: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the design (terms x rows, the intercept first) and each column's mean and SD.
+class Standardised(NamedTuple):
+    design: Floats  # terms x rows, the intercept first
+    mean: Floats
+    spread: Floats
 
-    A constant column becomes zeros.
-    """
+
+def standardised_design(x: Floats) -> Standardised:
+    """Give each column of `x` mean 0 and SD 1. A constant one becomes zeros."""
     mean, spread = x.mean(axis=0), x.std(axis=0)
     varies = spread > CONSTANT * np.abs(mean)
     spread = np.where(varies, spread, 1.0)
     design = np.ones((x.shape[1] + 1, len(x)))
     design[1:] = ((x - mean) / spread * varies).T
-    return design, mean, spread
+    return Standardised(design, mean, spread)
 
 
 def independent_terms(design: Floats, order: Iterable[int]) -> list[int]:

@@ -106,13 +106,18 @@ def knot_interval(
     return float(low), float(high)
 
 
-def _hinges(times: Floats, step: float) -> tuple[Floats, Floats]:
-    """Return the candidate knots, and for each the unit curve that it adds to a straight line."""
+class _Hinges(NamedTuple):
+    knots: Floats
+    curves: Floats  # knots x times: the unit curve that each adds to a straight line
+
+
+def _hinges(times: Floats, step: float) -> _Hinges:
     first = times[_POINTS_BEYOND_KNOT - 1] + step / 2
     last = times[-_POINTS_BEYOND_KNOT] - step / 2
     knots = np.linspace(first, last, round((last - first) / step * _KNOTS_A_STEP) + 1)
     hinges = _without_line(times, np.maximum(times - knots[:, None], 0))
-    return knots.round(_ROUNDING_DIGITS), hinges / np.linalg.norm(hinges, axis=1, keepdims=True)
+    unit = hinges / np.linalg.norm(hinges, axis=1, keepdims=True)
+    return _Hinges(knots.round(_ROUNDING_DIGITS), unit)
 
 
 def _without_line(times: Floats, curves: Floats) -> Floats:

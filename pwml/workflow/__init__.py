@@ -1,1 +1,1 @@
-"""Joins a study to its cache, files and tracking."""
+"""The Python API: run, extract and predict. It treats every kind of study alike."""

@@ -8,11 +8,11 @@ import pandas as pd
 
 from pwml._parallel import stream_tasks
 from pwml.beats.find import analyse
+from pwml.cohorts.account import Account, exclusion_notes
+from pwml.cohorts.record import Failure, contained
 from pwml.errors import warn
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.writer import escape
-from pwml.workflow.account import Account, exclusion_notes
-from pwml.workflow.record import Failure, contained
 
 DECIMALS = 6  # microseconds
 

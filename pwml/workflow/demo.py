@@ -1,16 +1,17 @@
 """A whole study on a simulated cohort."""
 
 from pathlib import Path
+from typing import Any
 
 from pwml._parallel import workers
+from pwml.reporting.result import Result
 from pwml.simulation import simulate_cohort
-from pwml.studies.result import Result
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.result_files import OURS
 from pwml.workflow.run import run
 
 
-def run_demo(out: Path, jobs: int | None, cache: bool, scheduler: str | None) -> Result:
+def run_demo(out: Path, jobs: int | None, cache: bool, scheduler: str | None) -> Result[Any]:
     """Simulate a cohort into `out/cohort`, and run the built-in `demo` experiment on it."""
     folder = OutputFolder(out)
     folder.claim(folder.matching(OURS))

@@ -2,35 +2,49 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
+from pwml._config import StudyConfig
 from pwml._resources import shipped
 from pwml.errors import InputError, listed, unknown_name, warn
 from pwml.io.sheets.paths import PathFinder
 from pwml.io.sheets.yaml_file import dump_yaml, load_yaml
-from pwml.studies.config import StudyConfig
-from pwml.studies.learning_config import LearningConfig
+from pwml.studies import STUDIES
+from pwml.studies.study import Study
+from pwml.validation.config import LearningConfig
 
 FORMAT = 1
 """The version of experiment files and of `metrics.json`."""
 
-STUDIES = ("classify", "compare", "differences", "trend")
-_PATH_KEYS = ("cohort", "table", "test_cohort", "test_table", "cohorts", "extractors")
-_LIST_KEYS = ("features", "covariates", "extractors", "forced", "visits", "confounders")
-_LABEL_KEYS = ("label", "positive", "covariates", "features")
+_SHARED_KEYS = {*LearningConfig.model_fields, "features"}
+"""A kind of study that lacks one of these ignores it, so that one file serves several kinds."""
+
+
+def _keys_holding(wanted: Callable[[Any], bool]) -> set[str]:
+    """Return the keys, of any kind of study, with such a type in their annotation."""
+
+    def holds(annotation: Any) -> bool:
+        return wanted(annotation) or any(map(holds, get_args(annotation)))
+
+    fields = (item for study in STUDIES.values() for item in study.config.model_fields.items())
+    return {key for key, field in fields if holds(field.annotation)}
+
+
+_PATH_KEYS = _keys_holding(lambda kind: kind is Path)
+_LIST_KEYS = _keys_holding(lambda kind: get_origin(kind) is list)
 _RIVALS = ({"cohort", "table"}, {"test_cohort", "test_table"})
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A checked config, and the folder that its feature-set files are relative to."""
+    """A kind of study, its checked config, and the folder of its feature-set files."""
 
+    study: Study[Any]
     config: StudyConfig
     base: Path
 
@@ -53,16 +67,8 @@ def load_experiment(
         _override(settings, dotted, value)
     if any(key.startswith(("features", "feature_sets")) for key in overrides):
         base = Path.cwd()
-    return Experiment(_checked(settings, origin), base)
-
-
-def config_class(study: str) -> type[StudyConfig]:
-    """Return the settings of a kind of study, importing only that kind."""
-    if study not in STUDIES:
-        raise unknown_name("study", study, STUDIES)
-    module = import_module(f"pwml.studies.{study}_config")
-    kind: type[StudyConfig] = getattr(module, f"{study.capitalize()}Config")
-    return kind
+    config = _checked(settings, origin)
+    return Experiment(STUDIES[config.study], config, base)
 
 
 def resolved_yaml(settings: Mapping[str, Any], out: Path) -> str:
@@ -139,8 +145,10 @@ def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
     if version not in range(1, FORMAT + 1):
         raise InputError(f"{origin} has format {version!r}; this pwml reads {FORMAT}. Upgrade it.")
     study = str(settings.pop("study", None) or "classify").strip().casefold()
-    kind = config_class(study)
-    if idle := [key for key in settings if key not in kind.model_fields and _idle(key, study)]:
+    if study not in STUDIES:
+        raise unknown_name("study", study, STUDIES)
+    kind: type[StudyConfig] = STUDIES[study].config
+    if idle := [key for key in settings if key not in kind.model_fields and key in _SHARED_KEYS]:
         warn(f"A {study} study has no use for {listed(idle, 10)}: ignored.")
         settings = {key: value for key, value in settings.items() if key not in idle}
     # A key with nothing after it, as is left when its entries are commented out, is unset.
@@ -154,11 +162,6 @@ def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
     except ValidationError as error:
         problems = dict.fromkeys(_worded(problem) for problem in error.errors())
         raise InputError(f"In {origin}: {listed(problems).replace('., ', '. ')}") from None
-
-
-def _idle(key: str, study: str) -> bool:
-    """Return whether another kind of study's key can be ignored, so one file serves both."""
-    return key in LearningConfig.model_fields or (study == "trend" and key in _LABEL_KEYS)
 
 
 def _takes_none(kind: type[StudyConfig], key: str) -> bool:

@@ -7,13 +7,13 @@ import pandas as pd
 
 from pwml._cache import Cache
 from pwml._parallel import workers
+from pwml.cohorts.account import exclusion_notes
+from pwml.cohorts.config import FeatureSpec
+from pwml.cohorts.measure import measure_cohort
+from pwml.cohorts.sources import PathLike, Record, gather
 from pwml.errors import InputError, warn
 from pwml.features import make_plan
 from pwml.io.sheets.subjects import subject_table
-from pwml.studies.config import FeatureSpec
-from pwml.workflow.account import exclusion_notes
-from pwml.workflow.measure import measure_cohort
-from pwml.workflow.sources import PathLike, Record, gather
 
 
 def extract(
@@ -54,7 +54,8 @@ def extract(
         labels, notes = subject_table(sheet.frame, sheet.path, label, None, [])
         warn(*notes)
     with workers(jobs, scheduler):
-        measured = measure_cohort(entries, plan, rhythm, Cache.default(cache), keep_empty=True)
+        [tally] = measure_cohort(entries, [plan], rhythm, Cache.default(cache), keep_empty=True)
+    measured = tally.cohort()
     warn(*measured.notes, *exclusion_notes(measured.excluded))
     table = measured.table
     if labels is not None:

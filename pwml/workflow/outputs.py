@@ -1,6 +1,5 @@
 """Writes outputs atomically, and never over a file that pwml did not write."""
 
-import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -91,8 +90,3 @@ def output_file(path: Path) -> OutputFolder:
     folder = OutputFolder(path.parent)
     folder.claim([path])
     return folder
-
-
-def file_name(text: str) -> str:
-    """Return a user's name as one safe part of a path."""
-    return re.sub(r"[^\w.+\- ]", "_", text)[:80].strip(". ") or "_"

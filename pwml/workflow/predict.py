@@ -12,26 +12,24 @@ from mlflow.artifacts import download_artifacts
 from pwml import beats
 from pwml._cache import Cache
 from pwml._parallel import workers
+from pwml.cohorts.account import exclusion_notes
+from pwml.cohorts.dataset import EXCLUDED_COLUMNS, stacked
+from pwml.cohorts.measure import measure_cohort
+from pwml.cohorts.sources import PathLike, Record, gather
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan, make_plan
 from pwml.io.sheets.cohort import Cohort, Entry
 from pwml.io.sheets.feature_table import read_feature_table
 from pwml.io.sheets.subjects import match_label, subject_table
-from pwml.io.sheets.table import find_column, read_table
 from pwml.models.trusted import TRUSTED_TYPES
-from pwml.reporting import mlflow_model
-from pwml.reporting.mlflow_model import Card, StoredModel
-from pwml.reporting.tracking_store import (
+from pwml.tracking.model import Card, StoredModel, load
+from pwml.tracking.store import (
     STORE_ERRORS,
     database_of,
     impatient,
     tracking_uri,
     without_password,
 )
-from pwml.studies.data import EXCLUDED_COLUMNS
-from pwml.workflow.account import exclusion_notes
-from pwml.workflow.measure import measure_cohort
-from pwml.workflow.sources import PathLike, Record, gather
 
 BEATS = "beat detection"
 
@@ -71,8 +69,9 @@ def predict(
     if table is not None:
         if records or cohort is not None:
             raise InputError("Give either ECGs or --table, not both.")
-        label = find_column(read_table(Path(table), key="subject"), card.label)
-        frame, _, notes = read_feature_table(Path(table), label, None, card.inputs.covariates)
+        frame, _, notes = read_feature_table(
+            Path(table), card.label, None, card.inputs.covariates, optional=[card.label]
+        )
         warn(*notes)
         return _scored(model, frame, pd.DataFrame(columns=EXCLUDED_COLUMNS))
     plan = _plan(card, extractors)
@@ -84,7 +83,8 @@ def predict(
         )
     covariates = _covariates(card, sheet, bool(records))
     with workers(jobs, scheduler):
-        measured = measure_cohort(_visits(card, entries), plan, card.rhythm, Cache.default(cache))
+        [tally] = measure_cohort(_visits(card, entries), [plan], card.rhythm, Cache.default(cache))
+    measured = tally.cohort()
     warn(*measured.notes)
     rates = set(measured.records["sampling_rate"].dropna()) - set(card.sampling_rates)
     if rates:
@@ -106,7 +106,7 @@ def versions_of(plan: FeaturePlan) -> dict[str, str]:
 def _open(uri: str, trusted: list[str]) -> StoredModel:
     for folder in (Path(uri, "model"), Path(uri)):
         if folder.is_dir() and (folder / "MLmodel").is_file():
-            return mlflow_model.load(folder, trusted)
+            return load(folder, trusted)
     store = tracking_uri()
     database = database_of(store)
     advice = "Give `model_uri` from metrics.json, or the folder of a result."
@@ -125,7 +125,7 @@ def _open(uri: str, trusted: list[str]) -> StoredModel:
         except STORE_ERRORS as error:
             message = f"Cannot fetch {uri} from {store}. {advice} MLflow says: {error}"
             raise InputError(without_password(message)) from error
-        return mlflow_model.load(Path(found), trusted)
+        return load(Path(found), trusted)
 
 
 def _plan(card: Card, extractors: Sequence[PathLike]) -> FeaturePlan:
@@ -198,7 +198,7 @@ def _scored(model: StoredModel, frame: pd.DataFrame, excluded: pd.DataFrame) -> 
         )
     reason = "It has none of the model's features."
     lost = frame.loc[empty, ["subject"]].assign(record="", reason=reason)
-    excluded = pd.concat([excluded.astype(object), lost.astype(object)])
+    excluded = stacked(excluded, lost)
     frame, missing = frame[~empty], missing[~empty]
     if missing.any():
         absent = [name for name in inputs.used if frame[name].isna().any()]

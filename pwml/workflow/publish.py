@@ -11,12 +11,13 @@ from pwml._atomic import write_text
 from pwml.errors import warn
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.writer import write_table
-from pwml.reporting import mlflow_model
-from pwml.reporting.model_inputs import Inputs
 from pwml.reporting.render import render
-from pwml.reporting.tracking import Run
-from pwml.reporting.tracking_store import STORE_ERRORS, without_password
-from pwml.studies.result import Result
+from pwml.reporting.result import Result
+from pwml.studies.study import Study
+from pwml.tracking.inputs import Inputs
+from pwml.tracking.model import Card, save
+from pwml.tracking.runs import Run
+from pwml.tracking.store import STORE_ERRORS, without_password
 from pwml.workflow.experiment import FORMAT, resolved_yaml
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.predict import versions_of
@@ -24,7 +25,8 @@ from pwml.workflow.result_files import MODEL, OURS, as_json, metrics_json, table
 
 
 def publish(
-    result: Result,
+    study: Study[Any],
+    result: Result[Any],
     plan: FeaturePlan | None,
     settings: Mapping[str, Any],
     folder: OutputFolder,
@@ -44,7 +46,7 @@ def publish(
         if _save_model(result, plan, model):
             result.metrics["model_uri"] = str(folder.folder.absolute() / MODEL)
         write_text(files / "experiment.yaml", resolved_yaml(settings, folder.folder))
-        for name, table in tables_of(result).items():
+        for name, table in tables_of(study, result).items():
             write_table(table, files / name)
         folder.remove(folder.matching(OURS))  # an earlier result must not mix with this one
         folder.copy_in(files)
@@ -53,12 +55,12 @@ def publish(
 
         lost: Exception | None = None
         try:
-            run.log_result(result)
+            run.log_result(result, study.children(result))
             if model.is_dir():
                 result.metrics["model_uri"] = run.log_model(model)
         except STORE_ERRORS as error:
             lost = error
-        _report(result, report)
+        _report(study, result, report)
         folder.copy_in(report)
         try:
             if lost is None:
@@ -72,8 +74,8 @@ def publish(
         _fall_back(result, folder, run, lost)
 
 
-def _report(result: Result, files: Path) -> None:
-    rendered = render(result)
+def _report(study: Study[Any], result: Result[Any], files: Path) -> None:
+    rendered = render(study.report, result)
     result.finding, result.cautions = rendered.finding, rendered.cautions
     for name, text in {**rendered.files, "metrics.json": metrics_json(result)}.items():
         write_text(files / name, text)
@@ -81,7 +83,7 @@ def _report(result: Result, files: Path) -> None:
         write_table(table, files / "tables" / f"{name}.csv")
 
 
-def _fall_back(result: Result, folder: OutputFolder, run: Run, error: Exception) -> None:
+def _fall_back(result: Result[Any], folder: OutputFolder, run: Run, error: Exception) -> None:
     """Point the result at the model on disk, since the store may not have it."""
     if result.metrics["model_uri"]:
         result.metrics["model_uri"] = str(folder.folder.absolute() / MODEL)
@@ -94,7 +96,7 @@ def _fall_back(result: Result, folder: OutputFolder, run: Run, error: Exception)
     )
 
 
-def _save_model(result: Result, plan: FeaturePlan | None, folder: Path) -> bool:
+def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> bool:
     if result.model is None:
         return False
     data = next(iter(result.datasets.values()))
@@ -103,19 +105,19 @@ def _save_model(result: Result, plan: FeaturePlan | None, folder: Path) -> bool:
     prepare, selected = result.model["prepare"], set(result.metrics["selected"])
     sources = zip(prepare.names_out_, prepare.sources_, strict=True)
     used = [source for name, source in sources if name in selected]
-    card = mlflow_model.Card(
+    card = Card(
         label=data.label,
         inputs=Inputs.of(frame, used, data.covariates),
         features=plan.to_specs() if plan else [],
         versions=versions_of(plan) if plan else {},
-        rhythm=getattr(result.config, "rhythm", None),
+        rhythm=result.config.rhythm,
         marks=bool(analysed["marks"].any()),
         visits=data.visits,
         sampling_rates=sorted({float(rate) for rate in analysed["sampling_rate"]}),
         simulated=data.simulated,
     )
     try:
-        mlflow_model.save(result.model, card, frame, folder)
+        save(result.model, card, frame, folder)
     except Exception as error:  # a user's classifier can fail to serialise in any way
         shutil.rmtree(folder, ignore_errors=True)
         result.notes.append(f"The model could not be saved; the metrics are kept. Cause: {error}")

@@ -9,10 +9,10 @@ from pwml._cache import Cache
 from pwml._parallel import workers
 from pwml._progress import busy
 from pwml.errors import InputError
-from pwml.studies.result import Result
+from pwml.reporting.result import Result
+from pwml.reporting.wording import file_name
 from pwml.workflow.experiment import load_experiment
-from pwml.workflow.outputs import OutputFolder, file_name
-from pwml.workflow.prepare import prepare
+from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.result_files import OURS
 
 
@@ -24,7 +24,7 @@ def run(
     cache: bool = True,
     scheduler: str | None = None,
     **overrides: Any,
-) -> Result:
+) -> Result[Any]:
     """Run a study, write its files to `out` and log it to MLflow.
 
     Args:
@@ -46,24 +46,25 @@ def run_with(
     jobs: int | None,
     cache: bool,
     scheduler: str | None,
-) -> Result:
+) -> Result[Any]:
     """`run`, with the overrides kept apart from its own arguments."""
-    study = prepare(load_experiment(experiment, overrides))
-    name = study.config.name
+    loaded = load_experiment(experiment, overrides)
+    prepared = loaded.study.prepare(loaded.config, loaded.base)
+    name = prepared.config.name
     folder = OutputFolder(Path("results", file_name(name)) if out is None else Path(out))
     replaced = folder.matching(OURS)
     folder.claim(replaced)
-    inputs = {value.resolve() for _, value in study.config if isinstance(value, Path)}
+    inputs = {value.resolve() for _, value in prepared.config if isinstance(value, Path)}
     if lost := [path for path in replaced if path.resolve() in inputs]:
         raise InputError(f"The study would replace its own input, {lost[0]}. Choose another --out.")
 
     # MLflow takes seconds to import, which bad input should not wait for.
-    from pwml.reporting.tracking import tracked
+    from pwml.tracking.runs import tracked
     from pwml.workflow.publish import publish
 
-    settings = study.config.model_dump(mode="json")
+    settings = prepared.config.model_dump(mode="json")
     with workers(jobs, scheduler), tracked(name, settings) as tracking:
-        result = study.compute(Cache.default(cache))
+        result = prepared.compute(Cache.default(cache))
         with busy("Writing the report and logging to MLflow"):
-            publish(result, study.plan, settings, folder, tracking)
+            publish(loaded.study, result, prepared.plan, settings, folder, tracking)
     return result

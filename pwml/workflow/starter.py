@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from pwml.cohorts.record import Failure, contained
+from pwml.cohorts.sources import open_sheet
 from pwml.errors import InputError, listed, warn
 from pwml.io.sheets.cohort import Cohort, Entry
 from pwml.io.sheets.subjects import merge_spellings, subject_table
 from pwml.io.sheets.table import require_column
 from pwml.workflow.outputs import output_file
-from pwml.workflow.record import Failure, contained
-from pwml.workflow.sources import open_sheet
 
 MOST_CLASSES = 10
 LONG_RECORD_S = 600

@@ -5,7 +5,7 @@ import socket
 import sys
 
 from pwml.errors import InputError
-from pwml.reporting.tracking_store import database_of, tracking_uri, without_password
+from pwml.tracking.store import database_of, tracking_uri, without_password
 
 HOST = "127.0.0.1"  # runs hold patients' features, and the UI has no login
 

@@ -13,7 +13,7 @@ from sklearn.svm import LinearSVC
 from pwml.models import AverageSDRanker, ForwardWrapper, KruskalScreen
 from pwml.models.ranking import average_sd_order
 from pwml.models.resampling import Resampler
-from tests.studies.classify_data import planted
+from tests.planted_tables import planted
 
 # Filos et al., Table III: the ten best features' positions in the three binary problems.
 TABLE_III = np.array(

@@ -12,8 +12,8 @@ from typer.main import get_command
 from pwml._resources import shipped
 from pwml.cli import app
 from pwml.features import registry
-from pwml.studies.learning_config import MODELS
-from pwml.workflow.experiment import STUDIES, config_class
+from pwml.models.kinds import MODELS
+from pwml.studies import STUDIES
 
 PROMISED = Path(__file__).with_name("promised.json")
 PACKAGES = ("pwml", "pwml.features", "pwml.models", "pwml.simulation", "pwml.stats")
@@ -47,8 +47,8 @@ def surface():
             found[f"{package.__name__}.{name}"] = members(getattr(package, name))
     for name, command in get_command(app).commands.items():
         found[f"command {name}"] = [flag for option in command.params for flag in option.opts]
-    for name in STUDIES:
-        found[f"study {name}"] = keys(config_class(name))
+    for name, study in STUDIES.items():
+        found[f"study {name}"] = keys(study.config)
     for name, settings in MODELS.items():
         found[f"model {name}"] = keys(settings)
     for extractor in map(registry.find, registry.names()):

@@ -13,8 +13,8 @@ import pytest
 from pwml.reporting import wording
 from pwml.reporting.document import Report, Section, Table
 from pwml.reporting.plotting import short
-from pwml.reporting.render import render, render_report
-from tests.reporting.material import HOSTILE, Page, classified, cohort, compared
+from pwml.reporting.render import render_report
+from tests.studies.results import HOSTILE, Page, classified, cohort, compared, render
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.metrics import roc_auc_score
 
 import pwml
-from pwml.reporting.tracking_keys import metrics_of, params_of
 from pwml.simulation import simulate_cohort
+from pwml.tracking.keys import metrics_of, params_of
 from pwml.workflow.experiment import load_experiment
 from tests.command import succeed
 

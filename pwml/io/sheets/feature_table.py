@@ -1,6 +1,6 @@
 """A ready table of features, in place of ECGs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +12,26 @@ from pwml.io.sheets.table import find_column, read_table, require_column, to_num
 
 
 def read_feature_table(
-    path: Path, label: str | None, groups: str | None = None, covariates: Sequence[str] = ()
+    path: Path,
+    label: str | None,
+    groups: str | None = None,
+    covariates: Sequence[str] = (),
+    *,
+    optional: Collection[str | None] = (),
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """Return one row a subject, the names of its features, and notes.
 
     Every numeric column is a feature, but for `subject`, the label, the groups and the covariates.
     As in a sheet, a `visit` column gives each visit its own columns.
+
+    Args:
+        optional: Of the label and the groups, those that the table may lack.
     """
     frame = read_table(path, key="subject", full_rows=True)
+    label, groups = (
+        None if name and name in optional and not find_column(frame, name) else name
+        for name in (label, groups)
+    )
     table, notes = subject_table(frame, path, label, groups, covariates)
     notes = [*frame.attrs["notes"], *notes]
     taken = {require_column(frame, name, path) for name in table.columns}

@@ -1,0 +1,1 @@
+"""A sheet to a `Dataset`: measuring, the cache and exclusions."""

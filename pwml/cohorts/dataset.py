@@ -1,0 +1,103 @@
+"""What a study is given: one row a subject, and the account of how the rows came about."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+EXCLUDED_COLUMNS = ["subject", "record", "reason"]
+RECORD_COLUMNS = [
+    "subject",
+    "record",
+    "label",
+    "analysed",
+    "sampling_rate",
+    "leads",
+    "duration_s",
+    "beats",
+    "ok_pct",
+    "af_pct",
+    "digest",
+    "file",
+    "marks",
+]
+WAVE_COLUMNS = ["subject", "lead", "time_ms", "uv"]
+
+
+def stacked(*frames: pd.DataFrame) -> pd.DataFrame:
+    """Return frames one under the other, whichever of them are empty."""
+    return pd.concat([frame.astype(object) for frame in frames], ignore_index=True)
+
+
+def by_cohort(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return the cohorts' frames as one, with a column `cohort` if there are several."""
+    if len(frames) == 1:
+        return next(iter(frames.values()))
+    return stacked(*(frame.assign(cohort=name) for name, frame in frames.items()))
+
+
+def signals_of(records: pd.DataFrame) -> pd.DataFrame:
+    """Return `subject`, `record` and two `key`s for each analysed recording.
+
+    Its hash finds a copy, and its file finds another span of the same recording.
+    """
+    used = records[records["analysed"].astype(bool)].reindex(columns=RECORD_COLUMNS)
+    keys = used.melt(["subject", "record"], ["digest", "file"], value_name="key")
+    return keys[["subject", "record", "key"]].astype(object).dropna()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A cohort, measured.
+
+    Attributes:
+        frame: `features.csv`. `subject` and the label are text, features are floats, and a
+            covariate is a float or text; NaN is missing. The index is 0 to n - 1.
+        groups: An integer a row. Rows that share one share a fold: it joins the `groups`
+            column and subjects with the same signal.
+        records: A row for each recording on the sheet, analysed or not; empty for a table.
+            `leads` is space-separated, `digest` is a hash of the signal, `file` is where it
+            lies, and `marks` is whether the P boundaries are the user's.
+        waves: Median P waves of a sample of the subjects, in one lead; empty for a table.
+        units: The unit of each feature, where it is known.
+        visits: In the sheet's order. Each is a suffix of feature columns: `adi_V1_pre`.
+        notes: Sentences for the reader, such as why values are missing.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    label: str
+    features: list[str]
+    groups: NDArray[np.int64]
+    covariates: list[str] = field(default_factory=list)
+    excluded: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=EXCLUDED_COLUMNS))
+    records: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=RECORD_COLUMNS))
+    waves: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=WAVE_COLUMNS))
+    units: dict[str, str] = field(default_factory=dict)
+    visits: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    simulated: bool = False
+
+    def without(self, lost: ArrayLike, reason: str) -> Self:
+        """Return the cohort with the subjects that `lost` marks among the exclusions."""
+        lost = np.asarray(lost, bool)
+        named = self.frame.loc[lost, ["subject"]].assign(record="", reason=reason)
+        return replace(
+            self,
+            frame=self.frame[~lost].reset_index(drop=True),
+            groups=self.groups[~lost],
+            excluded=stacked(self.excluded, named),
+        )
+
+    @cached_property
+    def digest(self) -> str:
+        """The SHA-256 of the table's content and of the grouping."""
+        digest = hashlib.sha256("\0".join(self.frame.columns).encode())
+        digest.update(pd.util.hash_pandas_object(self.frame, index=False).to_numpy().tobytes())
+        digest.update(self.groups.astype("<i8").tobytes())
+        return digest.hexdigest()

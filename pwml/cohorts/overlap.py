@@ -1,0 +1,97 @@
+"""Finds the same person in two cohorts, or twice in one table."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pwml.cohorts.dataset import Dataset, signals_of
+from pwml.errors import InputError, listed
+
+# Two people do not agree in this many measurements that are not whole numbers.
+FINGERPRINT_VALUES = 5
+_KEPT_BITS = 30  # a copy that passed through a spreadsheet differs in its last digits
+REMOVE_COPIES = (
+    "so a model would be tested on its own training data. Remove the duplicates from one sheet."
+)
+
+
+def fingerprints(subjects: Iterable[str], features: pd.DataFrame) -> list[bytes]:
+    """Return for each row what only a copy of it shares, or nothing if it is all whole numbers.
+
+    That is its values, with the subject's name if they are too few to tell people apart.
+    """
+    mantissa, exponent = np.frexp(features.to_numpy(float))
+    values = np.ldexp(np.round(mantissa * 2**_KEPT_BITS), exponent - _KEPT_BITS)
+    values = np.where(np.isfinite(values), values, np.inf)
+    fine = (values != values.round()).sum(axis=1)
+    return [
+        row.tobytes() + (subject * (count < FINGERPRINT_VALUES)).encode() if count else b""
+        for subject, row, count in zip(subjects, values, fine.tolist(), strict=True)
+    ]
+
+
+def seen_in_training(train: Dataset, test: Dataset, shared: list[str]) -> pd.Series:
+    """Return True for each test subject whose signal or measurements are a training subject's."""
+    subjects = test.frame["subject"]
+    used = train.records[train.records["subject"].isin(train.frame["subject"])]
+    digests = set(used["digest"].dropna()) - {""}
+    seen = subjects.isin(test.records.loc[test.records["digest"].isin(digests), "subject"])
+    known = set(fingerprints(train.frame["subject"], train.frame[shared])) - {b""}
+    return seen | np.array([m in known for m in fingerprints(subjects, test.frame[shared])], bool)
+
+
+def refuse_shared_signals(a: Dataset, b: Dataset) -> None:
+    """Refuse two cohorts that hold one recording, or parts of it."""
+    both = signals_of(a.records).merge(signals_of(b.records), on="key")
+    if pairs := dict.fromkeys(both["record_x"] + " = " + both["record_y"]):
+        raise InputError(
+            f"The cohorts {a.name!r} and {b.name!r} hold the same signal ({listed(pairs)}) for "
+            f"{listed(both['subject_y'].unique())}, {REMOVE_COPIES}"
+        )
+
+
+def namesake_notes(trained_on: Iterable[str], tested: Iterable[str], name: str) -> list[str]:
+    """Return a note if the test cohort `name` has subjects named like training ones."""
+    if not (same := sorted(set(trained_on) & set(tested))):
+        return []
+    return [
+        f"The test cohort {name!r} shares {len(same)} subject names with the training cohort "
+        f"({listed(same)}). If they are the same people, the test is not independent."
+    ]
+
+
+def copies(names: pd.Series, keys: pd.Series) -> list[str]:
+    """Return `a = b` for each set of names that share a key."""
+    repeated = keys.duplicated(keep=False)
+    sets = names[repeated].groupby(keys[repeated], sort=False)
+    return list(dict.fromkeys(" = ".join(same) for _, same in sets))
+
+
+def joined_groups(size: int, ties: Iterable[pd.Series]) -> NDArray[np.int64]:
+    """Number the sets of rows that equal values link; each of `ties` is indexed by row."""
+    rows = np.arange(size)
+    sources, targets = [rows], [rows]
+    for tie in ties:
+        sources.append(tie.index.to_numpy(int))
+        targets.append(
+            tie.index.to_series().groupby(tie.to_numpy()).transform("first").to_numpy(int)
+        )
+    links = np.concatenate(sources), np.concatenate(targets)
+    graph = coo_array((np.ones(len(links[0])), links), shape=(size, size))
+    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
+def linked_groups(
+    frame: pd.DataFrame, column: str | None, signals: pd.DataFrame | None
+) -> NDArray[np.int64]:
+    """Number the sets of subjects that a shared group or a shared signal links."""
+    ties = [frame[column].reset_index(drop=True).dropna()] if column else []
+    if signals is not None:
+        ties.append(
+            signals["key"].set_axis(pd.Index(frame["subject"]).get_indexer(signals["subject"]))
+        )
+    return joined_groups(len(frame), ties)

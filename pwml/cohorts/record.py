@@ -1,0 +1,155 @@
+"""Measures one recording, through the cache. This runs in worker processes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pwml._cache import Cache, code_key, file_sha256, key_of
+from pwml.beats import Beats
+from pwml.beats.find import analyse
+from pwml.errors import InputError
+from pwml.features import median_wave
+from pwml.features.declaration import Measured
+from pwml.features.plan import FeaturePlan
+from pwml.features.step import Step
+from pwml.io import Recording
+from pwml.io.annotations import annotation_path
+from pwml.io.sheets.cohort import Entry
+
+Out = TypeVar("Out")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a recording gave nothing."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class MeasuredRecord:
+    """One recording's features.
+
+    Attributes:
+        measured: Under each plan.
+        about: Its rate, leads, length, digest and the counts of its beats.
+        wave: The `lead`, `time_ms` and `uv` of its median P wave, if it has one.
+    """
+
+    measured: list[Measured]
+    about: dict[str, Any]
+    wave: dict[str, Any] | None
+    notes: list[str]
+    cached: bool
+
+
+def contained(work: Callable[[Entry], Out], entry: Entry) -> Out | Failure:
+    """Return `work` of an entry, or the reason that it failed: no record stops a cohort."""
+    try:
+        return work(entry)
+    except InputError as error:
+        return Failure(str(error))
+    except Exception as error:
+        return Failure(f"Unexpected {type(error).__name__}: {error}")
+
+
+def measure(
+    plans: Sequence[FeaturePlan], rhythm: str | None, store: Cache, entry: Entry
+) -> MeasuredRecord:
+    """Return an entry's features, finding its beats once, and only if the cache lacks any."""
+    recording = entry.open()
+    digest = recording.digest()
+    key = record_key(entry, recording, digest, rhythm)
+    found = cache(lambda: analyse(recording, marks=entry.marks, rhythm=rhythm))
+
+    def through_cache(part: str, compute: Callable[[Beats], dict[str, Any]]) -> dict[str, Any]:
+        value: dict[str, Any] | None = store.get(key_of(key, part))
+        if value is None:
+            value = compute(found())
+            store.put(key_of(key, part), value)
+        return value
+
+    summary = through_cache("summary", _summary)
+    measured = [
+        plan.merge(Measured(**through_cache(one.key, partial(_values, one))) for one in plan.steps)
+        for plan in plans
+    ]
+    about = {
+        "sampling_rate": recording.sampling_rate,
+        "leads": " ".join(recording.leads),
+        "duration_s": recording.duration_s,
+        "digest": digest,
+        "file": file_of(entry, recording),
+        "marks": entry.marks is not None,
+        **summary["counts"],
+    }
+    notes = [*recording.notes, *summary["notes"]]
+    return MeasuredRecord(measured, about, summary["wave"], notes, not found.cache_info().currsize)
+
+
+def record_key(entry: Entry, recording: Recording, digest: str, rhythm: str | None) -> str:
+    """Return a hash of all that a recording's beats depend on, given its `digest`."""
+    return key_of(
+        code_key("io", "beats", "features"),
+        digest,
+        [recording.leads, recording.derived_leads, recording.notes],
+        [recording.sampling_rate, recording.start_s, recording.calibrated],
+        [_marks_key(entry, recording), _annotations_key(recording, rhythm)],
+    )
+
+
+def file_of(entry: Entry, recording: Recording) -> str | None:
+    """Return where a recording lies. Leads picked from one file may be different people's."""
+    if recording.path is None:
+        return None
+    return " ".join([str(recording.path.resolve()), *(entry.leads or ())])
+
+
+def _values(step: Step, beats: Beats) -> dict[str, Any]:
+    return vars(step.measure(beats))
+
+
+def _summary(beats: Beats) -> dict[str, Any]:
+    counts = {
+        "beats": len(beats),
+        "ok_pct": 100 * float(beats.ok.any(axis=1).mean()),
+        "af_pct": 100 * float(beats.in_af.mean()),
+    }
+    leads = beats.recording.leads
+    lead = "II" if "II" in leads else leads[0]
+    wave = median_wave(beats, lead)
+    shown = wave and {
+        "lead": lead,
+        "time_ms": np.round(wave[0], 2).tolist(),
+        "uv": np.round(wave[1], 2).tolist(),
+    }
+    return {"counts": counts, "wave": shown, "notes": list(beats.notes)}
+
+
+def _marks_key(entry: Entry, recording: Recording) -> object:
+    if entry.marks is not None and Path(entry.marks).is_file():
+        return [_file_key(Path(entry.marks)), entry.record, recording.name]
+    return _annotations_key(recording, entry.marks and str(entry.marks))
+
+
+def _annotations_key(recording: Recording, annotator: str | None) -> object:
+    """Hash the record's annotation files: one annotator may stand for a file a lead."""
+    if annotator is None or recording.path is None:
+        return annotator
+    names = dict.fromkeys([annotator, *recording.leads, *(a.lower() for a in recording.leads)])
+    files = [annotation_path(recording, name) for name in names]
+    return [annotator, [_file_key(path) if path.is_file() else None for path in files]]
+
+
+def _file_key(path: Path) -> str:
+    status = path.stat()
+    return _hash(path, status.st_size, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=8)  # one table of marks may serve every record of a cohort
+def _hash(path: Path, size: int, changed_ns: int) -> str:
+    return file_sha256(path)

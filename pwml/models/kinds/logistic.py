@@ -1,0 +1,32 @@
+"""`model: logistic`."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+from sklearn.linear_model import LogisticRegression
+
+from pwml._config import Positive
+from pwml.models.kinds.base import ModelKind, Range
+
+ITERATIONS = 5000
+
+
+class Logistic(ModelKind):
+    """Penalised logistic regression: ridge at `l1_ratio` 0, lasso at 1."""
+
+    phrase = "penalised logistic regression"
+    space = {"C": Range(low=1e-3, high=1e2, log=True)}
+    standardised = True
+
+    kind: Literal["logistic"] = "logistic"
+    C: Positive = 1.0
+    l1_ratio: float = Field(default=0.0, ge=0, le=1)
+
+    def estimator(self) -> Any:
+        solver = "saga" if self.l1_ratio else "lbfgs"
+        return LogisticRegression(
+            C=self.C, l1_ratio=self.l1_ratio, solver=solver, max_iter=ITERATIONS
+        )
+
+    def fit_seconds(self, rows: int, columns: float) -> float:
+        return 0.002 + 2e-8 * rows * columns

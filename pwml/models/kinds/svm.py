@@ -1,0 +1,28 @@
+"""`model: svm`."""
+
+from typing import Any, Literal
+
+from sklearn.svm import SVC
+
+from pwml._config import Positive
+from pwml.models.kinds.base import ModelKind, Range
+
+
+class Svm(ModelKind):
+    """A support-vector machine whose margins are scaled to probabilities."""
+
+    phrase = "a support-vector machine"
+    space = {"C": Range(low=1e-2, high=1e3, log=True), "gamma": Range(low=1e-4, high=1.0, log=True)}
+    stored_types = ("pwml.models.margins.MarginClassifier",)
+    standardised = True
+
+    kind: Literal["svm"] = "svm"
+    C: Positive = 1.0
+    kernel: Literal["rbf", "linear"] = "rbf"
+    gamma: Literal["scale"] | Positive = "scale"
+
+    def estimator(self) -> Any:
+        return SVC(C=self.C, kernel=self.kernel, gamma=self.gamma)
+
+    def fit_seconds(self, rows: int, columns: float) -> float:
+        return 0.002 + 1e-9 * rows**2 * (columns + 20)

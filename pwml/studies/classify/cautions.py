@@ -1,0 +1,123 @@
+"""Reasons to doubt a classifier's figures."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from pwml.reporting.result import Result
+from pwml.reporting.verdicts import (
+    ALPHA,
+    LOO_CAUTION,
+    NOTABLE_AUC_GAP,
+    beats_chance,
+    fall,
+    few_events,
+    weak_accuracy,
+)
+from pwml.reporting.wording import counted, estimate, fixed, joined, p_phrase, percent
+from pwml.stats.roc import CHANCE_AUC
+from pwml.studies.classify.config import ClassifyConfig
+
+# Our choices. Folds share most of their subjects, so only a high stability is reassuring.
+STABLE = 0.6
+TOO_GOOD_AUC = 0.99
+
+
+def classify_cautions(result: Result[ClassifyConfig]) -> list[str]:
+    """Return the cautions that apply, the gravest first."""
+    metrics = result.metrics
+    cautions = [
+        *_baseline(metrics, ""),
+        *_external(metrics),
+        *_covariates(metrics),
+        *few_events(metrics["class_counts"], metrics["features"]),
+        *_unstable(result.tables.get("selection_frequency"), metrics),
+    ]
+    if metrics.get("separation"):
+        cautions.append(
+            "Separation: the chosen features split the classes (almost) perfectly, which small "
+            "samples often do by chance. The odds ratios are Firth's estimates; do not trust "
+            "their size."
+        )
+    if metrics["auc_biased"]:
+        cautions.append(LOO_CAUTION)
+    if metrics.get("permutation_p", 0) >= ALPHA:
+        cautions.append(
+            f"The permutation test does not rule out chance ({p_phrase(metrics['permutation_p'])} "
+            f"from {counted(metrics['permutations'], 'shuffle')} of the labels)."
+        )
+    published = metrics["as_published"]
+    if published["optimistic"] and published["auc"] - metrics["auc"] >= NOTABLE_AUC_GAP:
+        cautions.append(
+            f"The as-published AUC of {fixed(published['auc'])} is optimistic, because its choices "
+            f"were made on all subjects. Report the nested AUC of {fixed(metrics['auc'])}."
+        )
+    if metrics["auc"] >= TOO_GOOD_AUC:
+        cautions.append(
+            "An AUC this close to 1 is rare in clinical data. Check that no column encodes the "
+            "label, and that the classes were recorded in the same way."
+        )
+    return cautions
+
+
+def _baseline(figures: Mapping[str, Any], where: str) -> Iterator[str]:
+    if not beats_chance(figures):
+        yield (
+            f"Not shown to be better than chance{where}: the AUC is "
+            f"{estimate(figures, spelt=True)}, and guessing gives {CHANCE_AUC:.2f}."
+        )
+    yield from weak_accuracy(figures, where)
+
+
+def _external(metrics: Mapping[str, Any]) -> Iterator[str]:
+    if not (test := metrics.get("test")):
+        return
+    if test["auc"] is None:
+        yield "The external cohort has one class, so it has no AUC and confirms little."
+        return
+    yield from _baseline(test, " on the external cohort")
+    yield from fall("AUC", metrics["auc"], test["auc"], "on the external cohort")
+
+
+def _covariates(metrics: Mapping[str, Any]) -> Iterator[str]:
+    alone = metrics.get("covariates_only")
+    if alone and (alone["auc_gain_low"] or 0) <= 0:
+        how = "as well or better" if alone["auc_gain"] <= 0 else "about as well"
+        yield (
+            f"The covariates alone do {how}, with an AUC of {estimate(alone)}. Adding the features "
+            f"changes the AUC by {estimate(alone, 'auc_gain')}, so they are not shown to help."
+        )
+
+
+def stability(shares: pd.Series, candidates: int, fits: int) -> float:
+    """Return the stability of Nogueira et al. (JMLR 18:174, 2018): 1 is constant, 0 is random.
+
+    Args:
+        shares: For each feature that was ever chosen, the share of the fits that chose it.
+    """
+    candidates = max(candidates, len(shares))
+    chosen = shares.sum() / candidates
+    if chosen in (0, 1):
+        return 1.0
+    variance = fits / (fits - 1) * (shares * (1 - shares)).sum() / candidates
+    return float(1 - variance / (chosen * (1 - chosen)))
+
+
+def _unstable(frequency: pd.DataFrame | None, metrics: Mapping[str, Any]) -> Iterator[str]:
+    if frequency is None or frequency.empty:
+        return
+    score = stability(
+        frequency["share"], metrics["features"], metrics["folds"] * metrics["repeats"]
+    )
+    final = frequency[frequency["final"]]
+    rare = final[final["share"] < 0.5]
+    if score < STABLE or 3 * len(rare) > len(final):
+        shares = joined((f"{row.feature} ({percent(row.share)})" for row in rare.itertuples()), 4)
+        seldom = f" Of the final model's, fewer than half of the folds chose {shares}."
+        ever = counted((frequency["folds"] > 0).sum(), "feature")
+        yield (
+            f"Unstable selection: the folds chose {ever} between them, and the final model has "
+            f"{len(final)} (stability {fixed(score)}, where 1 is full agreement)."
+            f"{seldom if len(rare) else ''} Do not read the list as the features that matter."
+        )

@@ -1,0 +1,151 @@
+"""Which features the final model uses, how they were chosen, and whether the folds agree."""
+
+import pandas as pd
+
+from pwml.cohorts.dataset import Dataset
+from pwml.reporting.document import Block, Figure, Section, Table
+from pwml.reporting.methods import settings_phrase
+from pwml.reporting.plotting import GREY, colour, legend, new_figure, short
+from pwml.reporting.result import Result
+from pwml.reporting.subjects import unit_of
+from pwml.reporting.wording import counted, fixed, joined, number, p_value
+from pwml.studies.classify.config import ClassifyConfig
+
+MOST_BARS = 15
+MOST_RANKED = 15
+MOST_PROBLEMS_SHOWN = 3
+MOST_CLASSES_SHOWN = 4
+MOST_NAMED_STEPS = 25
+
+
+def features_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
+    """Return importance, selection frequency, the wrapper's path and the ranking."""
+    tables, metrics = result.tables, result.metrics
+    selected = metrics["selected"]
+    if not selected:
+        text = "Fitted on all subjects, the model uses no feature: it predicts the class shares."
+    else:
+        names = f": {joined(selected, MOST_BARS)}" if "selection_frequency" in tables else ""
+        text = (
+            f"Fitted on all subjects, the model uses {counted(len(selected), 'column')}{names}. "
+            "This section describes that model, and none of its figures is held out."
+        )
+    if tuned := metrics.get("tuned"):
+        text += f" Tuning chose {settings_phrase(tuned)}."
+    blocks: list[Block] = [text]
+    chosen = len(tables.get("selection_frequency", ())) > 0
+    if "importance" in tables:
+        blocks.append(_importance(tables["importance"], half=chosen))
+    if chosen:
+        blocks.append(_frequency(tables["selection_frequency"]))
+    if "importance" in tables:
+        blocks += _by_class(tables["importance"], data)
+    if len(tables.get("wrapper_path", ())):
+        blocks.append(_wrapper_path(tables["wrapper_path"]))
+    if len(tables.get("ranking", ())):
+        blocks.append(_ranking(tables["ranking"], selected))
+    elif "screen" in tables:
+        blocks.append(_screen(tables["screen"]))
+    return Section("Features", blocks)
+
+
+def _bars(
+    name: str, values: pd.Series, tints: list[str], xlabel: str, caption: str, half: bool = True
+) -> Figure:
+    top = values.head(MOST_BARS)
+    figure = new_figure(0.75 + 0.17 * max(len(top), 4), half=half)
+    axes = figure.subplots()
+    axes.barh(range(len(top)), top, color=tints[: len(top)], height=0.7)
+    axes.set_yticks(range(len(top)), [short(feature, 24 if half else 48) for feature in top.index])
+    axes.set(xlabel=xlabel, ylim=(len(top) - 0.4, -0.6))
+    axes.tick_params(axis="y", length=0)
+    axes.locator_params(axis="x", nbins=5)
+    if len(values) > len(top):
+        caption += f" The first {len(top)} of {len(values):,} are drawn; tables/{name}.csv has all."
+    return Figure(name, figure, caption)
+
+
+def _importance(table: pd.DataFrame, *, half: bool) -> Figure:
+    caption = (
+        f"Importance: the {table['measure'].iloc[0]}. Correlated features share it, and it shows "
+        "no cause."
+    )
+    values = table.set_index("feature")["importance"]
+    return _bars("importance", values, [colour(0)] * MOST_BARS, "Importance", caption, half)
+
+
+def _frequency(table: pd.DataFrame) -> Figure:
+    tints = [colour(0) if final else GREY for final in table["final"]]
+    caption = "How often the folds chose each feature. Those in the final model are blue."
+    shares = 100 * table.set_index("feature")["share"]
+    bars = _bars("selection_frequency", shares, tints, "Folds (%)", caption)
+    bars.figure.axes[0].set_xlim(0, 100)
+    return bars
+
+
+def _by_class(importance: pd.DataFrame, data: Dataset) -> list[Block]:
+    numeric = set(data.frame.select_dtypes("number").columns)
+    names = [name for name in importance["feature"] if name in numeric][:MOST_BARS]
+    if not names:
+        return []
+    frame = pd.DataFrame({"feature": names, "unit": [unit_of(name, data) for name in names]})
+    shown = frame.copy() if frame["unit"].any() else frame[["feature"]].copy()
+    classes = data.frame.groupby(data.label)[names]
+    for index, (name, rows) in enumerate(classes):
+        quartiles = rows[names].quantile([0.5, 0.25, 0.75]).to_numpy()
+        for part, values in zip(("median", "q1", "q3"), quartiles, strict=True):
+            frame = frame.assign(**{f"{part}_{name}": values})
+        if index < MOST_CLASSES_SHOWN:
+            cells = ["{} ({} to {})".format(*map(number, row)) for row in quartiles.T]
+            shown[f"{name} (n = {len(rows):,})"] = cells
+    caption = "Median (quartiles) of the most important features, by class."
+    if classes.ngroups > MOST_CLASSES_SHOWN:
+        caption += f" The first {MOST_CLASSES_SHOWN} classes are shown; the file has all."
+    return [Table("features_by_class", frame, caption, shown)]
+
+
+def _wrapper_path(path: pd.DataFrame) -> Figure:
+    figure = new_figure(2.8)
+    axes = figure.subplots()
+    kept, dropped = path[path["kept"]], path[~path["kept"]]
+    handles = [
+        *axes.plot(kept["step"], kept["auc"], "o", color=colour(0), zorder=3),
+        *axes.plot(dropped["step"], dropped["auc"], "x", color=GREY, ms=3.5),
+        *axes.step(path["step"], path["best_auc"], where="post", color=colour(0), lw=1),
+    ]
+    if len(path) <= MOST_NAMED_STEPS:
+        names = [short(name) for name in path["feature"]]
+        axes.set_xticks(path["step"], names, rotation=40, ha="right", rotation_mode="anchor")
+    else:
+        axes.set_xlabel("Features tried, in the order of the ranking")
+    axes.set_ylabel("Inner AUC")
+    legend(figure, handles, ["Kept", "Dropped", "Best so far"], loc="outside upper right", ncols=3)
+    caption = (
+        "The wrapper's path on all subjects. Features are kept because they raise this AUC, so it "
+        "is optimistic and is no estimate of performance."
+    )
+    return Figure("wrapper_path", figure, caption)
+
+
+def _ranking(table: pd.DataFrame, selected: list[str]) -> Table:
+    top = table.head(MOST_RANKED)
+    problems = table.columns.drop(["feature", "rank", "mean_r", "sd_r"])
+    shown = top[["feature", "rank"]].assign(**{"mean r": top["mean_r"].map(lambda r: fixed(r, 3))})
+    caption = "The Average-SD ranking. r is (features − position) / features"
+    if len(problems) > 1:
+        shown["SD of r"] = top["sd_r"].map(lambda r: fixed(r, 3))
+        caption += ", from a feature's position in each two-class problem"
+    if 1 < len(problems) <= MOST_PROBLEMS_SHOWN:
+        shown = pd.concat([shown, top[problems]], axis=1)
+    shown["in the model"] = top["feature"].isin(selected)
+    return Table("ranking", table, f"{caption}.", shown, MOST_RANKED)
+
+
+def _screen(table: pd.DataFrame) -> Table:
+    ordered = table.sort_values("p", kind="stable", ignore_index=True)
+    shown = ordered.head(MOST_RANKED).rename(columns={"h": "H", "correlated_with": "twin of"})
+    caption = (
+        f"The Kruskal-Wallis screen kept {table['kept'].sum():,} of {len(table):,} features. Its "
+        "p values are not corrected for their number."
+    )
+    return Table("screen", ordered, caption, shown.assign(p=shown["p"].map(p_value)), MOST_RANKED)

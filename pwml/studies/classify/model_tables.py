@@ -1,0 +1,85 @@
+"""Tables that describe the model fitted on all subjects."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtri
+from sklearn.linear_model import LogisticRegression
+
+from pwml.models import StepwiseLogistic
+from pwml.stats.roc import Floats
+from pwml.validation.pipeline import Fitted
+from pwml.validation.sample import Sample
+
+CURVE_POINTS = 50
+SHUFFLED_SUBJECTS = 200  # enough to order the columns, and bounds the cost on a large cohort
+
+
+def model_tables(final: Fitted, sample: Sample) -> dict[str, pd.DataFrame]:
+    """Return those of the tables named in `classify` that apply to this model."""
+    tables = {}
+    for name, step in final.selectors.items():
+        tables["wrapper_path" if name == "wrapper" else name] = step.summary()
+        if name == "wrapper":
+            tables["ranking"] = step.ranker_.summary()
+    model, inputs = final.pipeline["model"], sample.frame
+    for name, step in final.pipeline.steps[:-1]:
+        inputs = inputs if name == "resample" else step.transform(inputs)
+    if isinstance(model, StepwiseLogistic):
+        event = sample.classes[1 if sample.positive is None else sample.positive]
+        tables["coefficients"] = model.summary(event).reset_index()
+        moves = ["start", *model.moves_]
+        path = {"step": range(len(moves)), "move": moves, "criterion": model.criterion_path_}
+        tables["stepwise_path"] = pd.DataFrame(path)
+        if final.selected:
+            tables["probability_curves"] = _curves(model, inputs[final.selected], event)
+    if final.selected:
+        measure, values = _importance(model, inputs, final.recipe.seed)
+        table = pd.DataFrame({"feature": inputs.columns, "importance": values, "measure": measure})
+        tables["importance"] = table[table["feature"].isin(final.selected)].sort_values(
+            "importance", ascending=False, kind="stable", ignore_index=True
+        )
+    return tables
+
+
+def _importance(model: Any, inputs: pd.DataFrame, seed: int) -> tuple[str, Floats]:
+    if isinstance(model, StepwiseLogistic | LogisticRegression):
+        per_sd = np.abs(model.coef_).mean(axis=0) * inputs.std(ddof=0).to_numpy()
+        return "absolute log odds per standard deviation", per_sd
+    if hasattr(model, "feature_importances_"):
+        return "share of the decrease in impurity", model.feature_importances_
+    rows = inputs.sample(min(len(inputs), SHUFFLED_SUBJECTS), random_state=seed)
+    usual, changes = model.predict_proba(rows), []
+    for name in rows:
+        shuffled = rows.copy()
+        shuffled[name] = np.roll(rows[name], 1)
+        changes.append(np.abs(model.predict_proba(shuffled) - usual).mean())
+    return "mean change in probability when shuffled", np.array(changes)
+
+
+def _curves(model: StepwiseLogistic, inputs: pd.DataFrame, event: str) -> pd.DataFrame:
+    """Return the probability of `event` along each column, the others being at their means."""
+    coef, curves = model.summary(event)["coef"].to_numpy(), []
+    for term, name in enumerate(inputs, start=1):
+        values = np.unique(inputs[name])
+        if len(values) > 2:
+            values = np.linspace(values[0], values[-1], CURVE_POINTS)
+        design = np.tile(np.append(1.0, inputs.mean()), (len(values), 1))
+        design[:, term] = values
+        log_odds = design @ coef
+        reach = ndtri(0.975) * np.sqrt(((design @ model.covariance_) * design).sum(axis=1))
+        p, low, high = expit([log_odds, log_odds - reach, log_odds + reach])
+        curves.append(
+            pd.DataFrame({"feature": name, "value": values, "p": p, "p_low": low, "p_high": high})
+        )
+    return pd.concat(curves, ignore_index=True)
+
+
+def selection_frequency(selections: list[list[str]], final: list[str]) -> pd.DataFrame:
+    """Return how many folds chose each column, and whether the final model has it."""
+    counts = Counter(dict.fromkeys(final, 0))
+    counts.update(name for selection in selections for name in selection)
+    table = pd.DataFrame(counts.most_common(), columns=["feature", "folds"])
+    return table.assign(share=table["folds"] / len(selections), final=table["feature"].isin(final))

@@ -1,0 +1,116 @@
+"""The report of a classification study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pwml.cohorts.dataset import Dataset
+from pwml.models.kinds import kind_of
+from pwml.reporting.cautions import cohort_cautions, transfer_cautions
+from pwml.reporting.document import Report, Section
+from pwml.reporting.methods import (
+    extractors_phrase,
+    extractors_table,
+    interval_sentences,
+    model_phrase,
+    model_with_settings,
+    pipeline_sentences,
+    validation_phrase,
+)
+from pwml.reporting.result import Result
+from pwml.reporting.subjects import subjects_section, waves_section
+from pwml.reporting.verdicts import beats_chance, task_phrase
+from pwml.reporting.wording import counted, estimate, joined, quoted
+from pwml.studies.classify.cautions import classify_cautions
+from pwml.studies.classify.config import ClassifyConfig
+from pwml.studies.classify.features import features_section
+from pwml.studies.classify.performance import (
+    checks_section,
+    external_section,
+    performance_section,
+)
+from pwml.studies.classify.regression import regression_section
+
+
+def build(result: Result[ClassifyConfig]) -> Report:
+    """Return the finding, the cautions and the evidence."""
+    data = next(iter(result.datasets.values()))
+    config = result.config
+    extractors = [] if config.table else [extractors_table({"": config.features})]
+    return Report(
+        title=result.config.name,
+        finding=_finding(result.metrics, data),
+        cautions=[
+            *classify_cautions(result),
+            *cohort_cautions(result.datasets),
+            *transfer_cautions(result.datasets),
+        ],
+        sections=[
+            subjects_section(result.datasets),
+            performance_section(result),
+            external_section(result),
+            checks_section(result),
+            features_section(result, data),
+            regression_section(result, data),
+            waves_section(data),
+            Section("Methods", [_methods(result, data), *extractors]),
+        ],
+    )
+
+
+def _finding(metrics: Mapping[str, Any], data: Dataset) -> str:
+    def score(figures: Mapping[str, Any]) -> str:
+        doubt = "" if beats_chance(figures) else ", which is not clearly better than chance"
+        return estimate(figures, spelt=True) + doubt
+
+    subjects = counted(metrics["subjects"], "simulated subject" if data.simulated else "subject")
+    given = f" given {joined(data.covariates, 4)}" if data.covariates else ""
+    given += " as well as the features" if given and data.features else ""
+    text = (
+        f"In {task_phrase(metrics['classes'], metrics['positive'])} among {subjects}, "
+        f"{model_phrase(metrics['model'])}{given} had a cross-validated AUC of {score(metrics)}"
+    )
+    test = metrics.get("test")
+    if test and test["auc"] is not None:
+        text += f"; on {counted(test['subjects'], 'external subject')} its AUC was {score(test)}"
+    return f"{text}."
+
+
+def _methods(result: Result[ClassifyConfig], data: Dataset) -> str:
+    config, metrics = result.config, result.metrics
+    grouped = metrics["groups"] < metrics["subjects"]
+    features = counted(len(data.features), "feature")
+    if config.table:
+        sentences = [f"A ready table gave {features} a subject."]
+    else:
+        sentences = [
+            f"From each recording, pwml measured {extractors_phrase(config.features)} with the "
+            f"settings in the table below, which gave {features}; a subject's recordings were "
+            "combined by the median."
+        ]
+    if config.rhythm and not config.table:
+        sentences.append(f"AF episodes were read from the annotator {quoted(config.rhythm)}.")
+    if config.visits:
+        sentences.append(f"Only the visits {joined(config.visits)} were used.")
+    if data.covariates:
+        sentences.append(f"The covariates {joined(data.covariates, 20)} were offered as well.")
+    sentences.append(f"The outcome was {quoted(data.label)}.")
+    sentences += pipeline_sentences(config, [model := kind_of(config.model)])
+    tuned = list(metrics.get("tuned", ()))
+    sentences += [
+        f"The classifier was {model_with_settings(model, tuned)}"
+        + (f", with {joined(tuned)} tuned." if tuned else "."),
+        f"Performance was estimated by "
+        f"{validation_phrase(config.validation, metrics['folds'], grouped)}; every step above was "
+        "learned again in each training set, without the held-out subjects.",
+        "A subject was assigned to the class of highest probability.",
+        *interval_sentences(len(metrics["classes"]), grouped),
+    ]
+    if "test" in metrics:
+        sentences.append(
+            "The pipeline was then fitted on all subjects and applied, unchanged, to "
+            f"{counted(metrics['test']['subjects'], 'external subject')}."
+        )
+    if config.permutations:
+        shuffles = counted(config.permutations, "permutation")
+        sentences.append(f"The whole validation was repeated on {shuffles} of the labels.")
+    return " ".join([*sentences, f"The random seed was {config.seed}."])

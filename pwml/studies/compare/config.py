@@ -1,0 +1,107 @@
+"""The settings of a study that compares feature sets and models, within and across cohorts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    TypeAdapter,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+
+from pwml.cohorts.config import FeatureSpec, LabelledConfig
+from pwml.errors import InputError
+from pwml.models.kinds import Model, kind_of
+from pwml.models.kinds.base import ModelKind
+from pwml.validation.config import LearningConfig
+
+Name = Annotated[str, Field(min_length=1)]
+
+
+class CompareConfig(LearningConfig, LabelledConfig):
+    """Each of the mappings may also be a list, whose entries then name themselves.
+
+    Attributes:
+        models: Several models, in place of `model`.
+        spellings: For a class, what other cohorts call it. Case and spacing need no entry.
+    """
+
+    study: Literal["compare"] = "compare"
+    cohorts: dict[Name, Path] = Field(min_length=1)
+    feature_sets: dict[Name, Annotated[list[FeatureSpec], Field(min_length=1)]] = Field(
+        min_length=1
+    )
+    models: dict[Name, Model] = Field(default_factory=dict)
+    spellings: dict[Name, list[str]] = Field(default_factory=dict)
+
+    @property
+    def named_models(self) -> dict[str, ModelKind]:
+        """The models to compare, by name."""
+        models = self.models or {kind_of(self.model).kind: self.model}
+        return {name: kind_of(model) for name, model in models.items()}
+
+    @field_validator("cohorts", mode="before")
+    @classmethod
+    def _name_cohorts(cls, value: Any) -> Any:
+        if not isinstance(value, list) or not all(isinstance(v, str | Path) for v in value):
+            return value
+        stems = [Path(path).stem for path in value]
+        folders = [Path(path).parent.name for path in value]
+        return _named(stems if len(set(stems)) == len(stems) else folders, value)
+
+    @field_validator("feature_sets", mode="before")
+    @classmethod
+    def _name_feature_sets(cls, value: Any) -> Any:
+        if isinstance(value, list):
+            value = _named(["+".join(map(_spec_name, _listed(item))) for item in value], value)
+        return cls._as_lists(value)
+
+    @field_validator("spellings", mode="before")
+    @classmethod
+    def _as_lists(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: _listed(item) for name, item in value.items()}
+        return value
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _name_models(cls, value: Any) -> Any:
+        if not isinstance(value, list):
+            return value
+        models = TypeAdapter(list[Model]).validate_python(value)
+        return _named([kind_of(model).kind for model in models], models)
+
+    @model_validator(mode="after")
+    def _one_way_to_name_models(self) -> Self:
+        if self.models and "model" in self.model_fields_set:
+            raise InputError("Give either model or models, not both.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_the_unused_key(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unused = "model" if self.models else "models"
+        return {key: value for key, value in handler(self).items() if key != unused}
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _spec_name(spec: Any) -> str:
+    return "+".join(map(str, spec)) if isinstance(spec, dict) else Path(str(spec)).stem
+
+
+def _named(names: Sequence[str], values: Sequence[Any]) -> dict[str, Any]:
+    """Return the values by name; a name that recurs gets a number."""
+    named: dict[str, Any] = {}
+    for name, value in zip(names, values, strict=True):
+        unique, count = name, 1
+        while unique in named:
+            count += 1
+            unique = f"{name}_{count}"
+        named[unique] = value
+    return named

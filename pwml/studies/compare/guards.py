@@ -1,0 +1,69 @@
+"""Refuses cohorts on which a comparison would mislead, above all those that overlap."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+from pwml.cohorts.dataset import Dataset
+from pwml.cohorts.overlap import REMOVE_COPIES, namesake_notes, refuse_shared_signals
+from pwml.errors import InputError, listed, unknown_name
+from pwml.studies.compare.cohorts import Shared, pooled
+from pwml.studies.compare.config import CompareConfig
+from pwml.validation.external import align_test
+from pwml.validation.sample import Sample
+
+
+def guard(config: CompareConfig, shared: Shared) -> list[str]:
+    """Raise what is wrong with the measured cohorts; return warnings of what may be."""
+    cohorts, notes = next(iter(shared.data.values())), []
+    _refuse_lost_classes(cohorts)
+    _refuse_mixed_covariates(cohorts)
+    _check_forced(config, shared)
+    for a, b in combinations(cohorts, 2):
+        refuse_shared_signals(cohorts[a], cohorts[b])
+        for name, own in shared.data.items():
+            _refuse_copied_rows(own[a], own[b], name)
+        notes += namesake_notes(cohorts[a].frame["subject"], cohorts[b].frame["subject"], b)
+    return notes
+
+
+def _refuse_copied_rows(a: Dataset, b: Dataset, feature_set: str) -> None:
+    """Refuse what the signal's hash cannot see, such as a copy without an unused lead."""
+    train = pooled([a])
+    kept = align_test(Sample.of(train, None), train, b)[0].subjects
+    if copies := sorted(set(b.frame["subject"]) - set(kept)):
+        raise InputError(
+            f"Subjects of {b.name!r} ({listed(copies)}) have exactly the {feature_set!r} features "
+            f"of subjects of {a.name!r}. That is the same signal, {REMOVE_COPIES}"
+        )
+
+
+def _refuse_lost_classes(cohorts: Mapping[str, Dataset]) -> None:
+    present = {name: set(data.frame[data.label]) for name, data in cohorts.items()}
+    for name, classes in present.items():
+        if lost := sorted(set().union(*present.values()) - classes):
+            raise InputError(
+                f"In the cohort {name!r}, no subject of {listed(map(repr, lost))} has a value in "
+                "every feature set. Leave out that class, or the set that cannot be measured."
+            )
+
+
+def _refuse_mixed_covariates(cohorts: Mapping[str, Dataset]) -> None:
+    for name in next(iter(cohorts.values())).covariates:
+        if empty := [cohort for cohort, one in cohorts.items() if one.frame[name].isna().all()]:
+            raise InputError(
+                f"The covariate {name!r} is empty in {listed(empty)}. Fill it in, or leave it out."
+            )
+        text = [cohort for cohort, one in cohorts.items() if one.frame[name].dtype.kind != "f"]
+        if 0 < len(text) < len(cohorts):
+            raise InputError(
+                f"The covariate {name!r} is text in {listed(text)} and numbers in the other "
+                "cohorts. Code it alike, or leave it out."
+            )
+
+
+def _check_forced(config: CompareConfig, shared: Shared) -> None:
+    features = [set(next(iter(own.values())).features) for own in shared.data.values()]
+    known = [*config.covariates, *sorted(set.intersection(*features))]
+    for name in config.forced:
+        if name not in known:
+            raise unknown_name("forced column (every arm must have it)", name, known)

@@ -1,0 +1,121 @@
+"""Box plots and odds ratios of a study of differences."""
+
+import math
+
+import matplotlib.figure
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from pwml.reporting.document import Figure
+from pwml.reporting.plotting import (
+    BOXES,
+    GREY,
+    MOST_CLASSES_DRAWN,
+    colour,
+    draw_boxes,
+    new_figure,
+    short,
+)
+from pwml.reporting.result import Result
+from pwml.reporting.subjects import class_names
+from pwml.reporting.wording import p_phrase, quoted
+from pwml.stats.samples import present
+from pwml.studies.differences.config import DifferencesConfig
+from pwml.studies.differences.tables import with_unit
+from pwml.studies.differences.work import people
+
+MOST_PANELS = 6
+MOST_POINTS = 150
+MOST_ODDS_RATIOS = 15
+_ODDS_LIMITS = (1e-3, 1e3)
+
+
+def class_boxes(result: Result[DifferencesConfig]) -> list[Figure]:
+    """Return box plots by class of the features with the smallest p."""
+    data, tests = next(iter(result.datasets.values())), result.tables["differences"]
+    frame, order = people(data), class_names(data)
+    classes = result.metrics["classes"][:MOST_CLASSES_DRAWN]
+    tests = tests[tests["p"].notna() & ~tests["test"].isin(["two-proportion z", "chi-squared"])]
+    tests = tests.head(MOST_PANELS)
+    if tests.empty:
+        return []
+    figure, panels = _panels(len(tests))
+    for axes, name, p in zip(panels, tests["feature"], tests["p_corrected"], strict=True):
+        samples = [present(frame.loc[frame[data.label] == label, name]) for label in classes]
+        colours = [colour(order.index(label)) for label in classes]
+        draw_boxes(axes, samples, range(len(samples)), colours)
+        for place, sample in enumerate(samples):
+            drawn = sample[:: math.ceil(len(sample) / MOST_POINTS)]
+            scatter = np.random.default_rng(place).uniform(-0.18, 0.18, len(drawn))
+            axes.plot(place + scatter, drawn, ".", color=colours[place], ms=3, alpha=0.6, mew=0)
+        _label(axes, classes, with_unit(result, name), p)
+    caption = f"The features with the smallest p, by class. {BOXES}"
+    if max(result.metrics["class_counts"].values()) > MOST_POINTS:
+        caption += f" At most {MOST_POINTS} subjects a class are drawn singly."
+    if len(classes) < len(order):
+        caption += f" The first {len(classes)} of {len(order)} classes are drawn."
+    return [Figure("class_boxes", figure, caption)]
+
+
+def visit_boxes(result: Result[DifferencesConfig]) -> list[Figure]:
+    """Return box plots by visit of the measures with the smallest p, each subject as a line."""
+    frame = people(next(iter(result.datasets.values())))
+    tests = result.tables["paired"].dropna(subset="p").head(MOST_PANELS)
+    if tests.empty:
+        return []
+    figure, panels = _panels(len(tests))
+    for axes, test in zip(panels, tests.to_dict("records"), strict=True):
+        visits = [test["visit1"], test["visit2"]]
+        values = frame[[f"{test['feature']}_{visit}" for visit in visits]].dropna().to_numpy(float)
+        draw_boxes(axes, list(values.T), [0, 1], [GREY, GREY])
+        axes.plot(values[:MOST_POINTS].T, color=colour(0), lw=0.5, alpha=0.4)
+        _label(
+            axes, visits, with_unit(result, test["feature"], f"_{visits[0]}"), test["p_corrected"]
+        )
+    caption = f"The measures with the smallest p, by visit; a line is a subject. {BOXES}"
+    return [Figure("visit_boxes", figure, caption)]
+
+
+def odds_ratios(result: Result[DifferencesConfig]) -> list[Figure]:
+    """Return a forest plot of the adjusted odds ratios with the smallest p."""
+    models = result.tables["logistic"].dropna(subset="p").head(MOST_ODDS_RATIOS)
+    if models.empty:
+        return []
+    figure = new_figure(0.8 + 0.2 * len(models))
+    axes, places = figure.subplots(), np.arange(len(models))
+    columns = ["odds_ratio", "odds_ratio_low", "odds_ratio_high"]
+    odds, low, high = np.clip(models[columns].to_numpy(float), *_ODDS_LIMITS).T
+    axes.axvline(1, color=GREY, lw=0.8)
+    axes.hlines(places, low, high, color=colour(0))
+    axes.plot(odds, places, "o", color=colour(0))
+    axes.set_yticks(places, [short(name, 36) for name in models["feature"]])
+    axes.set(xscale="log", xlabel="Adjusted odds ratio", ylim=(len(models) - 0.5, -0.5))
+    axes.xaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if high.max() < 300 * low.min() else (1,))
+    )
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_locator(NullLocator())
+    caption = (
+        f"Odds of {quoted(result.metrics['positive'])} for a rise of one SD, with 95% intervals, "
+        "for the features with the smallest p."
+    )
+    if low.min() == _ODDS_LIMITS[0] or high.max() == _ODDS_LIMITS[1]:
+        caption += f" Values are cut at {_ODDS_LIMITS[0]:g} and {_ODDS_LIMITS[1]:,g}."
+    return [Figure("odds_ratios", figure, caption)]
+
+
+def _panels(count: int) -> tuple[matplotlib.figure.Figure, list[Axes]]:
+    across = min(count, 3)
+    down = math.ceil(count / across)
+    figure = new_figure(2.2 * down, half=count == 1)
+    return figure, [figure.add_subplot(down, across, place + 1) for place in range(count)]
+
+
+def _label(axes: Axes, names: list[str], title: str, p: float) -> None:
+    texts = [short(name, 16) for name in names]
+    crowded = max(map(len, texts)) * len(texts) > 30
+    axes.set_xticks(range(len(names)), texts, rotation=25 * crowded)
+    for text in axes.get_xticklabels():
+        text.set_horizontalalignment("right" if crowded else "center")
+    axes.set(xlim=(-0.6, len(names) - 0.4), title=f"{short(title, 30)}\ncorrected {p_phrase(p)}")

@@ -1,0 +1,255 @@
+"""The report of a study of differences."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from pwml.reporting.cautions import cohort_cautions
+from pwml.reporting.document import Block, Report, Section
+from pwml.reporting.result import Result
+from pwml.reporting.subjects import subjects_section, waves_section
+from pwml.reporting.verdicts import EVENTS_A_FEATURE
+from pwml.reporting.wording import counted, joined, number, p_phrase, quoted
+from pwml.stats import kruskal_wallis, rank_sum, signed_rank
+from pwml.stats.shifts import SHIFT_COLUMNS
+from pwml.studies.differences import tables as shown
+from pwml.studies.differences.config import DifferencesConfig
+from pwml.studies.differences.figures import class_boxes, odds_ratios, visit_boxes
+
+_CORRECTIONS = {
+    "holm": "Holm's correction",
+    "bonferroni": "Bonferroni's correction",
+    "fdr": "Benjamini and Hochberg's correction",
+}
+_PAIR_TESTS = {
+    "welch": "Welch's t test",
+    "student": "Student's t test",
+    "pooled": "a t test with the variance pooled over all classes",
+    "rank_sum": "the rank-sum test",
+}
+
+
+def build(result: Result[DifferencesConfig]) -> Report:
+    """Return the report of a `differences` study."""
+    config, tables = result.config, result.tables
+    data = next(iter(result.datasets.values()))
+    between: list[Block] = []
+    if result.metrics.get("tested"):
+        between += [*class_boxes(result), shown.differences(result)]
+    if "pairs" in tables:
+        between += shown.pairs(result)
+    visits: list[Block] = []
+    if "paired" in tables:
+        visits += [*visit_boxes(result), shown.paired(result)]
+    adjusted: list[Block] = []
+    if "logistic" in tables:
+        adjusted += [*odds_ratios(result), shown.logistic(result)]
+    sections = [
+        subjects_section(result.datasets),
+        Section("Baseline", [shown.baseline(result)] if "baseline_summary" in tables else []),
+        Section("Between classes", between),
+        Section("Adjusted for confounders", adjusted),
+        Section("Between visits", visits),
+        Section("Sets of features", [shown.hotelling(result)] if "hotelling" in tables else []),
+        waves_section(data),
+        Section("Methods", [" ".join(_methods(result, config))]),
+    ]
+    cautions = [*_cautions(result, config), *cohort_cautions(result.datasets)]
+    return Report(config.name, _finding(result, config), cautions, sections)
+
+
+def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> str:
+    metrics, parts = result.metrics, []
+    classes, visits = metrics["classes"], metrics["visits"]
+    if metrics.get("tested"):
+        between = f"between {joined(map(quoted, classes), 4)}"
+        parts.append(f"{_tally(metrics, '', 'feature', 'differ')} {between}")
+        if metrics.get("adjusted_tested"):
+            found = metrics["adjusted_significant"]
+            parts[-1] += f" ({found or 'none'} when adjusted for confounders)"
+    if metrics.get("paired_tested"):
+        noun, verb = ("measure", "change") if len(visits) == 2 else ("comparison", "show")
+        span = f"from {quoted(visits[0])} to {joined(map(quoted, visits[1:]), 4)}"
+        span = span if len(visits) == 2 else f"a change {span}"
+        parts.append(f"{_tally(metrics, 'paired_', noun, verb)} {span}")
+    leaders = {
+        name: result.tables[name].iloc[0]
+        for name, key in (("differences", "tested"), ("paired", "paired_tested"))
+        if metrics.get(key)
+    }
+    family = min(leaders, key=lambda name: (leaders[name]["p_corrected"], leaders[name]["p"]))
+    best = leaders[family]
+    rank = "clearest" if best["p_corrected"] < config.alpha else "nearest"
+    size = _size(result, best, family)
+    scope = " over all classes" if family == "differences" and len(classes) > 2 else ""
+    return (
+        f"After correction for multiple tests, {', and '.join(parts)}; the {rank} is "
+        f"{best['feature']}{size}corrected {p_phrase(best['p_corrected'])}{scope})."
+    )
+
+
+def _tally(metrics: dict[str, int], prefix: str, noun: str, verb: str) -> str:
+    found, tested = metrics[f"{prefix}significant"], metrics[f"{prefix}tested"]
+    return (
+        f"{f'{found:,}' if found else 'none'} of {counted(tested, noun)} {verb}{'s' * (found < 2)}"
+    )
+
+
+def _size(result: Result[DifferencesConfig], best: pd.Series, family: str) -> str:
+    """Return the size of a difference in words, up to the inside of its bracket."""
+    data, classes = next(iter(result.datasets.values())), result.metrics["classes"]
+    column, estimate = best["feature"], best
+    if family == "paired":
+        column, sides, word = f"{column}_{best['visit1']}", [best["visit1"], best["visit2"]], "at"
+    elif len(classes) > 2:
+        pairs = result.tables["pairs"]
+        estimate = pairs[pairs["feature"] == column].sort_values("p", kind="stable").iloc[0]
+        sides, word = [estimate["group1"], estimate["group2"]], "in"
+    else:
+        sides, word = classes, "in"
+    values = estimate[SHIFT_COLUMNS].to_numpy(float)
+    if best.get("test") == "chi-squared" or values[0] == 0:
+        return " ("
+    unit = shown.unit_text(data.units.get(column))
+    if best.get("test") == "two-proportion z":
+        values, unit = 100 * values, " %"
+    unit = " percentage points" if unit == " %" else unit
+    if values[0] < 0:
+        values, sides = -values[[0, 2, 1]], sides[::-1]
+    middle, low, high = map(number, values)
+    reach = "" if np.isnan(values[1]) else f"95% interval {low} to {high}; "
+    return (
+        f", {middle}{unit} higher {word} {quoted(sides[1])} than {word} {quoted(sides[0])} ({reach}"
+    )
+
+
+def _cautions(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:
+    metrics, tables = result.metrics, result.tables
+    if not metrics["independent"]:
+        yield (
+            "The subjects are not independent: some share a group or a signal, and a group spans "
+            "classes, so they could not be merged. The tests treat each subject as a different "
+            "person, and their p values may be too small."
+        )
+    for prefix, what in (("", "between classes"), ("paired_", "between visits")):
+        tested = metrics.get(f"{prefix}tested")
+        if not tested or metrics[f"{prefix}significant"]:
+            continue
+        floor = _smallest_p(result, paired=bool(prefix)) * (config.correction == "fdr" or tested)
+        if floor >= config.alpha and (prefix or config.test == "rank"):
+            yield (
+                f"Too few subjects: with these numbers no difference {what}, however large, can "
+                "pass the correction. This is no evidence that there is none."
+            )
+        elif raw := metrics[f"{prefix}significant_uncorrected"]:
+            yield (
+                f"Before correction, {raw:,} of the {counted(tested, 'test')} {what} had p below "
+                f"{config.alpha:g}; chance alone gives about {config.alpha * tested:.1f}."
+            )
+    if metrics.get("significant") or metrics.get("paired_significant"):
+        yield from _of_a_finding(result, config)
+    if "logistic" in tables:
+        yield from _of_the_models(tables["logistic"].dropna(subset="p"))
+    for name in ("differences", "paired"):
+        if name in tables and (untested := list(tables[name].query("p.isna()")["feature"])):
+            yield (
+                f"{counted(len(untested), 'feature')} could not be tested between "
+                f"{'visits' if name == 'paired' else 'classes'}: {joined(untested, 4)}. "
+                f"tables/{name}.csv gives the reasons."
+            )
+
+
+def _of_a_finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:
+    if result.metrics["features"] > 1:
+        yield (
+            "The clearest feature was picked from many, so its difference is likely to be "
+            "overstated; its interval does not allow for that."
+        )
+    if "baseline" in result.tables and result.metrics["significant"]:
+        baseline = result.tables["baseline"]
+        if uneven := list(baseline.loc[baseline["p"] < config.alpha, "feature"]):
+            yield (
+                f"The classes also differ in {joined(uneven, 4)}, which may explain the "
+                "unadjusted differences."
+            )
+
+
+def _of_the_models(models: pd.DataFrame) -> Iterator[str]:
+    rarer = np.minimum(models["events"], models["n"] - models["events"])
+    if (typical := (rarer / models["terms"]).median()) < EVENTS_A_FEATURE:
+        yield (
+            f"Few events: the adjusted models have about {typical:.1f} subjects of the rarer class "
+            f"a term, where {EVENTS_A_FEATURE} are advised. Their odds ratios are unstable."
+        )
+    if separated := list(models.loc[models["method"] == "Firth", "feature"]):
+        yield (
+            f"Separation: with the confounders, {joined(separated, 4)} can divide the classes "
+            "perfectly. Those odds ratios are Firth's, and their Wald p is only a rough guide."
+        )
+
+
+def _smallest_p(result: Result[DifferencesConfig], *, paired: bool) -> float:
+    """Return the p of a rank test on samples of these sizes that do not overlap at all."""
+    if paired:
+        pairs = result.tables["paired"]["n"].max()
+        return signed_rank(np.arange(1, pairs + 1), np.zeros(pairs)).p
+    sizes = list(result.metrics["class_counts"].values())
+    samples = [np.arange(*ends) for ends in pairwise(np.cumsum([0, *sizes]))]
+    if len(samples) == 2:
+        return rank_sum(*samples).p
+    return kruskal_wallis(np.concatenate(samples), np.repeat(range(len(sizes)), sizes)).p
+
+
+def _methods(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:
+    metrics, tables = result.metrics, result.tables
+    if config.table is None and config.features:
+        names = [spec if isinstance(spec, str) else next(iter(spec)) for spec in config.features]
+        yield (
+            f"Features came from {joined(dict.fromkeys(names))}, with the settings in "
+            "experiment.yaml; a subject's recordings were combined by the median."
+        )
+    if metrics["analysed_rows"] < metrics["subjects"]:
+        yield "Subjects that share a group or a signal were combined by the median."
+    if "differences" in tables:
+        yield from _class_methods(result, config)
+    if "paired" in tables:
+        yield (
+            f"Each later visit was compared with {quoted(metrics['visits'][0])} by Wilcoxon's "
+            "signed-rank test, over all classes together and leaving out zero differences."
+        )
+    if "hotelling" in tables:
+        yield (
+            f"Sets of features were tested by Hotelling's T², with {config.permutations:,} "
+            "permutations (or all, where they are fewer) of the classes or of each one's visits."
+        )
+    if "logistic" in tables:
+        yield (
+            f"One logistic model a feature predicted {quoted(metrics['positive'])}, adjusted for "
+            f"{joined(metrics['confounders'])}; p is Wald's, with profile-likelihood intervals."
+        )
+    yield (
+        "The difference that goes with a rank test is Hodges and Lehmann's estimate, and with a t "
+        "test that of the means. "
+        "Missing values were left out test by test. Tests were two-sided at the "
+        f"{config.alpha:g} level, with "
+        f"{_CORRECTIONS[config.correction]} within each table of features."
+    )
+
+
+def _class_methods(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:
+    many = len(result.metrics["classes"]) > 2
+    if config.test == "anova":
+        test, pairs = "one-way ANOVA", _PAIR_TESTS[config.pair_test or "welch"]
+    elif many:
+        test, pairs = "the Kruskal-Wallis test", "Dunn's test"
+    else:
+        test, pairs = "Wilcoxon's rank-sum test (exact below 50 a class, without ties)", ""
+    then = f", and each pair of them by {pairs}, corrected over the feature's pairs" if many else ""
+    yield f"The classes of {quoted(config.label)} were compared by {test}{then}."
+    tests = pd.concat(
+        result.tables[name] for name in {"differences", "baseline"} & {*result.tables}
+    )
+    if counts := sorted({"two-proportion z", "chi-squared"} & set(tests["test"])):
+        yield f"Categories were compared by the {' or '.join(counts)} test."

@@ -1,0 +1,49 @@
+"""What every kind of study offers to the workflow."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic
+
+from pwml._cache import Cache
+from pwml.features.plan import FeaturePlan
+from pwml.reporting.document import Report
+from pwml.reporting.result import Child, Config, Result
+
+
+@dataclass(frozen=True)
+class Prepared(Generic[Config]):
+    """A study whose inputs are checked, and that is ready for its long work.
+
+    Attributes:
+        config: With every feature set spelt out.
+        plan: What measures the study's ECGs, where it has one set of features.
+    """
+
+    config: Config
+    compute: Callable[[Cache], Result[Config]]
+    plan: FeaturePlan | None = None
+
+
+def _own_then_test(position: int, name: str) -> str:
+    return "test_features.csv" if position else "features.csv"
+
+
+@dataclass(frozen=True)
+class Study(Generic[Config]):
+    """A kind of study.
+
+    Attributes:
+        config: The keys of its experiment files.
+        prepare: Raises all that is wrong with the inputs before any long work. It takes the
+            folder that feature-set files are relative to.
+        report: What it has to say of a result.
+        features_file: Where the dataset of this position and name is written.
+        children: The MLflow runs that go under its own.
+    """
+
+    config: type[Config]
+    prepare: Callable[[Config, Path], Prepared[Config]]
+    report: Callable[[Result[Config]], Report]
+    features_file: Callable[[int, str], str] = _own_then_test
+    children: Callable[[Result[Config]], list[Child]] = lambda result: []

@@ -1,0 +1,212 @@
+"""The report of a study of the time before AF begins."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from pwml.reporting.cautions import MANY_EXCLUDED
+from pwml.reporting.document import Block, Report, Section, Table
+from pwml.reporting.result import Result
+from pwml.reporting.wording import counted, fixed, interval, joined, p_phrase, p_value, percent
+from pwml.stats.turning_point import FEWEST_FOR_FLIPS
+from pwml.studies.trend.config import TrendConfig
+from pwml.studies.trend.curves import BEFORE_AF, CONTROL, RESAMPLES
+from pwml.studies.trend.figures import ARM_NAMES, boxes, curves
+
+WIDE_INTERVAL = 0.5  # of the span
+THIN_WINDOW = 0.8  # of the people
+_MOST_WINDOWS_SHOWN = 60
+_FILTERS = {"high": "highpass_hz", "low": "lowpass_hz"}
+_ORIGINS = {
+    "sheet": "the sheet",
+    "annotations": "rhythm annotations",
+    "detection": "automatic detection",
+}
+
+
+def build(result: Result[TrendConfig]) -> Report:
+    """Return the report of a `trend` study."""
+    config = result.config
+    controls: list[Block] = []
+    if CONTROL in result.metrics:
+        sentence = _summary(result.metrics[CONTROL], result.metrics, "the end of a control span")
+        controls = [sentence, boxes(result, CONTROL), _windows(result, CONTROL)]
+    before: list[Block] = [curves(result), boxes(result, BEFORE_AF), _windows(result, BEFORE_AF)]
+    sections = [
+        _subjects(result),
+        Section("Before AF", before),
+        Section("Controls", controls),
+        Section("Methods", [" ".join(_methods(result, config))]),
+    ]
+    finding = _summary(result.metrics, result.metrics, "AF")
+    return Report(config.name, finding, list(_cautions(result, config)), sections)
+
+
+def _summary(arm: dict[str, Any], metrics: dict[str, Any], event: str) -> str:
+    """Return one arm's result as one sentence."""
+    start = f"In {counted(arm['people'], 'person', 'people')}, the P wave's variability"
+    test = f"two lines against one: {p_phrase(arm['turning_point_p'])}"
+    if arm["turning_point_min"] is None:
+        span = f"{metrics['span_min']:g} minutes before {event}"
+        turn = f"{start} has no turning point in the {span} ({test})"
+    else:
+        way = "upward" if arm["slope_after_per_min"] > arm["slope_before_per_min"] else "downward"
+        if arm["turning_point_low"] is not None:
+            nearest, furthest = (fixed(-arm[f"turning_point_{end}"], 1) for end in ("high", "low"))
+            test = f"95% interval {nearest} to {furthest}; {test}"
+        turn = (
+            f"{start} bends {way} {-arm['turning_point_min']:.1f} minutes before {event} ({test})"
+        )
+    if arm["last_window"] is None:
+        return f"{turn}."
+    about = []
+    if arm["last_window_low"] is not None:
+        low, high = fixed(arm["last_window_low"]), fixed(arm["last_window_high"])
+        about.append(f"95% interval {low} to {high}")
+    if arm["last_window_p_holm"] is not None:
+        about.append(f"corrected {p_phrase(arm['last_window_p_holm'])} against the first window")
+    level = f"it ends at {fixed(arm['last_window'])} times its starting level"
+    return f"{turn}, and {level} ({'; '.join(about)})." if about else f"{turn}, and {level}."
+
+
+def _cautions(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:
+    metrics = result.metrics
+    control, windows = metrics.get(CONTROL), round(metrics["span_min"] / config.window_min)
+    if metrics["people"] < FEWEST_FOR_FLIPS:
+        yield (
+            f"Too few people: with fewer than {FEWEST_FOR_FLIPS}, no window can differ "
+            "significantly, there are no intervals, and only a sharp bend is found. The result "
+            "describes these recordings, not a population."
+        )
+    elif 2.0 ** (1 - metrics["people"]) * (windows - 1) >= config.alpha:
+        yield (
+            f"With {metrics['people']} people and {windows} windows, no single window can pass "
+            "Holm's correction, however large its change."
+        )
+    if metrics["turning_point_min"] is not None:
+        yield from _of_the_turning_point(metrics)
+    if control and (control["turning_point_min"] is not None or control["significant_windows"]):
+        yield (
+            "The control spans change too, with no AF to follow. Something other than the "
+            "approach of AF, such as the time since the recording began, moves the curve."
+        )
+    elif not control and (metrics["turning_point_min"] or metrics["significant_windows"]):
+        yield "There are no control spans, so nothing shows that the change is specific to AF."
+    if (raw := metrics["significant_windows_uncorrected"]) and not metrics["significant_windows"]:
+        yield (
+            f"Without correction, as in the paper, {counted(raw, 'window')} would differ from the "
+            f"first at p below {config.alpha:g}; with Holm's correction none does."
+        )
+    if "detection" in metrics["onsets_from"]:
+        yield (
+            "The onsets were detected automatically. One that is placed late puts AF into the "
+            "last window, which looks like a rise: check those in tables/spans.csv by eye."
+        )
+    lost, kept = len(result.tables["excluded"]), len(result.tables["spans"])
+    if lost > MANY_EXCLUDED * (lost + kept):
+        yield (
+            f"Many exclusions: {lost:,} of {lost + kept:,} onsets and control records "
+            f"({percent(lost / (lost + kept))}) could not be used. The result holds only for "
+            "those like the rest."
+        )
+    fewest = result.tables["curve"].query(f"arm == '{BEFORE_AF}'")["n"].min()
+    if fewest < THIN_WINDOW * metrics["people"]:
+        yield (
+            f"One window has a value for only {fewest} of the {metrics['people']} people, so its "
+            "median describes other people than its neighbours' do."
+        )
+
+
+def _of_the_turning_point(metrics: dict[str, Any]) -> Iterator[str]:
+    low, high = metrics["last_window_low"], metrics["last_window_high"]
+    if low is not None and low <= 1 <= high:
+        yield "A bend is not a rise: the curve's last value cannot be told from its starting level."
+    control = metrics.get(CONTROL, {}).get("last_window")
+    if low is not None and control is not None and low <= control <= high:
+        yield (
+            f"The control spans end at {fixed(control)} times their starting level, which is "
+            "within the interval of the spans before AF."
+        )
+    if metrics["turning_point_at_limit"]:
+        yield (
+            "The turning point is as near an end of the span as it can be placed (two windows), "
+            "so the true one may be nearer still, or outside."
+        )
+    low, high = metrics["turning_point_low"], metrics["turning_point_high"]
+    if low is not None and high - low > WIDE_INTERVAL * metrics["span_min"]:
+        yield "The curve bends, but its interval covers most of the span: the time is uncertain."
+
+
+def _subjects(result: Result[TrendConfig]) -> Section:
+    metrics, excluded = result.metrics, result.tables["excluded"]
+    arms = {BEFORE_AF: metrics} | ({CONTROL: metrics[CONTROL]} if CONTROL in metrics else {})
+    flow = pd.DataFrame(
+        [
+            (ARM_NAMES[name], arm["spans"], arm["subjects"], arm["people"])
+            for name, arm in arms.items()
+        ],
+        columns=["arm", "spans", "subjects", "people"],
+    )
+    caption = "What was analysed. Subjects that share a group or a signal are one person."
+    blocks: list[Block] = [Table("subjects", flow, caption)]
+    if len(excluded):
+        blocks.append(Table("exclusions", excluded, "What was left out, and why.", most_rows=12))
+    return Section("Subjects", blocks)
+
+
+def _windows(result: Result[TrendConfig], arm: str) -> Table:
+    curve = result.tables["curve"]
+    curve = curve[curve["arm"] == arm]
+    rows = [
+        (
+            f"{row['start_min']:g} to {row['end_min']:g}",
+            row["n"],
+            interval(row["median"], row["q1"], row["q3"]),
+            fixed(row["effect"]),
+            p_value(row["p"]),
+            p_value(row["p_holm"]),
+        )
+        for row in curve.to_dict("records")
+    ]
+    shown = pd.DataFrame(
+        rows, columns=["Minutes", "n", "Median (quartiles)", "Effect", "p", "Holm"]
+    )
+    caption = f"{ARM_NAMES[arm]}: each window against the first. The effect is rank-biserial r."
+    return Table(f"curve_{arm}", curve, caption, shown, most_rows=_MOST_WINDOWS_SHOWN)
+
+
+def _methods(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:
+    metrics = result.metrics
+    yield (
+        f"AF onsets came from {joined(_ORIGINS[origin] for origin in metrics['onsets_from'])}. The "
+        f"{metrics['span_min']:g} minutes before an onset were used if they held no earlier onset "
+        f"and at most {config.max_af_pct:g}% of AF, and if {config.min_windows_pct:g}% of their "
+        f"{config.window_min:g}-minute windows could be measured."
+    )
+    if CONTROL in metrics:
+        yield "A record without an onset gave one control span, from its middle."
+    mad = config.mad
+    cuts = [f"a {kind}-pass at {mad[key]:g} Hz" for kind, key in _FILTERS.items() if mad[key]]
+    yield (
+        f"{f'After {joined(cuts)}, each' if cuts else 'Each'} sinus beat's P wave was taken as "
+        f"{mad['wave_ms']:g} ms from {mad['before_r_ms']:g} ms before the R peak, in the first "
+        f"spatial principal component of {mad['basis_waves']} P waves. Its variability in a window "
+        "is the energy of the point-wise median absolute deviation (MAD) across beats."
+    )
+    yield (
+        "A subject's curve is the median over their spans, divided by its median over "
+        f"the first {metrics['reference_min']:g} minutes. Each window was compared with the first "
+        "by Wilcoxon's signed-rank test, with Holm's correction. Two joined lines were fitted to "
+        "the median over people by least squares."
+    )
+    if metrics["people"] < FEWEST_FOR_FLIPS:
+        how = "shuffled the steps of the median curve"
+    else:
+        how = "flipped each person's ranked residuals from their own line"
+    yield (
+        f"Their turning point is given only if they beat one line at the {config.alpha:g} level, "
+        f"in a permutation test that {how} (at most {config.permutations:,} times)."
+    )
+    if metrics["turning_point_low"] is not None:
+        yield f"Its interval comes from {RESAMPLES:,} bootstrap samples of people."

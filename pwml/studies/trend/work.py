@@ -1,0 +1,264 @@
+"""Measures the windows of each span before AF, reading no more of a record than the span."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwml._cache import Cache, key_of
+from pwml._parallel import run_tasks, stream_tasks
+from pwml.beats.find import analyse
+from pwml.cohorts.account import Account, exclusion_notes
+from pwml.cohorts.dataset import RECORD_COLUMNS, Dataset
+from pwml.cohorts.overlap import copies, linked_groups
+from pwml.cohorts.record import Failure, contained, record_key
+from pwml.cohorts.sources import open_sheet
+from pwml.errors import InputError, listed, warn
+from pwml.features.extractors import mad
+from pwml.io.sheets.cohort import Entry
+from pwml.io.sheets.subjects import subject_table
+from pwml.reporting.result import Result
+from pwml.stats.turning_point import median_curve
+from pwml.studies.study import Prepared
+from pwml.studies.trend import curves
+from pwml.studies.trend.config import PAPER_SPAN_MIN, TrendConfig
+from pwml.studies.trend.curves import BEFORE_AF
+from pwml.studies.trend.spans import (
+    Source,
+    Stretch,
+    choose_windows,
+    sources_of,
+    span_of,
+    stretches_of,
+)
+
+Span = tuple[Entry, Stretch]
+VERSION = 1  # of what the cache holds for a span
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A sheet, checked. `subjects` has `subject` and the column of groups, if there is one."""
+
+    name: str
+    sources: list[Source]
+    subjects: pd.DataFrame
+    notes: list[str]
+    simulated: bool
+
+
+def prepare(config: TrendConfig, base: Path) -> Prepared[TrendConfig]:
+    """Check the study's inputs, and return its work."""
+    return Prepared(config, partial(run, config, _list_sources(config)))
+
+
+def _list_sources(config: TrendConfig) -> Listing:
+    """Read the sheet and refuse what is wrong with it, before any signal is read."""
+    if config.cohort is None:
+        raise InputError("The study has no data: give `cohort` (or --cohort SHEET).")
+    cohort = open_sheet(config.cohort)
+    subjects, notes = subject_table(cohort.frame, config.cohort, None, config.groups)
+    sources = sources_of(cohort.entries, config.rhythm)
+    if all(source.origin == "sheet" for source in sources):
+        at_most = [
+            (source.entry.subject, Stretch(BEFORE_AF, source.entry.start_s or 0, onset_s))
+            for source in sources
+            for onset_s in source.onsets_s
+        ]
+        choose_windows(config, at_most)
+    notes = [*cohort.notes, *notes]
+    return Listing(config.cohort.stem, sources, subjects, notes, cohort.simulated)
+
+
+def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConfig]:
+    """Find the spans, measure them and analyse their curves.
+
+    Beyond the study's own tables, `spans` lists those that were used and `windows` their values.
+    """
+    account = Account(len(listing.sources))
+    spans, windows = _find_spans(config, listing.sources, cache, account)
+    task = partial(_measure_span, config, windows, cache)
+    used: list[tuple[Span, dict[str, Any]]] = []
+    noted: dict[Entry, dict[str, None]] = defaultdict(dict)
+    seen = set()
+    for span, outcome in zip(spans, stream_tasks(task, spans, "Measuring spans"), strict=True):
+        entry, stretch = span
+        if isinstance(outcome, Failure):
+            account.exclude(entry, _about(stretch, outcome.reason))
+            continue
+        noted[entry] |= dict.fromkeys(outcome["notes"])
+        if (entry.subject, outcome["digest"]) in seen:
+            account.exclude(entry, _about(stretch, "the subject has the same signal already"))
+        elif problem := _problem(config, outcome):
+            account.exclude(entry, _about(stretch, problem))
+        else:
+            seen.add((entry.subject, outcome["digest"]))
+            used.append((span, outcome))
+    for entry, notes in noted.items():
+        account.note(entry, list(notes))
+    if not any(stretch.arm == BEFORE_AF for (_, stretch), _ in used):
+        raise _nothing_left("No span before an onset could be used.", account)
+    warn(*exclusion_notes(account.excluded))
+
+    tables, frame = _tables(config, used)
+    result = curves.analyse(config, _dataset(config, listing, frame, tables["spans"], account))
+    counts = Counter(tables["spans"]["arm"])
+    result.metrics["spans"] = counts[BEFORE_AF]
+    result.metrics.get(curves.CONTROL, {})["spans"] = counts[curves.CONTROL]
+    result.metrics["onsets_from"] = sorted({source.origin for source in listing.sources})
+    result.tables |= tables | {"excluded": account.excluded}
+    if config.span_min is None and windows < PAPER_SPAN_MIN // config.window_min:
+        result.notes.append(
+            f"The span is {windows * config.window_min:g} minutes, not the paper's "
+            f"{PAPER_SPAN_MIN:g}: most subjects have no more before an onset. `span_min` sets it."
+        )
+    result.notes += [*listing.notes, *account.notes, *_repeats(tables["spans"])]
+    warn(*result.notes)
+    return result
+
+
+def _find_spans(
+    config: TrendConfig, sources: list[Source], cache: Cache, account: Account
+) -> tuple[list[Span], int]:
+    """Return the spans that have room, and the number of windows in each."""
+
+    def survey(source: Source) -> list[Stretch] | Failure:
+        return contained(lambda _: stretches_of(config, cache, source), source.entry)
+
+    found: list[Span] = []
+    for source, outcome in zip(sources, run_tasks(survey, sources, "Finding onsets"), strict=True):
+        if isinstance(outcome, Failure):
+            account.exclude(source.entry, outcome.reason)
+        else:
+            found += [(source.entry, s) for s in outcome if config.controls or s.arm == BEFORE_AF]
+    before = [(entry.subject, stretch) for entry, stretch in found if stretch.arm == BEFORE_AF]
+    if not before:
+        raise _nothing_left(
+            "No AF onset was found in any record. Give the onsets in a column `af_onset_s` (a "
+            "record may end at its onset), or name the rhythm annotations with `rhythm: atr`.",
+            account,
+        )
+    if all(stretch.problem for _, stretch in before):
+        raise InputError(
+            f"No onset can be used, such as {before[0][0]}'s at {before[0][1].end_s:.10g} s: "
+            f"{before[0][1].problem}. Give `af_onset_s` in seconds from the record's start."
+        )
+    windows, spans = choose_windows(config, before), []
+    for entry, stretch in found:
+        span = span_of(config, stretch, windows)
+        if span.problem:
+            account.exclude(entry, _about(span, span.problem))
+        else:
+            spans.append((entry, span))
+    return spans, windows
+
+
+def _measure_span(
+    config: TrendConfig, windows: int, cache: Cache, span: Span
+) -> dict[str, Any] | Failure:
+    """Return a span's windows and what its recording is like, through the cache."""
+    edges_s = np.linspace(span[1].start_s, span[1].end_s, windows + 1)
+
+    def measure(entry: Entry) -> dict[str, Any]:
+        recording = entry.open().crop(edges_s[0], edges_s[-1])
+        digest = recording.digest()
+        signal = record_key(entry, recording, digest, config.rhythm)
+        key = key_of(signal, config.mad, edges_s.tolist(), VERSION)
+        if (cached := cache.get(key)) is not None:
+            return dict(cached)
+        beats = analyse(recording, marks=entry.marks, rhythm=config.rhythm)
+        found = mad.window_energies(beats, edges_s, mad.Settings(**config.mad))
+        measured = {
+            "energy": found.mad_energy.tolist(),
+            "window_beats": found.beats.tolist(),
+            "p_energy": found.p_energies.tolist(),
+            "digest": digest,
+            "sampling_rate": recording.sampling_rate,
+            "leads": " ".join(recording.leads),
+            "beats": len(beats),
+            "ok_pct": 100 * float(beats.ok.any(axis=1).mean()),
+            "af_pct": 100 * float(np.diff(beats.af_episodes_s).sum() / recording.duration_s),
+            "notes": [*recording.notes, *beats.notes, *found.notes],
+        }
+        cache.put(key, measured)
+        return measured
+
+    return contained(measure, span[0])
+
+
+def _problem(config: TrendConfig, measured: dict[str, Any]) -> str | None:
+    if measured["af_pct"] > config.max_af_pct:
+        share = f"{measured['af_pct']:.1f} % of the span is AF or flutter"
+        return f"{share}, and `max_af_pct` is {config.max_af_pct:g}"
+    return curves.why_unusable(config, np.array(measured["energy"]))
+
+
+def _about(stretch: Stretch, problem: str) -> str:
+    what = f"Onset at {stretch.end_s:.10g} s" if stretch.arm == BEFORE_AF else "As a control"
+    return f"{what}: {problem.rstrip('.')}."
+
+
+def _nothing_left(message: str, account: Account) -> InputError:
+    return InputError(" ".join([message, *exclusion_notes(account.excluded)]))
+
+
+def _tables(
+    config: TrendConfig, used: list[tuple[Span, dict[str, Any]]]
+) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+    """Return the tables of spans and windows, and each subject's curve in each arm."""
+    spans = pd.DataFrame(
+        {"subject": entry.subject, "record": entry.record, "arm": stretch.arm}
+        | {"start_s": stretch.start_s, "end_s": stretch.end_s}
+        | {name: measured[name] for name in RECORD_COLUMNS if name in measured}
+        for (entry, stretch), measured in used
+    )
+    energy = np.array([measured["energy"] for _, measured in used])  # spans x windows
+    starts_min = np.arange(-energy.shape[1], 0) * config.window_min
+    names = [f"mad_energy_{-start:g}min" for start in starts_min]
+    rows_of_curves = []
+    for (subject, arm), rows in spans.groupby(["subject", "arm"], sort=False).indices.items():
+        # Noriega's Eq. 7 to 9: one P energy for all of a subject's spans, then their median.
+        energy[rows] /= np.median(np.concatenate([used[row][1]["p_energy"] for row in rows]))
+        rows_of_curves.append([subject, arm, *median_curve(energy[rows])])
+    windows = spans.loc[spans.index.repeat(len(names)), ["subject", "record", "arm", "end_s"]]
+    windows["start_min"] = np.tile(starts_min, len(spans))
+    windows["beats"] = np.ravel([measured["window_beats"] for _, measured in used])
+    windows["mad_energy"] = energy.ravel()
+    tables = {"spans": spans, "windows": windows.reset_index(drop=True)}
+    return tables, pd.DataFrame(rows_of_curves, columns=["subject", "arm", *names])
+
+
+def _dataset(
+    config: TrendConfig,
+    listing: Listing,
+    frame: pd.DataFrame,
+    spans: pd.DataFrame,
+    account: Account,
+) -> Dataset:
+    column = None if config.groups == "subject" else config.groups
+    signals = spans.rename(columns={"digest": "key"})
+    groups = pd.Series(
+        linked_groups(listing.subjects, column, signals), listing.subjects["subject"]
+    )
+    records = spans.assign(
+        label=spans["arm"], analysed=True, duration_s=spans["end_s"] - spans["start_s"]
+    )
+    return Dataset(
+        listing.name,
+        frame,
+        "arm",
+        list(frame.columns[2:]),
+        groups[frame["subject"]].to_numpy(np.int64),
+        excluded=account.excluded,
+        records=records.reindex(columns=RECORD_COLUMNS),
+        simulated=listing.simulated,
+    )
+
+
+def _repeats(spans: pd.DataFrame) -> list[str]:
+    same = copies(spans["subject"], spans["digest"])
+    return [f"Duplicate signals: {listed(same)}. Each set counts as one person."] if same else []

@@ -1,0 +1,144 @@
+"""A fitted pipeline as an MLflow model. Stored models name this module as their loader."""
+
+import json
+import shutil
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import mlflow.sklearn
+import numpy as np
+import pandas as pd
+import skops.io
+from mlflow.exceptions import MlflowException
+from mlflow.models import Model, ModelSignature
+from mlflow.types.schema import AnyType, ColSpec, Schema
+
+import pwml
+from pwml.errors import InputError, listed
+from pwml.io.sheets.writer import escape
+from pwml.models.trusted import TRUSTED_TYPES
+from pwml.tracking.inputs import Inputs
+
+FORMAT = 1
+CARD = "pwml.json"
+PIPELINE = "model.skops"
+_REQUIRED = ("scikit-learn", "imbalanced-learn", "skops", "numpy", "scipy", "pandas")
+
+
+@dataclass(frozen=True)
+class Card:
+    """What is needed to measure new ECGs as the training ones were.
+
+    Attributes:
+        features: The resolved extractors and settings; empty if trained on a ready table.
+        versions: Of the beat finder (`beats`) and of each extractor, by name.
+        marks: Whether the training ECGs had the user's own P boundaries.
+        sampling_rates: Those seen in training.
+    """
+
+    label: str
+    inputs: Inputs
+    features: list[Any] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    rhythm: str | None = None
+    marks: bool = False
+    visits: list[str] = field(default_factory=list)
+    sampling_rates: list[float] = field(default_factory=list)
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """A pipeline and its card; what `mlflow.pyfunc.load_model` wraps."""
+
+    pipeline: Any
+    card: Card
+
+    def probabilities(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return a column `p_<class>` for each class."""
+        values = self.pipeline.predict_proba(self.card.inputs.prepare(frame))
+        return pd.DataFrame(values, frame.index, _outputs(self.pipeline))
+
+    def predict(self, model_input: pd.DataFrame, params: object = None) -> pd.DataFrame:
+        """Return the probabilities for `features.csv` as pandas reads it."""
+        return self.probabilities(self.card.inputs.undo_pandas(model_input))
+
+    def get_raw_model(self) -> Any:
+        """Return the scikit-learn pipeline."""
+        return self.pipeline
+
+
+def save(pipeline: Any, card: Card, frame: pd.DataFrame, folder: Path) -> None:
+    """Write a model folder that MLflow's `pyfunc` and `sklearn` loaders both open."""
+    write = partial(
+        mlflow.sklearn.save_model,
+        pipeline,
+        str(folder),
+        serialization_format="skops",
+        signature=ModelSignature(
+            Schema([_column(name, frame[name]) for name in card.inputs.columns]),
+            Schema([ColSpec("double", name) for name in _outputs(pipeline)]),
+        ),
+        # pwml itself is left out: on a public index, the name may be someone else's package.
+        pip_requirements=[f"{name}=={version(name)}" for name in _REQUIRED],
+        pyfunc_predict_fn="predict_proba",
+        metadata={"pwml_version": pwml.__version__, "format": FORMAT},
+    )
+    try:
+        write(skops_trusted_types=list(TRUSTED_TYPES))
+    except MlflowException:  # a user's classifier; listing its types costs a second saving
+        shutil.rmtree(folder, ignore_errors=True)
+        write(skops_trusted_types=skops.io.get_untrusted_types(data=skops.io.dumps(pipeline)))
+    model = Model.load(str(folder))
+    # The sklearn loader returns a bare array, in which the classes are easily swapped.
+    model.flavors["python_function"].update(loader_module=__name__, predict_fn="predict")
+    model.save(str(folder / "MLmodel"))
+    text = json.dumps({"format": FORMAT, "pwml_version": pwml.__version__, **asdict(card)})
+    (folder / CARD).write_text(text, "utf-8")
+
+
+def load(folder: Path, trusted: list[str]) -> StoredModel:
+    """Open a model folder, building no type that skops or `trusted` does not vouch for."""
+    card = read_card(folder)
+    try:
+        foreign = sorted(set(skops.io.get_untrusted_types(file=folder / PIPELINE)) - set(trusted))
+    except Exception as error:  # whatever a damaged archive makes zipfile, json or skops raise
+        raise InputError(f"The model's {PIPELINE} is missing or damaged: {error}") from error
+    if foreign:
+        raise InputError(
+            f"The model holds types that pwml does not trust: {listed(foreign, 20)}. Loading "
+            "them can run code. If you trust the model's source, name each with --trust."
+        )
+    return StoredModel(skops.io.load(folder / PIPELINE, trusted=trusted), card)
+
+
+def read_card(folder: Path) -> Card:
+    """Return the card of a model folder."""
+    try:
+        stored = json.loads((folder / CARD).read_text("utf-8"))
+        if stored.pop("format") > FORMAT:
+            raise InputError(f"The model needs pwml {stored['pwml_version']} or later.")
+        del stored["pwml_version"]
+        return Card(**{**stored, "inputs": Inputs(**stored["inputs"])})
+    except (OSError, KeyError, TypeError, UnicodeError, json.JSONDecodeError) as error:
+        raise InputError(f"This is no pwml model: its {CARD} is missing or damaged.") from error
+
+
+def _load_pyfunc(path: str) -> StoredModel:
+    """MLflow's entry point. Like MLflow's own loaders, it trusts the model that it is given."""
+    folder = Path(path)
+    return load(folder, Model.load(path).flavors["sklearn"]["skops_trusted_types"] or [])
+
+
+def _column(name: str, values: pd.Series) -> ColSpec:
+    # pandas reads whole numbers as integers and an empty text column as floats, and MLflow
+    # refuses to convert either, so only a column with fractions is declared a double.
+    fractional = values.dtype.kind == "f" and bool(np.any(values.dropna() % 1))
+    return ColSpec("double" if fractional else AnyType(), str(escape(name)))
+
+
+def _outputs(pipeline: Any) -> list[str]:
+    return [f"p_{name}" for name in pipeline.classes_]

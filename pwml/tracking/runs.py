@@ -1,0 +1,145 @@
+"""Records a study as an MLflow run. Only the driver process calls this."""
+
+import io
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from mlflow import MlflowClient
+from mlflow.entities import Dataset as LoggedDataset
+from mlflow.entities import DatasetInput, InputTag, LoggedModelOutput, Metric, Param, RunTag
+
+from pwml.cohorts.dataset import Dataset
+from pwml.errors import InputError
+from pwml.reporting.provenance import versions
+from pwml.reporting.result import Child, Result
+from pwml.tracking.keys import metrics_of, params_of
+from pwml.tracking.store import (
+    STORE_ERRORS,
+    connect,
+    experiment_id,
+    impatient,
+    tracking_uri,
+    without_password,
+)
+
+MOST_TUNING_CURVES = 50
+_DIGEST_LIMIT = 32  # MLflow's limit; the whole hash is a tag
+_NAME_LIMIT = 250
+
+
+@dataclass(frozen=True)
+class Run:
+    """An open run."""
+
+    client: MlflowClient
+    experiment_id: str
+    run_id: str
+
+    def log_result(self, result: Result[Any], children: Sequence[Child]) -> None:
+        """Log the metrics, the datasets and a run for each child and tuning trial."""
+        tags = {f"data_hash.{at}": data.digest for at, data in enumerate(result.datasets.values())}
+        self.log(metrics=result.metrics, tags=tags)
+        inputs = [_input(name, data) for name, data in result.datasets.items()]
+        if inputs:
+            self.client.log_inputs(self.run_id, inputs)
+        for child in children:
+            self._child(*child)
+        if "trials" in result.tables:
+            self._log_trials(result.tables["trials"])
+
+    def log_model(self, folder: Path) -> str:
+        """Upload a model folder, and return its URI."""
+        model = self.client.create_logged_model(self.experiment_id, "model", self.run_id)
+        self.client.log_model_artifacts(model.model_id, str(folder))
+        self.client.finalize_logged_model(model.model_id, "READY")
+        self.client.log_outputs(self.run_id, [LoggedModelOutput(model.model_id, step=0)])
+        return str(model.model_uri)
+
+    def log_files(self, folder: Path) -> None:
+        """Upload every file in a folder."""
+        self.client.log_artifacts(self.run_id, str(folder))
+
+    def log(
+        self,
+        *,
+        params: Mapping[str, Any] | None = None,
+        metrics: Mapping[str, Any] | None = None,
+        tags: Mapping[str, str] | None = None,
+    ) -> None:
+        """Log nested settings and figures in one batch."""
+        now = _now_ms()
+        self.client.log_batch(
+            self.run_id,
+            [Metric(key, value, now, 0) for key, value in metrics_of(metrics or {}).items()],
+            [Param(key, value) for key, value in params_of(params or {}).items()],
+            [RunTag(key, value) for key, value in (tags or {}).items()],
+        )
+
+    def end(self, status: str = "FINISHED") -> None:
+        """Close the run."""
+        with redirect_stdout(io.StringIO()):  # a server's client prints two links for each run
+            self.client.set_terminated(self.run_id, status)
+
+    def _log_trials(self, trials: pd.DataFrame) -> None:
+        """Log the final model's trials as children, and each fold's as a curve."""
+        for trial in trials[trials["fit"] == "final"].to_dict("records"):
+            settings = {
+                key.removeprefix("param_"): value
+                for key, value in trial.items()
+                if key.startswith("param_")
+            }
+            self._child(f"trial {trial['trial']}", settings, {"tuning_auc": trial["auc"]})
+        shown = trials[trials["fit"].isin(trials["fit"].unique()[:MOST_TUNING_CURVES])]
+        now = _now_ms()
+        curves = [
+            Metric(f"tuning_auc.{row.fit}", row.auc, now, row.trial)
+            for row in shown.dropna(subset="auc").itertuples()
+        ]
+        self.client.log_batch(self.run_id, curves)
+
+    def _child(self, name: str, params: Mapping[str, Any], metrics: Mapping[str, Any]) -> None:
+        tags = {"mlflow.parentRunId": self.run_id}
+        created = self.client.create_run(self.experiment_id, None, tags, name[:_NAME_LIMIT])
+        child = Run(self.client, self.experiment_id, created.info.run_id)
+        child.log(params=params, metrics=metrics)
+        child.end()
+
+
+@contextmanager
+def tracked(name: str, settings: Mapping[str, Any]) -> Iterator[Run]:
+    """Open a run with its settings and versions. The caller ends it; an exception does too."""
+    client = connect(tracking_uri())
+    with impatient():
+        try:
+            experiment = experiment_id(client, name)
+            tags = {f"version.{library}": number for library, number in versions().items()}
+            created = client.create_run(experiment, None, tags, name[:_NAME_LIMIT])
+            run = Run(client, experiment, created.info.run_id)
+            run.log(params=settings)
+        except STORE_ERRORS as error:
+            raise InputError(without_password(f"MLflow cannot start a run: {error}")) from error
+        try:
+            yield run
+        except BaseException as error:
+            with suppress(*STORE_ERRORS):
+                run.end("FAILED" if isinstance(error, Exception) else "KILLED")
+            raise
+
+
+def _input(name: str, data: Dataset) -> DatasetInput:
+    profile = json.dumps({"num_rows": len(data.frame), "num_elements": data.frame.size})
+    source = json.dumps({"tags": {"pwml.cohort": name[:_NAME_LIMIT]}})
+    logged = LoggedDataset(
+        name[:_NAME_LIMIT], data.digest[:_DIGEST_LIMIT], "code", source, profile=profile
+    )
+    return DatasetInput(logged, [InputTag("sha256", data.digest)])
+
+
+def _now_ms() -> int:
+    return round(1000 * time.time())

@@ -1,0 +1,92 @@
+"""Nested cross-validation: the whole pipeline is learned again in every training set."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pwml._parallel import run_tasks
+from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, Bootstrap
+from pwml.stats.metrics import HeldOut
+from pwml.stats.roc import Floats, hand_till
+from pwml.validation.pipeline import fit_pipeline
+from pwml.validation.recipe import Recipe
+from pwml.validation.sample import Sample
+from pwml.validation.scoring import Validated
+from pwml.validation.splits import Split
+
+LOO_BIAS = (
+    "The leave-one-out AUC pools scores from different models and is biased low (to 0 for a "
+    "model with no features). Use validation: leave_pair_out for an unbiased AUC."
+)
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    probability: Floats
+    selected: list[str]
+    notes: list[str]
+    trials: pd.DataFrame | None
+
+
+def _run_split(recipe: Recipe, sample: Sample, split: Split) -> _Outcome:
+    # With one seed for all folds, what a resampler draws would depend on the held-out class.
+    seed = np.random.SeedSequence([recipe.seed, split.repeat, split.fold]).generate_state(1)[0]
+    fitted = fit_pipeline(replace(recipe, seed=int(seed)), sample.take(split.train(len(sample.y))))
+    probability = fitted.probabilities(sample.take(split.test))
+    return _Outcome(probability, fitted.selected, fitted.notes, fitted.trials)
+
+
+def cross_validate(
+    recipe: Recipe, sample: Sample, splits: Sequence[Split], kind: str, label: str
+) -> Validated:
+    """Fit and score every split, in parallel.
+
+    Args:
+        kind: The kind of validation that made the splits.
+        label: Names the progress bar.
+    """
+    outcomes = run_tasks(partial(_run_split, recipe, sample), splits, label)
+    sizes = [len(split.test) for split in splits]
+    held = HeldOut(
+        y=sample.y,
+        subject=np.concatenate([split.test for split in splits]),
+        repeat=np.repeat([split.repeat for split in splits], sizes),
+        probability=np.concatenate([outcome.probability for outcome in outcomes]),
+        positive=sample.positive,
+        paired=kind == "leave_pair_out",
+    )
+    folds, trials = [], []
+    for split, outcome in zip(splits, outcomes, strict=True):
+        y = sample.y[split.test]
+        complete = len(set(y)) == len(sample.classes)
+        folds.append(
+            {
+                "repeat": split.repeat,
+                "fold": split.fold,
+                "train_subjects": len(sample.y) - len(split.held_out),
+                "test_subjects": len(y),
+                "auc": hand_till(y, outcome.probability) if complete else np.nan,
+                "selected": len(outcome.selected),
+            }
+        )
+        if outcome.trials is not None:
+            outcome.trials.insert(0, "fit", f"repeat {split.repeat} fold {split.fold}")
+            trials.append(outcome.trials)
+
+    counts = Counter(note for outcome in outcomes for note in outcome.notes)
+    notes = [f"In {count} of {len(splits)} folds, {note}." for note, count in counts.items()]
+    return Validated(
+        sample,
+        held,
+        fold=np.repeat([split.fold for split in splits], sizes),
+        bootstrap=Bootstrap(sample.groups, recipe.seed, CROSS_VALIDATION_WIDENING),
+        biased=kind == "loo",
+        notes=notes + [LOO_BIAS] * (kind == "loo"),
+        folds=pd.DataFrame(folds),
+        selections=[outcome.selected for outcome in outcomes],
+        trials=trials,
+    )

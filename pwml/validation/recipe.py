@@ -1,0 +1,104 @@
+"""From settings to unfitted scikit-learn estimators."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pwml.errors import InputError
+from pwml.models import AverageSDRanker, ForwardWrapper, KruskalScreen, StepwiseLogistic
+from pwml.models.base import seeded
+from pwml.models.kinds import kind_of
+from pwml.models.kinds.base import ModelKind
+from pwml.models.kinds.random_forest import RandomForest
+from pwml.models.prepare import Prepare
+from pwml.models.resampling import Resampler
+from pwml.validation.config import LearningConfig, Resampling, Selection, Tuning
+
+RANKING_KEEPS = 10  # as many as Filos et al. list in their Table III
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that is learned from a training set, and the seed that it is learned with."""
+
+    model: ModelKind
+    selection: Selection | None = None
+    forced: tuple[str, ...] = ()
+    resampling: Resampling | None = None
+    tuning: Tuning | None = None
+    seed: int = 0
+
+    @classmethod
+    def of(cls, config: LearningConfig, model: Any = None) -> Self:
+        """Read a study's settings; `model` replaces the study's own."""
+        return cls(
+            kind_of(config.model if model is None else model),
+            config.selection,
+            tuple(config.forced),
+            config.resampling,
+            config.tuning,
+            config.seed,
+        )
+
+    @property
+    def chooses(self) -> bool:
+        """Whether columns or settings are chosen by looking at the labels."""
+        return bool(self.selection or self.tuning or self.model.chooses_columns)
+
+    @property
+    def _class_weight(self) -> str | None:
+        return "balanced" if self.resampling == "class_weights" else None
+
+    def prepare(self) -> Prepare:
+        """Return the first step. Only the built-in models that need it get standardised input."""
+        lift = isinstance(self.model, RandomForest)
+        return Prepare(scale=self.model.standardised, lift=lift, forced=self.forced)
+
+    def resampler(self) -> Resampler | None:
+        """Return the step that balances the classes, if there is one."""
+        if self.resampling is None or self._class_weight:
+            return None
+        return Resampler(self.resampling, random_state=self.seed)
+
+    def selectors(self) -> list[tuple[str, Any]]:
+        """Return the named steps that choose columns."""
+        chosen, forced = self.selection, self.forced
+        if chosen is None:
+            return []
+        screen = KruskalScreen(
+            alpha=chosen.alpha, max_correlation=chosen.max_correlation, forced=forced
+        )
+        if chosen.kind == "screen":
+            return [("screen", screen)]
+        ranker = AverageSDRanker(
+            scheme=chosen.scheme, class_weight=self._class_weight, random_state=self.seed
+        )
+        if chosen.kind == "ranking":
+            ranker.set_params(keep=chosen.keep or RANKING_KEEPS, forced=forced)
+            return [("screen", screen), ("ranking", ranker)]
+        scored = self.estimator()
+        if isinstance(self.model, RandomForest):
+            scored.set_params(n_estimators=min(chosen.trees, self.model.trees))
+        wrapper = ForwardWrapper(
+            scored,
+            ranker=ranker,
+            candidates=chosen.keep,
+            folds=chosen.folds,
+            resampler=self.resampler(),
+            forced=forced,
+            random_state=self.seed,
+        )
+        return [("screen", screen), ("wrapper", wrapper)]
+
+    def estimator(self) -> Any:
+        """Return the classifier, seeded and weighted."""
+        estimator = seeded(self.model.estimator(), self.seed)
+        if isinstance(estimator, StepwiseLogistic):
+            estimator.set_params(inference=False, forced=self.forced or estimator.forced)
+        if self._class_weight:
+            names = [n for n in estimator.get_params() if n.split("__")[-1] == "class_weight"]
+            if not names:
+                raise InputError(
+                    f"{type(estimator).__name__} takes no class weights: choose another resampling."
+                )
+            estimator.set_params(**dict.fromkeys(names, self._class_weight))
+        return estimator

@@ -1,0 +1,188 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from pwml._cache import Cache
+from pwml.studies.compare import arms as compare_arms
+from tests.studies.results import changed, classified, cohort, compared
+
+ARM = ["train", "test", "feature_set", "model"]
+
+
+@pytest.fixture(scope="module")
+def three():
+    cohorts = [cohort(name, effect=1.5, seed=seed) for seed, name in enumerate("abc")]
+    cohorts[2] = changed(cohorts[2], noise0=cohorts[2].frame["noise0"] + 3)
+    return cohorts, compared(cohorts)
+
+
+def test_the_comparison_has_a_row_for_every_route_and_arm(three):
+    table = three[1].tables["comparison"]
+    assert list(table) == [*ARM, "auc", "auc_low", "auc_high"]
+    routes = {(a, b) for a in "abc" for b in "abc"} | {("b+c", "a"), ("a+c", "b"), ("a+b", "c")}
+    expected = [(*route, name, "logistic") for route in routes for name in ("good", "poor")]
+    assert sorted(table[ARM].itertuples(index=False, name=None)) == sorted(expected)
+    assert ((table["auc_low"] < table["auc"]) & (table["auc"] < table["auc_high"])).all()
+    assert json.loads(json.dumps(three[1].metrics))["subjects"] == 180
+
+
+@pytest.mark.parametrize(("train", "sources"), [("a", [0]), ("a+c", [0, 2])])
+def test_another_cohort_is_scored_as_plain_scikit_learn_scores_it(three, train, sources):
+    cohorts, result = three
+    learn, test = pd.concat(cohorts[at].frame for at in sources), cohorts[1].frame
+    columns = ["noise0", "noise1"]
+    model = make_pipeline(StandardScaler(), LogisticRegression())
+    p = model.fit(learn[columns], learn["diagnosis"] == "af").predict_proba(test[columns])[:, 1]
+    found = result.tables["comparison"].set_index(ARM).loc[(train, "b", "poor", "logistic"), "auc"]
+    assert found == pytest.approx(roc_auc_score(test["diagnosis"] == "af", p))
+
+
+def test_an_arm_within_a_cohort_is_the_classification_study(three):
+    alone = classified(replace(three[0][0], features=["signal"])).metrics
+    row = three[1].tables["comparison"].set_index(ARM).loc[("a", "a", "good", "logistic")]
+    assert row.to_dict() == {name: alone[name] for name in row.index}
+
+
+def test_arms_share_folds_and_are_compared_by_the_corrected_t(three):
+    rows = three[1].predictions.query("train == 'a' and test == 'a'")
+    assert (rows.groupby("subject")["fold"].agg(["nunique", "size"]) == [1, 2]).all(axis=None)
+    areas = (
+        rows.set_index(["feature_set", "fold"])
+        .groupby(level=[0, 1])
+        .apply(lambda fold: roc_auc_score(fold["label"] == "af", fold["p_af"]))
+    )
+    gaps = areas["good"] - areas["poor"]
+    t = gaps.mean() / np.sqrt((1 / 4 + 1 / 3) * gaps.var())
+    found = three[1].tables["arm_differences"].iloc[0]
+    assert (found["test"], found["method"]) == ("a", "corrected t")
+    assert (found["difference"], found["p"]) == pytest.approx((gaps.mean(), 2 * stats.t.sf(t, 3)))
+
+
+def test_another_cohort_gets_delong_and_holm_covers_the_whole_study(three):
+    pairs = three[1].tables["arm_differences"]
+    across = pairs[pairs["train"] != pairs["test"]]
+    assert set(across["method"]) == {"DeLong"}
+    areas = three[1].tables["comparison"].pivot(index=ARM[:2], columns="feature_set", values="auc")
+    expected = (areas["good"] - areas["poor"]).loc[pd.MultiIndex.from_frame(across[ARM[:2]])]
+    assert across["difference"].to_numpy() == pytest.approx(expected.to_numpy())
+    assert pairs["p_holm"].min() == pytest.approx(12 * pairs["p"].min(), rel=1e-9, abs=0)
+
+
+def test_a_planted_recorder_effect_is_found(three):
+    shift = three[1].tables["feature_shift"]
+    moved = shift[shift["p_holm"] < 0.05]
+    assert set(zip(moved["feature"], moved["cohort_b"], strict=True)) == {("noise0", "c")}
+    assert (moved["auc"] > 0.9).all()
+    probe = three[1].tables["cohort_prediction"].set_index("feature_set")
+    assert probe.loc["good", "auc_low"] < 0.5 < probe.loc["poor", "auc_low"]
+
+
+def test_a_different_mix_of_classes_is_no_shift():
+    sick = cohort("a", {"af": 48, "control": 12}, effect=4)
+    result = compared([sick, cohort("b", {"af": 12, "control": 48}, effect=4, seed=1)])
+    assert result.tables["feature_shift"]["p_holm"].min() > 0.05
+    # The class alone is right about 80 % of each cohort.
+    assert result.tables["cohort_prediction"]["class_mix_auc"].tolist() == pytest.approx([0.8] * 2)
+
+
+def test_with_one_value_a_class_the_shift_is_the_rank_sum_test():
+    a, b = cohort("a"), cohort("b", seed=1)
+    a, b = (changed(d, noise0=d.frame["noise0"].round(1).where(d.frame.index < 30)) for d in (a, b))
+    row = compared([a, b]).tables["feature_shift"].set_index("feature").loc["noise0"]
+    u, p = stats.mannwhitneyu(b.frame["noise0"][:30], a.frame["noise0"][:30], use_continuity=False)
+    assert (row["auc"], row["p"]) == pytest.approx((u / 900, p))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sizes", "group_size"), [({"x": 12, "y": 12, "z": 12}, 1), ({"af": 18, "control": 18}, 3)]
+)
+def test_delong_is_not_used_where_it_does_not_hold(sizes, group_size):
+    groups = np.arange(36) // group_size
+    cohorts = [replace(cohort(name, sizes, seed=ord(name)), groups=groups) for name in "ab"]
+    pairs = compared(cohorts).tables["arm_differences"].query("train != test")
+    assert set(pairs["method"]) == {"paired bootstrap"}
+    assert (pairs["difference_low"] > 0).all()
+    assert (pairs["p"] < 0.05).all()
+
+
+def test_one_cohort_alone_with_leave_pair_out():
+    result = compared([cohort()], validation={"kind": "leave_pair_out", "pairs": 30})
+    assert result.tables["comparison"][["train", "test"]].eq("site").all(axis=None)
+    assert result.tables["arm_differences"]["method"].tolist() == ["paired bootstrap"]
+    assert "feature_shift" not in result.tables
+
+
+def test_covariates_get_an_arm_of_their_own():
+    data = cohort()
+    data = replace(changed(data, age=data.frame["signal"] * 5), covariates=["age"])
+    areas = compared([data]).tables["comparison"].set_index("feature_set")["auc"]
+    assert areas["(covariates only)"] > 0.9
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """Counts the arms that are computed; `stop_at` interrupts that one."""
+    calls = {"count": 0, "stop_at": None}
+
+    def counting(function):
+        def counted(*arguments):
+            if calls["count"] == calls["stop_at"]:
+                raise KeyboardInterrupt
+            calls["count"] += 1
+            return function(*arguments)
+
+        return counted
+
+    for name in ("cross_validate", "fit_pipeline"):
+        monkeypatch.setattr(compare_arms, name, counting(getattr(compare_arms, name)))
+    return calls
+
+
+def test_an_interrupted_study_resumes_and_gives_the_same_numbers(fits, tmp_path):
+    cohorts = [cohort("a"), cohort("b", seed=1)]
+    for fits["stop_at"] in (1, 6):  # within a cohort, then across them
+        with pytest.raises(KeyboardInterrupt):
+            compared(cohorts, cache=Cache(tmp_path))
+    fits["stop_at"] = None
+    resumed = compared(cohorts, cache=Cache(tmp_path))
+    assert fits["count"] == 8 + 2  # each arm once, and each set's prediction of the cohort
+    for name, table in compared(cohorts).tables.items():
+        pd.testing.assert_frame_equal(resumed.tables[name], table, check_exact=True)
+
+
+def test_the_cache_never_serves_other_data_settings_or_a_users_code(fits, tmp_path):
+    class Own(LogisticRegression):
+        pass
+
+    def computed(data, **settings):
+        before = fits["count"]
+        compared([data], cache=Cache(tmp_path), **settings)
+        return fits["count"] - before
+
+    data = cohort()
+    assert [computed(data), computed(data)] == [2, 0]
+    assert computed(changed(data, noise0=data.frame["noise0"][::-1].to_numpy())) == 1
+    assert computed(data, seed=1) == computed(data, model={"kind": "logistic", "C": 2}) == 2
+    assert [computed(data, model=LogisticRegression(C=c)) for c in (1, 1, 2)] == [2, 0, 2]
+    assert [computed(data, model=Own()) for _ in range(2)] == [2, 2]
+
+
+@pytest.mark.slow
+def test_the_corrected_t_seldom_finds_a_difference_between_equal_feature_sets():
+    sets = {"one": ["noise0", "noise1"], "other": ["noise2", "noise3"]}
+    p = [
+        compared([cohort(noise=4, seed=seed)], sets, validation={"folds": 10})
+        .tables["arm_differences"]["p"]
+        .item()
+        for seed in range(100)
+    ]
+    assert np.mean(np.array(p) < 0.05) <= 0.1
