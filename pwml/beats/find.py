@@ -54,7 +54,7 @@ def analyse(
     _check(recording)
     notes: list[str] = []
     labelled_s = _labelled_af(recording, rhythm, notes) if rhythm else None
-    source = Source(recording, chunk or _chunk(recording))
+    source = Source(recording, chunk or chunk_length(recording))
     recorded = np.array([lead not in recording.derived_leads for lead in recording.leads])
     found = find_complexes(source, recorded)
     if found is None:
@@ -126,7 +126,7 @@ def _check(recording: Recording) -> None:
         )
 
 
-def _chunk(recording: Recording) -> int:
+def chunk_length(recording: Recording) -> int:
     """Return a chunk length that bounds memory, whatever the rate and the number of leads."""
     values = qrs.PERIOD / RATE * recording.sampling_rate * len(recording.leads)
     return int(np.clip(_CHUNK_VALUES // values * qrs.PERIOD, CHUNK // 4, CHUNK))
