@@ -7,7 +7,6 @@ from numba import njit
 from numpy.typing import NDArray
 
 from pwml.beats import faults, qrs
-from pwml.beats.beats import Status
 from pwml.beats.neighbours import median_and_spread, nearest, peak_position, running_quantile
 from pwml.beats.trace import RATE, Flags, Floats, Indices, Singles, Source
 
@@ -34,35 +33,39 @@ class Complexes:
     oddness: Floats  # beats: the same from the most similar of the unlike beats around, or 1
     background: Floats  # beats: noise in the QRS band, as a share of the usual QRS
     fault: NDArray[np.uint8]  # beats x leads: Status
-    spike: Singles  # beats x leads: a pacing stimulus, as a share of the beat's height
+    spike: Singles  # beats x leads, as are the next two: see faults.Findings
+    earlier_fault: NDArray[np.uint8]
+    clear_s: Singles
 
 
 def find_complexes(source: Source, recorded: Flags) -> Complexes | None:
     """Return the complexes that the `recorded` leads show, or None if there are none."""
     parts = [_scan(source, recorded, start, stop) for start, stop in source.chunks()]
-    at, height, background, weight, unreadable, shapes, fault, spike = (
+    at, height, background, weight, unreadable, shapes, fault, *findings = (
         np.concatenate(column) for column in zip(*parts, strict=True)
     )
     del parts
     keep = qrs.select(qrs.Peaks(at, height, background, weight, unreadable))
-    keep &= np.not_equal(fault[:, recorded], Status.FLAT).any(axis=1)
     keep &= (at >= _EDGE) & (at < source.length - _EDGE)
     if not keep.any():
         return None
     at, shapes, fault = at[keep], shapes[keep], fault[keep]
-    weight = weight[keep] * np.where(fault[:, recorded] == Status.OK, 1, 1e-6).astype(np.float32)
+    weight = weight[keep] * faults.say(fault[:, recorded])
+    present = faults.present(fault[:, recorded])
 
     intervals = np.diff(at, prepend=np.nan)
     steady = intervals >= 0.9 * running_quantile(intervals, 8, 0.65)
-    shift, peak = _align(shapes, weight, steady)
+    shift, peak = _align(shapes, weight, steady, present)
     shapes = _shifted(shapes, shift)
-    unlikeness = _unlikeness(shapes, weight, steady)
+    unlikeness = _unlikeness(shapes, weight, steady, present)
     oddness = _oddness(shapes, weight, np.flatnonzero(unlikeness > UNLIKE))
     at = np.clip(at + peak, 0, source.length - 1)
     rr_s = np.diff(at, prepend=np.nan) / RATE
     broken = np.diff(np.searchsorted(unreadable, at), prepend=0) > 0
     rr_s[broken | (rr_s > _LONGEST_RR_S)] = np.nan
-    return Complexes(at, rr_s, unlikeness, oddness, background[keep], fault, spike[keep])
+    return Complexes(
+        at, rr_s, unlikeness, oddness, background[keep], fault, *(x[keep] for x in findings)
+    )
 
 
 def _scan(
@@ -75,7 +78,9 @@ def _scan(
     return *found, shapes, *faults.examine(trace, peaks.at)
 
 
-def _align(shapes: Singles, weight: Singles, steady: Flags) -> tuple[Floats, Floats]:
+def _align(
+    shapes: Singles, weight: Singles, steady: Flags, present: Flags
+) -> tuple[Floats, Floats]:
     """Return how far each beat must move to match the usual QRS, and where its R then is.
 
     R is the peak of the usual QRS, carried to each beat by correlation. A beat's own tallest
@@ -84,6 +89,9 @@ def _align(shapes: Singles, weight: Singles, steady: Flags) -> tuple[Floats, Flo
     pool = np.flatnonzero(steady) if steady.any() else np.arange(len(shapes))
     pool = pool[:: -(-len(pool) // _TEMPLATE_BEATS)]
     template = np.median(shapes[pool], axis=0)
+    for lead in np.flatnonzero(~present[pool].all(axis=0) & present.any(axis=0)):
+        rows = np.flatnonzero(present[:, lead])
+        template[lead] = np.median(shapes[rows[:: -(-len(rows) // _TEMPLATE_BEATS)], lead], axis=0)
     usual_peak = _tallest(template[None], np.median(weight[pool], axis=0)[None])[0]
     shift, peak = np.empty(len(shapes)), np.empty(len(shapes))
     for start in range(0, len(shapes), _BATCH):
@@ -118,12 +126,12 @@ def _shifted(shapes: Singles, shift: Floats) -> Singles:
     return out
 
 
-def _unlikeness(shapes: Singles, weight: Singles, steady: Flags) -> Floats:
+def _unlikeness(shapes: Singles, weight: Singles, steady: Flags, present: Flags) -> Floats:
     members: Indices = nearest(steady, _LOCAL_BEATS)
     out = np.empty(len(shapes))
     for start in range(0, len(shapes), _BATCH):
         part = slice(start, start + _BATCH)
-        usual, _ = median_and_spread(shapes, members[part])
+        usual, _ = median_and_spread(shapes, members[part], present)
         out[part] = _distance(shapes[part], usual, weight[part])
     return out
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pwml.beats import network, points, windows
+from pwml.beats import faults, network, points, windows
 from pwml.beats.complexes import Complexes
 from pwml.beats.neighbours import nearest
 from pwml.beats.refine import FELLOWS, refine
@@ -60,6 +60,7 @@ def delineate(
     at = complexes.at
     members, previous = neighbours(at, usual), previous_s(at)
     fellows = neighbours(at, usual, FELLOWS)
+    live = faults.present(complexes.fault)
     votes = (complexes.fault == 0) & recorded
     out = np.empty((10, *votes.shape))
     step = max(_BATCH // votes.shape[1], 1)
@@ -75,7 +76,7 @@ def delineate(
             beats = np.arange(batch, min(batch + step, last))
             wider = _with_neighbours(beats, fellows)
             own = np.searchsorted(wider, beats)
-            seen = windows.cut(trace, at, wider, members[wider], previous[wider])
+            seen = windows.cut(trace, at, wider, members[wider], previous[wider], live)
             said = network.predict(seen, votes[wider], weights)
             around = np.searchsorted(wider, fellows[beats])
             marks = refine(seen, said.marks_s, votes[wider], own, around)

@@ -1,16 +1,22 @@
 """Looks at the unfiltered samples around each beat: gaps, flat lines, clipping, pacing spikes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 from pwml.beats.beats import Status
-from pwml.beats.trace import RATE, Floats, Singles, Trace
+from pwml.beats.neighbours import nearest
+from pwml.beats.trace import RATE, Flags, Floats, Singles, Trace
 
 EARLIEST_S = 0.48  # before R: no P wave is marked that starts earlier
 
+_BEFORE_S = 0.2  # a lead that is absent this near to R has no P wave to show
 _AFTER_S = 0.1  # the end of the QRS
 _CLIPPED_S = 0.024  # no wave stays at its extreme this long and then leaves it steeply
+_RAIL_MV = 1.0  # no recorder clips nearer to zero
+_AROUND_BEATS = 15
 _STEEP = 0.08  # of the window's range, within half that time
 _KINK_S = 0.002  # a stimulus lasts no longer than this
 _SPIKE_FROM_S, _SPIKE_UNTIL_S = 0.36, 0.03  # before R
@@ -18,34 +24,75 @@ _OVER_NOISE = 8
 _GAP, _FLAT, _SATURATED = int(Status.GAP), int(Status.FLAT), int(Status.SATURATED)
 
 
-def examine(trace: Trace, at: Floats) -> tuple[NDArray[np.uint8], Singles]:
-    """Return beats x leads: the fault, or OK; and a pacing stimulus's share of the height."""
+class Findings(NamedTuple):
+    """Beats x leads."""
+
+    fault: NDArray[np.uint8]  # Status
+    spike: Singles  # a pacing stimulus, as a share of the beat's height
+    earlier_fault: NDArray[np.uint8]  # GAP or FLAT, if the lead begins only `clear_s` before R
+    clear_s: Singles
+
+
+def present(fault: NDArray[np.uint8]) -> Flags:
+    """Return beats x leads: where a lead has any signal."""
+    return np.asarray((fault != _GAP) & (fault != _FLAT))
+
+
+def say(fault: NDArray[np.uint8]) -> Singles:
+    """Return beats x leads: how much a lead counts in what all leads share, above 0 and up to 1.
+
+    One that is there for only a few of the beats around, as on a printout, hardly knows the usual.
+    """
+    weight = np.where(fault == Status.OK, 1, 1e-9)
+    if not (there := present(fault)).all():
+        around = nearest(np.ones(len(fault), dtype=bool), _AROUND_BEATS)
+        weight *= there[around].mean(axis=1) ** 4 + 1e-9
+    return weight.astype(np.float32)
+
+
+def examine(trace: Trace, at: Floats) -> Findings:
+    """Return what is wrong with each lead at each beat."""
     centres = np.rint(at * (trace.raw_rate / RATE)).astype(np.intp) - trace.raw_first
-    return _examine(trace.raw, centres, trace.raw_rate)
+    return Findings(*_examine(trace.raw, trace.padded, centres, trace.raw_rate))
 
 
 @njit(cache=True)
 def _examine(
-    raw: Floats, centres: NDArray[np.intp], rate: float
-) -> tuple[NDArray[np.uint8], Singles]:
+    raw: Floats, padded: Flags, centres: NDArray[np.intp], rate: float
+) -> tuple[NDArray[np.uint8], Singles, NDArray[np.uint8], Singles]:
     faults = np.zeros((len(centres), len(raw)), dtype=np.uint8)
     spikes = np.zeros(faults.shape, dtype=np.float32)
+    earlier, clear_s = np.zeros_like(faults), np.full(faults.shape, np.inf, dtype=np.float32)
     for lead in range(len(raw)):
         for beat in range(len(centres)):
             start = max(centres[beat] - int(EARLIEST_S * rate), 0)
-            samples = raw[lead, start : centres[beat] + int(_AFTER_S * rate)]
-            low, high, total = np.inf, -np.inf, 0.0
-            for value in samples:
-                low, high, total = min(low, value), max(high, value), total + value
-            if not np.isfinite(total):
-                faults[beat, lead] = _GAP
+            stop = min(centres[beat] + int(_AFTER_S * rate), raw.shape[1])
+            x, empty = raw[lead, start:stop], padded[lead, start:stop]
+            low, high, total, first = np.inf, -np.inf, 0.0, len(x)
+            while first > 0 and not empty[first - 1] and np.isfinite(x[first - 1]):
+                first -= 1
+                low, high, total = min(low, x[first]), max(high, x[first]), total + x[first]
+            samples, r = x[first:], centres[beat] - start - first
+            if first:
+                earlier[beat, lead], clear_s[beat, lead] = _absence(x, first - 1), r / rate
+            if first and r < _BEFORE_S * rate:
+                faults[beat, lead] = earlier[beat, lead]
             elif high - low <= 1e-9 * max(abs(low), abs(high)):
                 faults[beat, lead] = _FLAT
             elif _clipped(samples, low, high, total / len(samples), rate):
                 faults[beat, lead] = _SATURATED
             else:
-                spikes[beat, lead] = _spike(samples, centres[beat] - start, rate) / (high - low)
-    return faults, spikes
+                spikes[beat, lead] = _spike(samples, r, rate) / (high - low)
+    return faults, spikes, earlier, clear_s
+
+
+@njit(cache=True)
+def _absence(samples: Floats, at: int) -> int:
+    """Name what is at a sample that holds no signal. An amplifier sticks at its extreme."""
+    value, low, high = samples[at], samples.min(), samples.max()
+    if not np.isfinite(samples.sum()):
+        return _GAP
+    return _SATURATED if low < high and value in (low, high) and abs(value) > _RAIL_MV else _FLAT
 
 
 @njit(cache=True)

@@ -63,12 +63,32 @@ def peak_position(curves: Floats, allowed: Flags | bool = True) -> Floats:
     return np.asarray(at[..., 0] + vertex(around[..., 0], around[..., 1], around[..., 2]))
 
 
-@njit(cache=True)
-def median_and_spread(windows: Singles, members: Indices) -> tuple[Singles, Singles]:
+def median_and_spread(
+    windows: Singles, members: Indices, present: Flags | None = None
+) -> tuple[Singles, Singles]:
     """Return the median of each row of `members`' windows, and their mean distance from it.
 
-    `windows` is beats x leads x samples, and both results are rows x leads x samples.
+    `windows` is beats x leads x samples, and both results are rows x leads x samples. In each lead,
+    only the members in which it is `present` (beats x leads) count, if there are any.
     """
+    median, spread = _median_and_spread(windows, members)
+    if present is None or present.all():
+        return median, spread
+    seen = present[members]
+    counts = seen.sum(axis=1)
+    for lead in np.flatnonzero(~present.all(axis=0)):
+        own = np.ascontiguousarray(windows[:, lead : lead + 1])
+        for count in np.setdiff1d(counts[:, lead], [0, members.shape[1]]):
+            rows = np.flatnonzero(counts[:, lead] == count)
+            fewer = members[rows][seen[rows, :, lead]].reshape(len(rows), count)
+            median[rows, lead], spread[rows, lead] = (
+                part[:, 0] for part in _median_and_spread(own, fewer)
+            )
+    return median, spread
+
+
+@njit(cache=True)
+def _median_and_spread(windows: Singles, members: Indices) -> tuple[Singles, Singles]:
     rows, count = members.shape
     size = windows.shape[1] * windows.shape[2]
     flat = windows.reshape(len(windows), size)

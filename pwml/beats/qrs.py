@@ -22,6 +22,7 @@ _BAND = np.pad(low_pass(28, 0.048), 10) - low_pass(7, 0.128)  # above most of T 
 _ENVELOPE = np.hanning(17) / np.hanning(17).sum()
 _REFRACTORY = round(0.2 * RATE)  # Pan and Tompkins 1985
 _T_WAVE = 0.36 * RATE  # Pan and Tompkins: this near a beat twice as steep, a peak is a T wave
+_CUT_OFF = np.array([[-4, -8], [4, 8]])  # a QRS is cut off if all leads are absent at either pair
 # Ours, set on the annotated databases. Heights are shares of the usual QRS envelope.
 _SURE_HEIGHT = 0.3
 _LEAST_HEIGHT = 0.13
@@ -57,9 +58,11 @@ def find_peaks(trace: Trace, leads: Flags, start: int, stop: int) -> Peaks:
     at = _local_maxima(combined, _REFRACTORY, _LEAST_HEIGHT)
     at = at[(at + first >= start) & (at + first < stop)]
     floor = (weight * np.nan_to_num(background) / level).sum(axis=0) / weight.sum(axis=0)
-    usual = running_quantile(np.nan_to_num(contrast).max(axis=0), 3)
-    dead = np.repeat(usual < _LEAST_CONTRAST, BLOCK)[:length] | gap.all(axis=0)
-    at = at[~dead[at]]
+    usual = running_quantile(np.fmax.reduce(contrast, axis=0), 3)
+    absent = gap.all(axis=0)
+    dead = np.repeat(usual < _LEAST_CONTRAST, BLOCK)[:length] | absent
+    ends = absent[np.clip(at[:, None, None] + _CUT_OFF, 0, length - 1)].all(axis=2).any(axis=1)
+    at = at[~dead[at] & ~ends]
     onsets = np.flatnonzero(dead & ~np.r_[False, dead[:-1]]) + first
     return Peaks(
         (at + first) + vertex(combined[at - 1], combined[at], combined[at + 1]),
@@ -100,6 +103,11 @@ def _levels(envelope: Singles, gap: Flags) -> tuple[Floats, Floats]:
     padded = np.full((leads, -(-length // PERIOD) * PERIOD), np.nan, dtype=np.float32)
     padded[:, :length] = np.where(gap, np.nan, envelope)
     tops = np.fmax.reduce(padded.reshape(leads, -1, PERIOD), axis=2).astype(float)
+    # The rest of a period, beside a gap, may hold no QRS.
+    part = np.isnan(padded[:, ::8]).reshape(leads, -1, PERIOD // 8).mean(axis=2)
+    beside = np.pad(tops, ((0, 0), (1, 1)), mode="edge")
+    beside = np.fmax(beside[:, :-2], beside[:, 2:])
+    tops = np.where((part > 0.25) & (part < 1), np.fmax(tops, beside), tops)
     level = np.repeat(running_quantile(tops.T, 4).T, PERIOD // BLOCK, axis=1)
     # The lowest third of a block lies between QRS complexes, even at 200 beats a minute.
     quiet = np.sort(padded.reshape(leads, -1, BLOCK)[..., ::4], axis=2)[..., BLOCK // 12]

@@ -32,8 +32,8 @@ def refine(
     waves, sizes = _stretched(windows.beat, windows.scale, marks_s * RATE + BEFORE)
     refined = marks_s[beats]
     duration = (refined[..., 1] - refined[..., 0]) * RATE
-    evidence = _evidence(waves, sizes, duration, beats, members)
-    a, b, c, p, q = (evidence * votes[beats, :, None]).sum(axis=1).T
+    evidence = _evidence(waves, sizes, duration, beats, members, votes)
+    a, b, c, p, q = evidence.sum(axis=1).T
     a, c = a + _PRIOR_SD**-2, c + _PRIOR_SD**-2
     shifts = np.c_[c * p - b * q, a * q - b * p] / (a * c - b * b)[:, None]
     refined[..., :2] += np.clip(shifts, -_FARTHEST, _FARTHEST)[:, None] / RATE
@@ -74,7 +74,7 @@ def _dot(a: Floats, b: Floats, size: int) -> float:
 
 @njit(cache=True)
 def _evidence(
-    waves: Floats, sizes: Indices, duration: Floats, beats: Indices, members: Indices
+    waves: Floats, sizes: Indices, duration: Floats, beats: Indices, members: Indices, votes: Flags
 ) -> Floats:
     """Return beats x leads x 5: the normal equations for the shifts of onset and offset."""
     out = np.zeros((len(beats), waves.shape[1], 5))
@@ -83,10 +83,10 @@ def _evidence(
     for b in range(len(beats)):
         for lead in range(waves.shape[1]):
             size = sizes[beats[b], lead]
-            if size < 0.75 * len(_GRID) or duration[b, lead] < 2:
+            if not votes[beats[b], lead] or size < 0.75 * len(_GRID) or duration[b, lead] < 2:
                 continue
             usual = rows[2]
-            if not _usual_wave(waves, lead, beats[b], members[b], distances, usual):
+            if not _usual_wave(waves, votes, lead, beats[b], members[b], distances, usual):
                 continue
             for k in range(size):
                 left, right = max(k - 1, 0), min(k + 1, len(_GRID) - 1)
@@ -101,12 +101,18 @@ def _evidence(
 
 @njit(cache=True)
 def _usual_wave(
-    waves: Floats, lead: int, beat: int, members: Indices, distances: Floats, out: Floats
+    waves: Floats,
+    votes: Flags,
+    lead: int,
+    beat: int,
+    members: Indices,
+    distances: Floats,
+    out: Floats,
 ) -> bool:
     """Write the mean of the neighbours' waves, leaving out those of another shape."""
     least = np.inf
     for j in range(len(members)):
-        distances[j] = np.inf if members[j] == beat else 1e-60
+        distances[j] = 1e-60 if members[j] != beat and votes[members[j], lead] else np.inf
         for k in range(len(out)):
             distances[j] += (waves[members[j], lead, k] - waves[beat, lead, k]) ** 2
         least = min(least, distances[j])

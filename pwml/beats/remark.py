@@ -33,6 +33,8 @@ def mark_again(beats: Beats, recording: Recording) -> Beats:
         background=nothing,
         fault=np.where(np.isin(beats.status, _FAULTS), beats.status, 0).astype(np.uint8),
         spike=np.zeros(beats.status.shape, dtype=np.float32),
+        earlier_fault=np.zeros_like(beats.status),
+        clear_s=np.full(beats.status.shape, np.inf, dtype=np.float32),
     )
     waves = delineate(
         Source(recording, chunk_length(recording)),

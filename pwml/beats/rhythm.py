@@ -6,7 +6,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from pwml.beats.beats import BeatKind, Status
+from pwml.beats import faults
+from pwml.beats.beats import BeatKind
 from pwml.beats.complexes import UNLIKE, Complexes
 from pwml.beats.delineate import Waves
 from pwml.beats.neighbours import nearest, running_quantile
@@ -67,7 +68,7 @@ def usual_beats(found: Complexes) -> Flags:
 
 def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | None) -> Rhythm:
     """Return the rhythm. AF is detected unless `in_af` is given."""
-    votes = np.where(found.fault == Status.OK, 1, 1e-6) * recorded
+    votes = faults.say(found.fault) * recorded
     p_logit, af_logit = (np.average(x, 1, votes) for x in (waves.p_logit, waves.af_logit))
     unlike = found.unlikeness > UNLIKE
     paced = _paced(found, unlike)

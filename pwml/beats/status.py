@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pwml.beats import faults
 from pwml.beats.beats import BeatKind, Status
 from pwml.beats.complexes import Complexes
 from pwml.beats.delineate import Waves, previous_s
-from pwml.beats.faults import EARLIEST_S
 from pwml.beats.neighbours import running_quantile
 from pwml.beats.rhythm import Rhythm
 from pwml.beats.trace import RATE, Flags, Floats
@@ -29,6 +29,7 @@ _FROM_MARKS = [Status.NO_P, Status.UNMARKED, Status.OUT_OF_ORDER]
 
 def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Flags]:
     """Return beats x leads: the status, and whether there is a P wave to mark."""
+    present = faults.present(found.fault)
     none = rhythm.in_af | (rhythm.kind == BeatKind.PVC)
     clean = (waves.noise <= _MOST_NOISE) & (waves.doubt_s <= _MOST_DOUBT_S)
     # Often only the QRS is clipped, and the P wave before it is plain to see.
@@ -37,9 +38,9 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     # Noise and pacing stimuli can pass for P waves, as can anything among beats that have none.
     paced = (rhythm.kind == BeatKind.PACED)[:, None]
     needed = np.where(clean & ~paced, _CLEAN_P_LOGIT, _UNCLEAN_P_LOGIT)
-    needed -= np.minimum(running_quantile(waves.p_logit, 4), 0)
+    needed -= np.minimum(_around(waves.p_logit, present), 0)
     has_p = (waves.p_logit > needed) & ~none[:, None] & readable & ~drowned & (clean | ~paced)
-    has_p &= waves.p_onset_s > -EARLIEST_S
+    has_p &= waves.p_onset_s > -faults.EARLIEST_S
     onset_s = np.where(has_p, waves.p_onset_s, waves.qrs_onset_s - _USUAL_PR_S)
     edge = found.at[:, None] / RATE + onset_s < _EDGE_S
     before_s = previous_s(found.at)
@@ -47,11 +48,13 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     qt_s = _QTC_S * np.cbrt(np.minimum(usual_s, 1.2))
     overlaps = onset_s - waves.qrs_onset_s < (qt_s - before_s)[:, None]
     # Among beats that mostly overlap, the few that seem not to are no better.
-    overlaps |= running_quantile(overlaps.astype(float), 4, 0.625) > 0.5
+    overlaps |= _around(overlaps.astype(float), present, 0.625) > 0.5
     has_p &= ~(overlaps & (usual_s < _FLUTTER_RR_S)[:, None])
+    fault = _fault(found, np.where(has_p, onset_s - _EDGE_S, np.nan))
+    has_p &= fault == found.fault
     ordered = waves.p_onset_s < waves.p_offset_s
     reasons = {
-        **_of_the_beat(found, rhythm),
+        **_of_the_beat(fault, rhythm),
         Status.EDGE: edge,
         Status.NOISE: drowned | has_p & ~clean,
         Status.OVERLAPS_T: overlaps,
@@ -68,11 +71,12 @@ def of_given(found: Complexes, rhythm: Rhythm, given: Given, r_s: Floats, marks_
     ordered = (onset_s < offset_s) & (onset_s <= peak_s) & (peak_s <= offset_s)
     ordered &= (offset_s <= qrs_onset_s) & (offset_s < r_s[:, None])
     stated = given.status != UNSTATED
+    fault = _fault(found, onset_s - r_s[:, None])
     status = _first(
         {
             **{
                 reason: where & (~stated | (reason <= Status.SATURATED))
-                for reason, where in _of_the_beat(found, rhythm).items()
+                for reason, where in _of_the_beat(fault, rhythm).items()
             },
             Status.NO_P: ~given.has_p & stated & (given.status != Status.UNMARKED),
             Status.UNMARKED: ~given.has_p,
@@ -80,13 +84,24 @@ def of_given(found: Complexes, rhythm: Rhythm, given: Given, r_s: Floats, marks_
         }
     )
     kept = (given.status > Status.OK) & ~(given.has_p & np.isin(given.status, _FROM_MARKS))
-    return np.where(kept & (found.fault == Status.OK), given.status, status).astype(np.uint8)
+    return np.where(kept & (fault == Status.OK), given.status, status).astype(np.uint8)
 
 
-def _of_the_beat(found: Complexes, rhythm: Rhythm) -> dict[Status, Flags]:
+def _around(values: Floats, present: Flags, share: float = 0.5) -> Floats:
+    """Return beats x leads: a quantile over the nine nearest beats, where the lead is present."""
+    return np.nan_to_num(running_quantile(np.where(present, values, np.nan), 4, share))
+
+
+def _fault(found: Complexes, needed_s: Floats) -> Codes:
+    """Add the faults that lie before the beat, unless they end by `needed_s` from R."""
+    clear = (found.fault != Status.OK) | (-found.clear_s <= needed_s)
+    return np.where(clear, found.fault, found.earlier_fault)
+
+
+def _of_the_beat(fault: Codes, rhythm: Rhythm) -> dict[Status, Flags]:
     kind = rhythm.kind[:, None]
     return {
-        **{fault: found.fault == fault for fault in (Status.GAP, Status.FLAT, Status.SATURATED)},
+        **{code: fault == code for code in (Status.GAP, Status.FLAT, Status.SATURATED)},
         Status.AF: rhythm.in_af[:, None],
         Status.PACED: kind == BeatKind.PACED,
         Status.ECTOPIC: (kind == BeatKind.PAC) | (kind == BeatKind.PVC),

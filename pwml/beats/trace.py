@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from pwml.beats.padding import read_with_padding
 from pwml.io import Recording
 
 Floats = NDArray[np.float64]
@@ -34,8 +35,9 @@ class Trace:
 
     first: int  # grid index of the first sample
     values: Singles  # leads x samples
-    gap: Flags  # leads x samples
+    gap: Flags  # leads x samples: missing or padding
     raw: Floats  # leads x samples at the recording's own rate, NaN in gaps
+    padded: Flags  # as `raw`
     raw_first: int
     raw_rate: float
 
@@ -65,13 +67,18 @@ class Source:
         rate = self.recording.sampling_rate
         raw_first = int(first * rate / RATE)
         raw_last = min(int(last * rate / RATE) + 2, self.recording.n_samples)
-        raw = np.ascontiguousarray(self.recording.read(raw_first, raw_last).T)
-        return from_samples(raw, rate, raw_first, first, last - first)
+        samples, padded = read_with_padding(self.recording, raw_first, raw_last)
+        raw = np.ascontiguousarray(samples.T)
+        padding = np.ascontiguousarray(padded.T) if padded.any() else None
+        return from_samples(raw, rate, raw_first, first, last - first, padding)
 
 
-def from_samples(raw: Floats, rate: float, raw_first: int, first: int, length: int) -> Trace:
+def from_samples(
+    raw: Floats, rate: float, raw_first: int, first: int, length: int, padded: Flags | None = None
+) -> Trace:
     """Return the trace of leads x samples that begin at sample `raw_first` of a recording."""
-    missing = ~np.isfinite(raw)
+    padded = np.zeros(raw.shape, dtype=bool) if padded is None else padded
+    missing = ~np.isfinite(raw) | padded
     gap = np.zeros((len(raw), length), dtype=bool)
     filled = raw
     if missing.any():
@@ -82,7 +89,7 @@ def from_samples(raw: Floats, rate: float, raw_first: int, first: int, length: i
             for nearby in (np.floor(at), np.ceil(at)):
                 gap[lead, np.clip(nearby.astype(int) - first, 0, length - 1)] = True
     low = _resample(filled, _kernels(rate), rate / RATE, raw_first, first, length)
-    return Trace(first, low - smooth(low, _BASELINE), gap, raw, raw_first, rate)
+    return Trace(first, low - smooth(low, _BASELINE), gap, raw, padded, raw_first, rate)
 
 
 def smooth(values: Singles, taps: Floats) -> Singles:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwml.beats.neighbours import median_and_spread
-from pwml.beats.trace import RATE, Floats, Indices, Singles, Trace
+from pwml.beats.trace import RATE, Flags, Floats, Indices, Singles, Trace
 
 NEIGHBOURS = 9
 MARGIN = 5  # samples at each end that the first layer consumes
@@ -30,18 +30,33 @@ class Windows:
     previous_s: Floats  # beats: how long before R the previous beat came
 
 
-def cut(trace: Trace, at: Floats, beats: Indices, members: Indices, previous_s: Floats) -> Windows:
-    """Return the windows of `beats`, whose neighbours are `members`' rows; both index `at`."""
+def cut(
+    trace: Trace,
+    at: Floats,
+    beats: Indices,
+    members: Indices,
+    previous_s: Floats,
+    present: Flags | None = None,
+) -> Windows:
+    """Return the windows of `beats`, whose neighbours are `members`' rows; both index `at`.
+
+    A neighbour counts only in the leads that are `present` (`at` x leads) in it.
+    """
     needed = np.union1d(beats, members)
     samples = trace.windows(at[needed], BEFORE, LENGTH)
     samples -= samples[..., _ATRIAL].mean(axis=2, keepdims=True)
-    median, spread = median_and_spread(samples, np.searchsorted(needed, members))
+    median, spread = median_and_spread(
+        samples, np.searchsorted(needed, members), None if present is None else present[needed]
+    )
+    own = samples[np.searchsorted(needed, beats)]
+    if present is not None:
+        alone = ~present[members].any(axis=1)
+        median[alone], spread[alone] = own[alone], 0
     atrial = median[..., _ATRIAL]
     swing = np.abs(atrial[..., 4:] - atrial[..., :-4]).mean(axis=2)
     scale = swing + 0.5 * spread[..., _ATRIAL].mean(axis=2)
     scale += _LEAST_SCALE * np.ptp(median[..., _QRS], axis=2) + np.float32(1e-20)
     unit = scale[..., None]
-    own = samples[np.searchsorted(needed, beats)]
     return Windows(own / unit, median / unit, spread / unit, scale, previous_s)
 
 

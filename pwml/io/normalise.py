@@ -8,6 +8,7 @@ from pwml.errors import InputError, listed
 from pwml.io import limits
 from pwml.io.calibration import Span, pulse_spans
 from pwml.io.channels import Overrides, choose, counts_per_mv
+from pwml.io.einthoven import Verdict, check_limb_leads
 from pwml.io.leads import LIMB, canonical_names, limb_weights
 from pwml.io.plausibility import amplitude_notes, sampled_ranges
 from pwml.io.stored import Floats, Stored
@@ -46,8 +47,9 @@ class Source:
             self._loaded = self._from_file(0, self.n_samples)
 
         ranges = sampled_ranges(self.read_stored, self.n_samples, self.sampling_rate)
+        doubts = amplitude_notes(ranges, self.stored_leads, gains) if self.calibrated else []
         if self.calibrated:
-            self.notes += amplitude_notes(ranges, self.stored_leads, gains)
+            self.notes += doubts
         else:
             self.notes.append(
                 "The signal is uncalibrated (counts with no gain): beats and timings are measured, "
@@ -56,7 +58,13 @@ class Source:
             )
         alike = self.calibrated or not any(gains)
         self._live = np.flatnonzero((ranges > 0).any(axis=0)).tolist()
-        self._plan_limb_leads([self.stored_leads[index] for index in self._live] if alike else [])
+        usable = [self.stored_leads[index] for index in self._live] if alike else []
+        verdict = Verdict()
+        if alike and not doubts:
+            rate = self.sampling_rate
+            verdict = check_limb_leads(self.read_stored, self.n_samples, rate, self.stored_leads)
+        self.notes += verdict.notes
+        self._plan_limb_leads(usable, verdict.replace)
 
     def remove_calibration_pulses(self) -> None:
         """Cut a pulse off the end; elsewhere make it a gap, so that times stay as in the file."""
@@ -83,11 +91,13 @@ class Source:
             self.notes.append("The given `sampling_rate` replaces a different one in the file.")
         return float(rate)
 
-    def _plan_limb_leads(self, usable: list[str]) -> None:
-        """Derive absent limb leads from the first two that carry a signal."""
+    def _plan_limb_leads(self, usable: list[str], wrong: tuple[str, ...]) -> None:
+        """Derive absent and `wrong` limb leads from the first two that carry a signal."""
         pair = [lead for lead in LIMB if lead in usable][:2]
         absent = tuple(lead for lead in LIMB if lead not in self.stored_leads)
-        self.derived_leads = absent if len(pair) == 2 else ()
+        self.derived_leads = wrong + absent if len(pair) == 2 else ()
+        self.derived_from = tuple(pair) if self.derived_leads else ()
+        self.leads = tuple(dict.fromkeys(self.stored_leads + self.derived_leads))
         self._pair = [self.stored_leads.index(lead) for lead in pair]
         self._weights = np.array(
             [limb_weights(pair[0], pair[1], lead) for lead in self.derived_leads]
@@ -116,9 +126,13 @@ class Source:
         return values
 
     def read(self, start: int, stop: int) -> Floats:
-        """Return a new array of samples x leads, the derived ones last."""
+        """Return a new array of samples x leads, the absent ones last."""
         values = self.read_stored(start, stop)
         if not self.derived_leads:
             return values
         first, second = (values[:, [index]] for index in self._pair)
-        return np.hstack([values, first * self._weights[:, 0] + second * self._weights[:, 1]])
+        leads = np.empty((len(values), len(self.leads)))
+        leads[:, : values.shape[1]] = values
+        derived = [self.leads.index(lead) for lead in self.derived_leads]
+        leads[:, derived] = first * self._weights[:, 0] + second * self._weights[:, 1]
+        return leads

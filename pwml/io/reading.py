@@ -117,5 +117,5 @@ def _from_user(reader: UserReader, path: Path) -> Stored:
     unit = "mV" if recording.calibrated else "counts"
     stored_leads = [lead for lead in recording.leads if lead not in recording.derived_leads]
     channels = [Channel(lead, unit, is_ecg=True) for lead in stored_leads]
-    values = in_memory(recording.signal)
+    values = in_memory(recording.signal[:, [recording.leads.index(lead) for lead in stored_leads]])
     return Stored(channels, recording.sampling_rate, recording.n_samples, values, recording.notes)

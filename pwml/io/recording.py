@@ -60,12 +60,17 @@ class Recording:
     @property
     def leads(self) -> tuple[str, ...]:
         """Canonical names in file order, then the derived limb leads."""
-        return self._source.stored_leads + self._source.derived_leads
+        return self._source.leads
 
     @property
     def derived_leads(self) -> tuple[str, ...]:
         """The limb leads that were computed from two others."""
         return self._source.derived_leads
+
+    @property
+    def derived_from(self) -> tuple[str, ...]:
+        """The two limb leads from which `derived_leads` were computed, if there are any."""
+        return self._source.derived_from
 
     @property
     def sampling_rate(self) -> float:
