@@ -45,7 +45,7 @@ def find_complexes(source: Source, recorded: Flags) -> Complexes | None:
         np.concatenate(column) for column in zip(*parts, strict=True)
     )
     del parts
-    keep = qrs.select(qrs.Peaks(at, height, background, weight, unreadable))
+    keep = qrs.select(qrs.Peaks(at, height, background, weight, unreadable), shapes)
     keep &= (at >= _EDGE) & (at < source.length - _EDGE)
     if not keep.any():
         return None

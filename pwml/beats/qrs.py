@@ -28,6 +28,11 @@ _SURE_HEIGHT = 0.3
 _LEAST_HEIGHT = 0.13
 _LEAST_CONTRAST = 2.5  # of the usual QRS to the background; white noise gives about 2.3
 _BEST_CONTRAST = 25.0  # beyond this, a cleaner lead earns no more weight
+_PEAK_REACH = 10  # samples either side in which a peak's frequency is measured
+_BLUNTEST_QRS_HZ = 10.5
+_BLUNTER = 0.75  # a T wave's frequency, as a share of its QRS's
+_LATEST_T = 0.4 * RATE
+_SAME_T_DELAY, _SAME_T_HEIGHT = 0.04 * RATE, np.log(1.7)
 _MISSED_BEAT = 1.4  # an interval this many times the usual one is searched for a lower peak
 
 
@@ -73,9 +78,10 @@ def find_peaks(trace: Trace, leads: Flags, start: int, stop: int) -> Peaks:
     )
 
 
-def select(peaks: Peaks) -> Flags:
-    """Return which peaks are beats."""
-    at, height = peaks.at, peaks.height
+def select(peaks: Peaks, shapes: Singles) -> Flags:
+    """Return which peaks are beats. `shapes` is peaks x leads x samples around each."""
+    t_wave = _t_waves(peaks, _frequency_hz(shapes, peaks.weight))
+    at, height = peaks.at, np.where(t_wave, 0, peaks.height)
     near = np.diff(at) < _T_WAVE
     dwarfed = np.zeros(len(at), dtype=bool)
     dwarfed[1:] |= near & (height[1:] < height[:-1] / 2)
@@ -95,6 +101,42 @@ def select(peaks: Peaks) -> Flags:
             if fit.any():
                 chosen[inside[fit][height[inside[fit]].argmax()]] = True
     return chosen
+
+
+def _t_waves(peaks: Peaks, frequency_hz: Floats) -> Flags:
+    """Return the peaks that are T waves, however tall: blunt, and at one delay beat after beat.
+
+    A ventricular beat can be as blunt and as early, but the beats around it have no such wave.
+    """
+    delay = np.diff(peaks.at, prepend=-np.inf)
+    blunt = frequency_hz < _BLUNTEST_QRS_HZ
+    follows = blunt & (delay < _LATEST_T) & (frequency_hz < _BLUNTER * np.roll(frequency_hz, 1))
+    # Where the signal begins, a T wave has lost its QRS.
+    first = np.diff(np.searchsorted(peaks.unreadable, peaks.at), prepend=-1) > 0
+    t_wave = np.zeros(len(delay), dtype=bool)
+    for step in range(2, 7):  # two or three beats
+        alike = np.abs(np.log(peaks.height[step:] / peaks.height[:-step])) < _SAME_T_HEIGHT
+        alike &= follows[step:]
+        again = alike & follows[:-step] & (np.abs(delay[step:] - delay[:-step]) < _SAME_T_DELAY)
+        t_wave[step:] |= again
+        t_wave[:-step] |= again | alike & (first & blunt)[:-step]
+    return t_wave
+
+
+@njit(cache=True)
+def _frequency_hz(shapes: Singles, weight: Singles) -> Floats:
+    """Return each peak's mean frequency: that of a sine with as much bend for its slope."""
+    out = np.empty(len(shapes))
+    for peak in range(len(shapes)):
+        total = 0.0
+        for lead in range(shapes.shape[1]):
+            x, slope, bend = shapes[peak, lead], 1e-60, 0.0
+            for i in range(len(x) // 2 - _PEAK_REACH, len(x) // 2 + _PEAK_REACH + 1):
+                slope += float(x[i + 1] - x[i - 1]) ** 2 / 4
+                bend += float(x[i + 2] - 2 * x[i] + x[i - 2]) ** 2 / 16
+            total += weight[peak, lead] * np.sqrt(bend / slope)
+        out[peak] = total / weight[peak].sum() * RATE / (2 * np.pi)
+    return out
 
 
 def _levels(envelope: Singles, gap: Flags) -> tuple[Floats, Floats]:
