@@ -11,4 +11,4 @@ citation: >-
   Cardiology 2020, doi 10.22489/CinC.2020.205.
 label: diagnosis
 features: [laureanti]
-confounders: [rr_rmssd, axis_rmssd, noise]  # `noise` is taken in each feature's own lead
+confounders: [rr_rmssd, axis_rmssd, noise, p_size]  # the last two in each feature's own lead

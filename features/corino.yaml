@@ -11,3 +11,4 @@ features:
       window_ms: 200
       min_correlation: 0.95
       max_deviation: 0.3
+      unit_variance: true

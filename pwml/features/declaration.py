@@ -34,6 +34,8 @@ class Column:
     name: str
     unit: str = ""
     meaning: str = ""
+    p_wave: bool = True
+    """False for a column that says nothing of the P wave, in an extractor that does."""
 
     def expand(self, leads: Sequence[str]) -> list[str]:
         """Return the column's names on a record with these leads."""
@@ -73,11 +75,12 @@ class Needs:
 
 
 class Row(dict[str, float | Missing]):
-    """An extractor's values by column, with notes on what it had to adapt."""
+    """An extractor's values by column, with notes on what it had to adapt and its losses in %."""
 
     def __init__(self, notes: Sequence[str] = ()) -> None:
         super().__init__()
         self.notes = list(notes)
+        self.losses: dict[str, float] = {}
 
     def put(self, column: str, value: float | Missing, reason: str | Missing) -> None:
         """Store a value, or `reason` in place of NaN."""
@@ -92,6 +95,8 @@ class Measured:
     values: dict[str, float] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    losses: dict[str, float] = field(default_factory=dict)
+    """Percentages of the record that the method left out, named as in `Extractor.losses`."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,9 @@ class Extractor:
     settings: type[BaseModel] | None
     per_beat: Callable[..., Mapping[str, Any]] | None
     builtin: bool
+    p_wave: bool = True
+    losses: Mapping[str, str] = field(default_factory=dict)
+    """What each loss is a share of, by name."""
 
     def call(
         self, function: Callable[..., Mapping[str, Any]], beats: Beats, settings: BaseModel | None

@@ -12,7 +12,7 @@ from pwml._resources import shipped
 from pwml.beats import Beats
 from pwml.errors import InputError, listed, unknown_name, warn
 from pwml.features import registry
-from pwml.features.declaration import Extractor, Measured, Missing
+from pwml.features.declaration import LEAD, Column, Extractor, Measured, Missing
 from pwml.features.step import UNCALIBRATED, Step, check_needs, is_voltage
 from pwml.io.sheets.yaml_file import load_yaml
 
@@ -32,9 +32,23 @@ class FeaturePlan:
 
     def unit_of(self, column: str) -> str | None:
         """Return a column's unit, with or without a visit's suffix; None if it is not declared."""
-        found = [c for step in self.steps for c in step.extractor.columns if c.matches(column)]
-        fittest = max(found, key=lambda c: len(c.name.replace("{lead}", "")), default=None)
-        return None if fittest is None else fittest.unit
+        found = self._declaration(column)
+        return None if found is None else found[1].unit
+
+    def measures_p(self, column: str) -> bool:
+        """Tell whether a column, with or without a visit's suffix, describes the P wave."""
+        if found := self._declaration(column):
+            return found[0].p_wave and found[1].p_wave
+        return any(step.extractor.p_wave for step in self.steps if not step.extractor.columns)
+
+    def _declaration(self, column: str) -> tuple[Extractor, Column] | None:
+        found = [(s.extractor, c) for s in self.steps for c in s.columns if c.matches(column)]
+        return max(found, key=lambda pair: len(pair[1].name.replace(LEAD, "")), default=None)
+
+    @property
+    def losses(self) -> dict[str, str]:
+        """By name, what each percentage in `Measured.losses` is a share of."""
+        return {name: what for step in self.steps for name, what in step.extractor.losses.items()}
 
     def merge(self, results: Iterable[Measured]) -> Measured:
         """Join one record's results, a step each, refusing a column that two steps gave."""
@@ -46,26 +60,29 @@ class FeaturePlan:
             merged.values.update(result.values)
             merged.missing.update(result.missing)
             merged.notes.extend(result.notes)
+            merged.losses.update(result.losses)
         return merged
 
-    def measure(self, beats: Beats) -> Measured:
-        """Return every step's values on one record."""
-        return self.merge(step.measure(beats) for step in self.steps)
+    def measure(self, beats: Beats, *, twin: bool = False) -> Measured:
+        """Return every step's values on one record, or on its steady twin."""
+        return self.merge(step.measure(beats, twin=twin) for step in self.steps)
 
 
 def make_plan(
-    specs: Sequence[Spec], *, base: Path = Path(), files: Sequence[Path] = ()
+    specs: Sequence[Spec], *, base: Path = Path(), files: Sequence[Path] = (), stored: bool = False
 ) -> FeaturePlan:
     """Resolve extractors, feature sets and `{name: settings}` entries to a plan.
 
     A set is a built-in name or a YAML file relative to `base`; settings given to a set go to each
-    of its extractors that has them. `files` are Python files that declare extractors.
+    of its extractors that has them. `files` are Python files that declare extractors. Specs that
+    were `stored` with a model measure as they did then, whatever settings have been added since.
     """
     for path in files:
         registry.load_file(base / path)
     steps: dict[str, Step] = {}
     for extractor, settings in _resolve([specs] if isinstance(specs, str) else specs, base, ()):
-        step = Step.of(extractor, settings)
+        former = getattr(extractor.settings, "formerly", {}) if stored else {}
+        step = Step.of(extractor, {**former, **settings})
         earlier = steps.setdefault(step.name, step).settings
         differing = [key for key, value in step.settings.items() if value != earlier[key]]
         if differing:
@@ -160,13 +177,13 @@ def per_beat(beats: Beats, name: str, /, **settings: Any) -> pd.DataFrame:
         raise unknown_name("extractor", name, registry.names())
     if extractor.per_beat is None:
         raise InputError(f"{name!r} has no per-beat values.")
-    options = Step.of(extractor, settings).options
+    step = Step.of(extractor, settings)
     try:
         check_needs(extractor.needs, beats)
-        values = extractor.call(extractor.per_beat, beats, options)
+        values = extractor.call(extractor.per_beat, beats, step.options)
     except Missing as reason:
         raise InputError(f"{name!r} cannot be measured on this record: {reason}.") from None
     frame = pd.DataFrame({"r_s": beats.r_s} | {key: np.asarray(v) for key, v in values.items()})
-    if not beats.recording.calibrated and any(is_voltage(c.unit) for c in extractor.columns):
+    if not beats.recording.calibrated and any(is_voltage(c.unit) for c in step.columns):
         warn(f"Per-beat amplitudes of {name!r} are in thousandths of a count: {UNCALIBRATED}.")
     return frame.rename_axis("beat")

@@ -41,6 +41,8 @@ def extractor(
     per_beat: Callable[..., Mapping[str, Any]] | None = None,
     version: int | str = 1,
     source: str = "",
+    p_wave: bool = True,
+    losses: Mapping[str, str] | None = None,
 ) -> Callable[[Function], Function]: ...
 def extractor(
     name: Any = None,
@@ -51,6 +53,8 @@ def extractor(
     per_beat: Callable[..., Mapping[str, Any]] | None = None,
     version: int | str = 1,
     source: str = "",
+    p_wave: bool = True,
+    losses: Mapping[str, str] | None = None,
 ) -> Any:
     """Register a function of `beats` that returns `{column: number}`.
 
@@ -63,6 +67,8 @@ def extractor(
     per_beat: a function like the extractor's that returns `{column: a value a beat}`.
     version: part of the cache key, beside the function's code.
     source: where the method is published.
+    p_wave: False if it says nothing of the P wave. Subjects with no P feature are left out.
+    losses: `{name: what it is a share of}`, for the percentages in a returned `Row`'s `losses`.
     """
 
     def declare(function: Function) -> Function:
@@ -83,6 +89,8 @@ def extractor(
             settings=settings,
             per_beat=per_beat,
             builtin=builtin,
+            p_wave=p_wave,
+            losses=dict(losses or {}),
         )
         return function
 

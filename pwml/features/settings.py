@@ -1,11 +1,12 @@
 """The settings that waveform extractors share: leads, filters and the length of an epoch."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from pwml.errors import InputError, unknown_name
+from pwml.features.declaration import Column
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -22,6 +23,12 @@ class Options(BaseModel):
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
     )
+    formerly: ClassVar[Mapping[str, Any]] = {}
+    """For a setting that models stored before it lack: the value that measures as they did."""
+
+    def unit_of(self, column: Column) -> str:
+        """Return a column's unit under these settings."""
+        return column.unit
 
 
 class WaveSettings(Options):

@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from pydantic import BaseModel
 from pwml._cache import key_of
 from pwml.beats import Beats
 from pwml.errors import InputError, listed
-from pwml.features.declaration import Extractor, Measured, Missing, Needs, Row, too_few
+from pwml.features.declaration import Column, Extractor, Measured, Missing, Needs, Row, too_few
 from pwml.features.fingerprint import fingerprint
-from pwml.features.settings import WaveSettings, checked
+from pwml.features.settings import Options, WaveSettings, checked
+from pwml.features.steady import NoTwin, twin_of
 from pwml.features.waves.lead_choice import choose_leads
 from pwml.features.waves.leads import commonest_rejection, count_independent, too_few_leads
 
@@ -56,24 +58,40 @@ class Step:
         """Every setting, defaults included, as JSON-able values."""
         return {} if self.options is None else self.options.model_dump(mode="json")
 
-    def measure(self, beats: Beats) -> Measured:
-        """Return a record's values. An unmet need gives missing values, never an error."""
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        """The declared columns, in the units that these settings give them."""
+        if not isinstance(self.options, Options):
+            return self.extractor.columns
+        return tuple(replace(c, unit=self.options.unit_of(c)) for c in self.extractor.columns)
+
+    def measure(self, beats: Beats, *, twin: bool = False) -> Measured:
+        """Return a record's values, or its twin's. An unmet need gives missing ones, no error."""
+        lacking = None
+        if twin and self.extractor.p_wave:
+            try:
+                beats = twin_of(beats)
+            except NoTwin as reason:
+                lacking = reason
         leads, notes = beats.recording.leads, []
         if isinstance(self.options, WaveSettings):
             chosen = choose_leads(beats, self.options)
             leads, notes = chosen.names, list(chosen.notes)
-        units = {
-            name: column.unit for column in self.extractor.columns for name in column.expand(leads)
-        }
+        units = {name: column.unit for column in self.columns for name in column.expand(leads)}
         try:
+            if lacking:
+                raise Missing(str(lacking))
             check_needs(self.extractor.needs, beats)
             returned = self.extractor.call(self.extractor.function, beats, self.options)
         except Missing as reason:
             returned = dict.fromkeys(units, reason)
             notes = [] if units else [f"measured nothing: {reason}"]
         self._check_columns(returned, units)
-        notes += returned.notes if isinstance(returned, Row) else []
-        measured = Measured(notes=[f"{self.name}: {note}" for note in dict.fromkeys(notes)])
+        row = returned if isinstance(returned, Row) else Row()
+        measured = Measured(
+            notes=[f"{self.name}: {note}" for note in dict.fromkeys(notes + row.notes)],
+            losses={name: float(pct) for name, pct in row.losses.items() if math.isfinite(pct)},
+        )
         in_counts = not beats.recording.calibrated
         for column in units or returned:
             value = self._number(column, returned.get(column))

@@ -135,7 +135,7 @@ def _plan(card: Card, extractors: Sequence[PathLike]) -> FeaturePlan:
             "columns with --table."
         )
     try:
-        plan = make_plan(card.features, files=[Path(path) for path in extractors])
+        plan = make_plan(card.features, files=[Path(path) for path in extractors], stored=True)
     except InputError as error:
         raise InputError(
             f"{error} If the model uses an extractor of your own, name its file with --extractors."

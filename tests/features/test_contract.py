@@ -27,7 +27,7 @@ LIVELY = {
     "breathing_deg": 3,
 }
 POWERS = {"µV": 1, "µV/ms": 1, "µV·ms": 1, "µV²": 2}
-UNITS = {*POWERS, "1", "%", "0/1", "ms", "Hz", "°", "rad", "1/min", "1/h", "beats"}
+UNITS = {*POWERS, "1", "%", "0/1", "ms", "Hz", "°", "rad", "1/min", "1/h", "beats", "s"}
 PLAN = make_plan(registry.BUILT_IN)
 NO_P_NEEDED = {
     column.name

@@ -11,6 +11,6 @@ def test_the_declared_part_of_the_feature_reference_is_current():
     assert text == page(figures), "run python -m benchmarks.feature_reference"
 
 
-def test_only_ortigosas_set_differs_from_the_defaults():
-    papers = make_plan(["filos", "laureanti", "corino", "noriega"])
+def test_only_ortigosas_and_corinos_sets_differ_from_the_defaults():
+    papers = make_plan(["filos", "laureanti", "noriega"])
     assert papers == make_plan([step.name for step in papers.steps])

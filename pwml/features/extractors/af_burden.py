@@ -11,6 +11,7 @@ from pwml.features.registry import extractor
     source="Standard practice",
     columns=[Column("af_pct", "%", "readable time in atrial fibrillation or flutter")],
     per_beat=lambda beats: {"in_af": beats.in_af},
+    p_wave=False,
 )
 def af_burden(beats: Beats) -> dict[str, float]:
     """The share of time in AF or flutter. As a predictor of AF it is circular."""

@@ -1,16 +1,18 @@
 """Laureanti's other sources of variability, for which a model of P variability is adjusted."""
 
-from typing import Literal
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from pwml.beats import Beats
-from pwml.features.arrays import Floats, median
+from pwml.features.arrays import Floats, centred, count, mean, median, norm, ratio
 from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, too_few
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
 from pwml.features.tables import LeadWriter, by_column
+from pwml.features.waves.alignment import POINTS, own_bounds
 from pwml.features.waves.epochs import LEVEL_S, Epoch, epochs
 from pwml.features.waves.filtering import filter_notes
 from pwml.features.waves.frontal import NO_FRONTAL_PLANE, frontal_axis
@@ -24,16 +26,30 @@ QRS_AFTER_R_S = 0.06
 QRS_POINTS = 50
 
 COLUMNS = (
-    Column("rr_rmssd", "ms", "RMSSD of normal-to-normal intervals"),
-    Column("axis_rmssd", "°", "RMSSD of the frontal QRS axis"),
-    Column("noise_{lead}", "µV", "median SD of the 50 ms before the P wave"),
-    Column("noise", "µV", "the median of that over the leads"),
+    Column("rr_rmssd", "ms", "RMSSD of normal-to-normal intervals", p_wave=False),
+    Column("axis_rmssd", "°", "RMSSD of the frontal QRS axis", p_wave=False),
+    Column("noise_{lead}", "µV", "median SD of the 50 ms before the P wave", p_wave=False),
+    Column("noise", "µV", "the median of that over the leads", p_wave=False),
+    Column("p_size_{lead}", "µV", "RMS of the median P wave"),
+    Column("p_size", "µV", "the median of that over the leads"),
 )
 
 
 class Settings(WaveSettings):
     lowpass_hz: float | None = Field(default=80.0, ge=10)
     lowpass_kind: Literal["butterworth", "fir"] = "fir"
+    detrend: bool = True
+    """Take the mean heartbeat and each beat's slope out of `noise`: the T wave's end is none."""
+
+    formerly: ClassVar[dict[str, Any]] = {"detrend": False}
+
+
+@dataclass(frozen=True)
+class _Series:
+    noise_uv: Floats
+    """Beats x leads, as is the next: the size of the median wave of that beat's epoch."""
+    p_size_uv: Floats
+    axis_deg: Floats
 
 
 def wrapped(degrees: Floats) -> Floats:
@@ -41,14 +57,26 @@ def wrapped(degrees: Floats) -> Floats:
     return (degrees + 180) % 360 - 180
 
 
-def _noise(epoch: Epoch) -> Floats:
+def _noise(epoch: Epoch, detrend: bool) -> Floats:
     """Whole samples are taken, since interpolation would smooth the noise."""
     signal = epoch.signal
-    points = max(2, round(NOISE_S * signal.rate))
+    points = max(3 if detrend else 2, round(NOISE_S * signal.rate))
     onset_s = np.fmin(epoch.marks.onset_s, epoch.joint.onset_s)
     first = np.floor((onset_s - signal.start_s) * signal.rate) - points + 1
     before = signal.cut(signal.start_s + first / signal.rate, 1 / signal.rate, points)
-    return np.where(epoch.readable, before.std(2, ddof=1), np.nan)
+    before[~epoch.readable] = np.nan
+    if not detrend:
+        return np.asarray(before.std(2, ddof=1))
+    left, ramp = centred(before - mean(before)), centred(np.arange(points, dtype=float))
+    left -= (left @ ramp)[..., None] * ramp / (ramp @ ramp)
+    known = count(left[..., 0])
+    return norm(left) * np.sqrt(ratio(known, (known - 1) * (points - 2)))
+
+
+def _p_size(epoch: Epoch) -> Floats:
+    """Noise would add to the size of a single wave, so the median one is measured."""
+    typical = median(epoch.waves(*own_bounds(epoch), POINTS))
+    return np.where(epoch.ok, norm(typical) / np.sqrt(POINTS), np.nan)
 
 
 def _axis(epoch: Epoch) -> Floats | None:
@@ -61,20 +89,20 @@ def _axis(epoch: Epoch) -> Floats | None:
     return frontal_axis({names[lead]: areas[:, lead] for lead in np.flatnonzero(epoch.live)})
 
 
-def _series(beats: Beats, leads: Leads, settings: Settings) -> tuple[Floats, Floats]:
-    """Return beats x leads of noise, and each beat's axis."""
-    noise, axis = np.full((len(beats), len(leads.names)), np.nan), np.full(len(beats), np.nan)
+def _series(beats: Beats, leads: Leads, settings: Settings) -> _Series:
+    noise, size = np.full((2, len(beats), len(leads.names)), np.nan)
+    axis = np.full(len(beats), np.nan)
     for epoch in epochs(beats, leads, settings):
-        noise[epoch.index] = _noise(epoch)
+        noise[epoch.index], size[epoch.index] = _noise(epoch, settings.detrend), _p_size(epoch)
         if (degrees := _axis(epoch)) is not None:
             axis[epoch.index] = degrees
-    return noise, axis
+    return _Series(noise, size, axis)
 
 
 def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     leads = choose_leads(beats, settings)
-    noise, axis = _series(beats, leads, settings)
-    return {"qrs_axis": axis} | by_column({"noise": noise}, leads.names)
+    found = _series(beats, leads, settings)
+    return {"qrs_axis": found.axis_deg} | by_column({"noise": found.noise_uv}, leads.names)
 
 
 @extractor(
@@ -85,17 +113,18 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     per_beat=_per_beat,
 )
 def confounders(beats: Beats, settings: Settings) -> Row:
-    """Variability that is not the atria's: of the heart rate, of the heart's axis, and noise."""
+    """What else makes P waves vary: heart rate, the heart's axis, noise and a small P wave."""
     leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
-    noise, axis = _series(beats, leads, settings)
+    found = _series(beats, leads, settings)
     row["rr_rmssd"] = rmssd(np.diff(normal_intervals(beats)))
     row["axis_rmssd"] = Missing(NO_FRONTAL_PLANE)
-    if np.isfinite(axis).any():
-        steps = np.where(np.isfinite(beats.rr_s[1:]), wrapped(np.diff(axis)), np.nan)
+    if np.isfinite(found.axis_deg).any():
+        steps = np.where(np.isfinite(beats.rr_s[1:]), wrapped(np.diff(found.axis_deg)), np.nan)
         row["axis_rmssd"] = rmssd(steps)
         row.notes += gain_notes(beats)
-    writer, typical = LeadWriter.of(row, beats, leads, noise), median(noise)
-    writer.put("noise", typical, too_few(MIN_BEATS))
-    measured = [reason is None for reason in writer.reasons]
-    row.put("noise", float(median(typical[measured])), too_few(MIN_BEATS))
+    for name, table in {"noise": found.noise_uv, "p_size": found.p_size_uv}.items():
+        writer, typical = LeadWriter.of(row, beats, leads, table), median(table)
+        writer.put(name, typical, too_few(MIN_BEATS))
+        measured = [reason is None for reason in writer.reasons]
+        row.put(name, float(median(typical[measured])), too_few(MIN_BEATS))
     return row

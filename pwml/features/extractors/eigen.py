@@ -1,6 +1,7 @@
 """Corino's beat-by-beat principal components of the P wave across leads."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
@@ -10,9 +11,10 @@ from pwml.features.arrays import Floats, centred, cosine, count, cv, mean, media
 from pwml.features.declaration import MIN_BEATS, MIN_SERIES_BEATS, Column, Needs, Row, too_few
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
-from pwml.features.waves.alignment import fixed_window, joint_bounds, lagged_products
+from pwml.features.waves.alignment import joint_bounds, lagged_products
 from pwml.features.waves.epochs import Epoch, epochs
 from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.fixed_window import FixedWindow, declared_losses
 from pwml.features.waves.lead_choice import choose_leads
 from pwml.features.waves.leads import too_few_leads
 from pwml.features.waves.series import linear_predictability, regularity
@@ -54,6 +56,20 @@ class Settings(WaveSettings):
     """Equal steps into which the regularity index divides a series."""
     max_pattern: int = Field(default=10, ge=2, le=20)
     """The longest pattern that it counts."""
+    unit_variance: bool = False
+    """Scale each lead to unit variance within the beat, as the paper's figures imply. Eigenvalues
+    are then pure numbers that sum to the number of leads."""
+
+    def unit_of(self, column: Column) -> str:
+        return "1" if self.unit_variance and column.unit == "µV²" else column.unit
+
+
+@dataclass(frozen=True)
+class _Series:
+    epochs: list[tuple[slice, dict[str, Floats]]]
+    """The place and the measures of each epoch that keeps enough beats."""
+    window: FixedWindow
+    notes: list[str]
 
 
 def angle(first: Floats, second: Floats) -> Floats:
@@ -91,6 +107,8 @@ def _measure(epoch: Epoch, start_s: float, settings: Settings) -> dict[str, Floa
     kept = np.isfinite(waves[:, 0, 0])
     if kept.sum() < MIN_BEATS:
         return None
+    if settings.unit_variance:
+        waves = np.nan_to_num(ratio(waves, waves.std(2, ddof=1, keepdims=True)))
     variances, weights = principal_components(waves[kept])
     values, shares, d, dm = np.full((4, len(waves), len(NUMBERS)), np.nan)
     values[kept] = variances[:, : len(NUMBERS)]
@@ -104,29 +122,26 @@ def _measure(epoch: Epoch, start_s: float, settings: Settings) -> dict[str, Floa
     return {"eig": values, "ev": 100 * shares, "d": d, "dm": dm}
 
 
-def _series(
-    beats: Beats, settings: Settings
-) -> tuple[list[tuple[slice, dict[str, Floats]]], list[str]]:
-    """Return each epoch's place and measures, and notes."""
-    start_s, notes = fixed_window(beats, settings.before_r_ms, settings.window_ms)
-    found, lacking = [], []
+def _series(beats: Beats, settings: Settings) -> _Series:
+    window = FixedWindow.of(beats, settings.before_r_ms, settings.window_ms)
+    found, lacking, notes = [], [], list(window.notes)
     for epoch in epochs(beats, choose_leads(beats, settings), settings):
         lacking.append(independent_leads(epoch, epoch.live) < len(NUMBERS))
-        if not lacking[-1] and (measures := _measure(epoch, start_s, settings)):
+        if not lacking[-1] and (measures := _measure(epoch, window.start_s, settings)):
             found.append((epoch.index, measures))
             notes += combination_notes(epoch)
-    if not found:
-        raise (
-            too_few_leads(len(NUMBERS)) if lacking and all(lacking) else too_few(MIN_BEATS, PASSING)
-        )
-    return found, notes
+    if lacking and all(lacking):
+        raise too_few_leads(len(NUMBERS))
+    return _Series(found, window, notes)
 
 
 def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     tables = {
         name: np.full((len(beats), len(NUMBERS)), np.nan) for name in ("eig", "ev", "d", "dm")
     }
-    for index, measures in _series(beats, settings)[0]:
+    if not (found := _series(beats, settings).epochs):
+        raise too_few(MIN_BEATS, PASSING)
+    for index, measures in found:
         for name, table in tables.items():
             table[index] = measures[name]
     return {f"{name}{n}": table[:, n - 1] for name, table in tables.items() for n in NUMBERS}
@@ -154,19 +169,23 @@ def _summary(measures: dict[str, Floats], settings: Settings) -> dict[str, Float
     needs=Needs(beats=MIN_BEATS, independent_leads=len(NUMBERS)),
     settings=Settings,
     per_beat=_per_beat,
+    losses=declared_losses("eigen"),
 )
 def eigen(beats: Beats, settings: Settings) -> Row:
     """How the first three principal components of the P wave vary from beat to beat."""
-    found, notes = _series(beats, settings)
-    row = Row(filter_notes(beats, settings) + notes)
+    series = _series(beats, settings)
+    found, row = series.epochs, Row(filter_notes(beats, settings) + series.notes)
+    kept = [int(count(measures["ev"][:, 0])) for _, measures in found]
+    row.losses = series.window.losses("eigen", beats, sum(kept))
+    if not found:
+        row.update({m.format(n): too_few(MIN_BEATS, PASSING) for m in MEASURES for n in NUMBERS})
     summaries = defaultdict(list)
     for _, measures in found:
         for name, values in _summary(measures, settings).items():
             summaries[name].append(values)
-    longest = max(count(measures["ev"][:, 0]) for _, measures in found)
     for name, by_epoch in summaries.items():
         reason = "the component is absent or does not vary"
-        if name.endswith(("_lp", "_reg")) and longest < MIN_SERIES_BEATS:
+        if name.endswith(("_lp", "_reg")) and max(kept) < MIN_SERIES_BEATS:
             reason = str(too_few(MIN_SERIES_BEATS, PASSING))
         elif name == "d{}" and np.isnan(by_epoch).all():
             reason = f"no two consecutive {PASSING}"

@@ -13,9 +13,10 @@ from pwml.features.arrays import Flags, Floats, Indices, median, norm, ratio
 from pwml.features.declaration import MIN_BEATS, Column, Needs, Row, too_few
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
-from pwml.features.waves.alignment import fixed_window, joint_bounds
+from pwml.features.waves.alignment import joint_bounds
 from pwml.features.waves.epochs import Epoch, epochs, even_edges
 from pwml.features.waves.filtering import filter_notes
+from pwml.features.waves.fixed_window import FixedWindow, declared_losses
 from pwml.features.waves.lead_choice import choose_leads
 from pwml.features.waves.spatial import combination_notes
 
@@ -54,56 +55,73 @@ class WindowEnergies:
     notes: list[str]
 
 
+@dataclass(frozen=True)
+class _Waves:
+    """A window's usable beats, and their waves (first axis)."""
+
+    beats: Indices
+    uv: Floats
+
+
+@dataclass(frozen=True)
+class _Basis:
+    """The leads that are readable at first, and their weights in the first component."""
+
+    live: Flags
+    weights: Floats
+    notes: list[str]
+
+
 def mad_energy(waves: Floats) -> float:
     """Return the energy of the point-wise, unscaled median absolute deviation of beats x points."""
     return float(norm(median(np.abs(waves - median(waves)))) ** 2)
 
 
-def _waves(epoch: Epoch, live: Flags, start_s: float, settings: Settings) -> tuple[Indices, Floats]:
-    """Return a window's usable beats, and their waves: beats x live leads x points."""
+def _waves(epoch: Epoch, live: Flags, start_s: float, settings: Settings) -> _Waves:
+    """Return a window's waves as beats x live leads x points."""
     points = round(settings.wave_ms / 1000 / STEP_S)
     waves = epoch.window(epoch.r_s + start_s, STEP_S, points, *joint_bounds(epoch))[:, live]
     used = epoch.ok.any(1) & (epoch.readable[:, live] & np.isfinite(waves[..., 0])).all(1)
-    return epoch.index.start + np.flatnonzero(used), waves[used]
+    return _Waves(epoch.index.start + np.flatnonzero(used), waves[used])
 
 
 def _basis(
     windows: Iterator[Epoch], from_s: float, start_s: float, settings: Settings
-) -> tuple[Flags, Floats, list[str]] | None:
-    """Return the leads that are readable at first, their weights in the first component, notes."""
+) -> _Basis | None:
     first = next((epoch for epoch in windows if epoch.live.any()), None)
     if first is None:
         return None
     training: list[Floats] = []
     late = 0
     for epoch in chain([first], windows):
-        index, waves = _waves(epoch, first.live, start_s, settings)
-        is_late = epoch.beats.r_s[index] >= from_s
+        waves = _waves(epoch, first.live, start_s, settings)
+        is_late = epoch.beats.r_s[waves.beats] >= from_s
         wanted = late + np.cumsum(is_late) <= settings.basis_waves
-        training = [*training, *waves[wanted]][-settings.basis_waves :]
+        training = [*training, *waves.uv[wanted]][-settings.basis_waves :]
         late += is_late.sum()
         if late >= settings.basis_waves:
             break
     if not training:
         return None
     joined = np.concatenate(training, axis=1)
-    return first.live, np.linalg.eigh(joined @ joined.T)[1][:, -1], combination_notes(first)
+    return _Basis(
+        first.live, np.linalg.eigh(joined @ joined.T).eigenvectors[:, -1], combination_notes(first)
+    )
 
 
 def _first_component(
     beats: Beats, edges_s: Floats, settings: Settings, notes: list[str]
-) -> Iterator[tuple[Indices, Floats]]:
-    """Yield each window's usable beats and their waves in the learned lead; add to `notes`."""
+) -> Iterator[_Waves]:
+    """Yield each window's waves in the learned lead; add to `notes`."""
     leads = choose_leads(beats, settings)
-    start_s, moved = fixed_window(beats, settings.before_r_ms, settings.wave_ms)
+    fixed = FixedWindow.of(beats, settings.before_r_ms, settings.wave_ms)
     windows = partial(epochs, beats, leads, settings, edges_s)
-    if basis := _basis(windows(), edges_s[0] + settings.basis_after_s, start_s, settings):
-        live, weights, combined = basis
-        notes += [*leads.notes, *filter_notes(beats, settings), *moved, *combined]
+    if basis := _basis(windows(), edges_s[0] + settings.basis_after_s, fixed.start_s, settings):
+        notes += [*leads.notes, *filter_notes(beats, settings), *fixed.notes, *basis.notes]
         for epoch in windows():
-            index, waves = _waves(epoch, live, start_s, settings)
-            if len(index):
-                yield index, weights @ waves
+            waves = _waves(epoch, basis.live, fixed.start_s, settings)
+            if len(waves.beats):
+                yield _Waves(waves.beats, basis.weights @ waves.uv)
 
 
 def window_energies(beats: Beats, edges_s: Floats, settings: Settings) -> WindowEnergies:
@@ -112,22 +130,22 @@ def window_energies(beats: Beats, edges_s: Floats, settings: Settings) -> Window
     energies, counts = np.full(len(edges_s) - 1, np.nan), np.zeros(len(edges_s) - 1, np.intp)
     own = [np.empty(0)]
     notes: list[str] = []
-    for index, waves in _first_component(beats, edges_s, settings, notes):
-        window = np.searchsorted(edges_s, beats.r_s[index[0]], side="right") - 1
-        counts[window] = len(waves)
-        own.append(norm(waves) ** 2)
-        if len(waves) >= settings.min_beats:
-            energies[window] = mad_energy(waves)
+    for waves in _first_component(beats, edges_s, settings, notes):
+        window = np.searchsorted(edges_s, beats.r_s[waves.beats[0]], side="right") - 1
+        counts[window] = len(waves.beats)
+        own.append(norm(waves.uv) ** 2)
+        if len(waves.beats) >= settings.min_beats:
+            energies[window] = mad_energy(waves.uv)
     return WindowEnergies(energies, counts, np.concatenate(own), notes)
 
 
 def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     """Each beat's own energy, and the relative MAD energy of its window."""
     own, of_window = np.full((2, len(beats)), np.nan)
-    for index, waves in _first_component(beats, even_edges(beats, settings.epoch_s), settings, []):
-        own[index] = norm(waves) ** 2
-        if len(waves) >= settings.min_beats:
-            of_window[index] = mad_energy(waves)
+    for waves in _first_component(beats, even_edges(beats, settings.epoch_s), settings, []):
+        own[waves.beats] = norm(waves.uv) ** 2
+        if len(waves.beats) >= settings.min_beats:
+            of_window[waves.beats] = mad_energy(waves.uv)
     typical = median(own)
     return {"p_energy": ratio(own, typical), "mad_energy": ratio(of_window, typical)}
 
@@ -138,10 +156,14 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     needs=Needs(beats=MIN_BEATS),
     settings=Settings,
     per_beat=_per_beat,
+    losses=declared_losses("mad"),
 )
 def mad(beats: Beats, settings: Settings) -> Row:
     """Scatter of the P waves in their strongest direction, in 2-minute windows of 20+ beats."""
     found = window_energies(beats, even_edges(beats, settings.epoch_s), settings)
     row, value = Row(found.notes), ratio(median(found.mad_energy), median(found.p_energies))
     row.put("mad_energy", float(value), too_few(settings.min_beats, "usable beats in any window"))
+    used = int(found.beats[np.isfinite(found.mad_energy)].sum())
+    fixed = FixedWindow.of(beats, settings.before_r_ms, settings.wave_ms)
+    row.losses = fixed.losses("mad", beats, used)
     return row

@@ -42,6 +42,7 @@ def run_lengths(flags: Flags, joined: Flags) -> Indices:
     source="Standard practice",
     columns=COLUMNS,
     per_beat=lambda beats: {"rr": 1000 * beats.rr_s, "nn": normal_intervals(beats)},
+    p_wave=False,
 )
 def rhythm(beats: Beats) -> Row:
     """Heart rate, its variability and premature beats, outside AF. It needs no P waves."""

@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from pwml.beats import Beats
 from pwml.features.arrays import (
     Floats,
     Indices,
@@ -23,7 +22,6 @@ MOST_LAG = 6
 """Points either way: a fifth of the wave's duration."""
 TEMPLATE_WAVES = 20
 """Laureanti et al. average the 20 best-correlated waves."""
-QRS_GUARD_S = 0.01
 
 
 def joint_bounds(epoch: Epoch) -> tuple[Floats, Floats]:
@@ -105,19 +103,3 @@ def aligned_jointly(epoch: Epoch, reference: int | None = None) -> tuple[Floats,
     if reference is not None:
         scores = np.where(np.isnan(by_lead[:, reference]), scores, by_lead[:, reference])
     return _shifted(*bounds, scores[:, None])
-
-
-def fixed_window(beats: Beats, before_r_ms: float, length_ms: float) -> tuple[float, list[str]]:
-    """Return where a paper's window starts, in seconds from the R peak, and a note if it moved.
-
-    It moves only where it would miss the middle of the P wave or reach into the QRS.
-    """
-    start_s, length_s = -before_r_ms / 1000, length_ms / 1000
-    middle_s, qrs_onset_s = (
-        float(median((times_s - beats.r_s[:, None])[beats.ok]))
-        for times_s in ((beats.p_onset_s + beats.p_offset_s) / 2, beats.qrs_onset_s)
-    )
-    if start_s < middle_s < start_s + length_s and not qrs_onset_s < start_s + length_s:
-        return start_s, []
-    moved_s = float(np.fmin(middle_s - length_s / 2, qrs_onset_s - QRS_GUARD_S - length_s))
-    return moved_s, ["the fixed window would miss the P wave or hold the QRS, and is moved onto P"]

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from pwml.beats import Beats, Status
-from pwml.features.arrays import Flags, Floats, count, median, norm
+from pwml.features.arrays import Flags, Floats, Indices, count, median, norm
 from pwml.features.declaration import MIN_BEATS
 from pwml.features.settings import WaveSettings
 from pwml.features.waves.filtering import Signal, filtered
@@ -170,18 +170,18 @@ def epochs(
         yield Epoch(beats, index, leads, signal, settings.isoelectric)
 
 
-def _all_marks(beats: Beats, index: slice) -> list[Floats]:
+def _all_marks(beats: Beats, index: slice | Indices) -> list[Floats]:
     tables = (beats.p_onset_s, beats.p_peak_s, beats.p_offset_s, beats.qrs_onset_s, beats.q_s)
     return [table[index] for table in tables]
 
 
-def joint_marks(beats: Beats, index: slice, among: Flags | bool = True) -> Marks:
+def joint_marks(beats: Beats, index: slice | Indices, among: Flags | bool = True) -> Marks:
     """Combine the leads' marks so that a lead which drops out for a beat moves nothing.
 
     Each beat's shift is the median over leads; to it is added the extreme lead's typical time.
     `among` picks the recorded leads that take part.
     """
-    r_s = beats.r_s[index, None, None]
+    r_s = beats.r_s[index][:, None, None]
     ok = (beats.status[index] == Status.OK) & among
     times = np.where(ok[..., None], np.stack(_all_marks(beats, index), axis=2) - r_s, np.nan)
     shift = median(times - median(times), axis=1)[:, None]
