@@ -2,15 +2,49 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache
 
 from pydantic import BaseModel
 
 from pwml._resources import shipped
 from pwml.features import registry
-from pwml.features.declaration import LEAD, Extractor
+from pwml.features.declaration import CLEAREST, LEAD, Column, Extractor
 from pwml.features.plan import make_plan, read_set
 from pwml.features.settings import WaveSettings
 from pwml.features.step import Step
+from pwml.io.leads import says_ecg
+
+_SUFFIXES = {"", "pre", "post", "change", "twin"}
+
+
+def label(column: str) -> str:
+    """Return a reader's name for a built-in column, with its unit; any other name as it is.
+
+    With no plan to say what was measured, `area_code` must not pass for the P area in a lead.
+    """
+    found = [each for each in _built_in_columns() if _is_surely(each, column)]
+    return max(found, key=lambda each: len(each.name)).label_of(column) if found else column
+
+
+def _is_surely(declared: Column, name: str) -> bool:
+    if not declared.matches(name):
+        return False
+    lead, suffix = declared.parts_of(name)
+    if LEAD not in declared.name:
+        return set(suffix.split("_")) <= _SUFFIXES
+    return lead == CLEAREST or says_ecg(lead)
+
+
+@cache
+def _built_in_columns() -> list[Column]:
+    """Where a setting of a built-in set changes a column's unit, the unit is left out."""
+    plans = [make_plan(registry.BUILT_IN), *(make_plan([name]) for name in shipped("features"))]
+    found: dict[str, Column] = {}
+    for column in (c for plan in plans for step in plan.steps for c in step.columns):
+        if found.setdefault(column.name, column).unit != column.unit:
+            found[column.name] = replace(column, unit="")
+    return list(found.values())
 
 
 def describe(name: str | None = None) -> str:
@@ -28,7 +62,7 @@ def describe(name: str | None = None) -> str:
 
 def _describe_step(step: Step) -> str:
     extractor = step.extractor
-    rows = [(f"`{column.name}`", column.unit, column.meaning) for column in extractor.columns]
+    rows = [(f"`{column.name}`", column.unit, column.meaning) for column in step.columns]
     parts = [f"## {step.name}", introduction(extractor)]
     if rows:
         parts.append(table(("Column", "Unit", "Meaning"), rows))

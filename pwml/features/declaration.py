@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from pwml.beats import Beats
 
 LEAD = "{lead}"
+CLEAREST = "clearest"
+"""Stands in a column's name for a lead that differs from record to record."""
+_PURE = ("", "1", "0/1")
+_UNIT_WORDS = {"1/min": "per min", "1/h": "per hour"}
 
 MIN_BEATS = 4
 """Usable beats for a summary of P waves: what a slow 10 s ECG still holds."""
@@ -36,12 +40,31 @@ class Column:
     meaning: str = ""
     p_wave: bool = True
     """False for a column that says nothing of the P wave, in an extractor that does."""
+    label: str = ""
+    """A reader's name for it, without the unit. `{lead}` may stand in it too."""
 
     def expand(self, leads: Sequence[str]) -> list[str]:
         """Return the column's names on a record with these leads."""
         if LEAD not in self.name:
             return [self.name]
         return [self.name.replace(LEAD, lead) for lead in leads]
+
+    def label_of(self, name: str) -> str:
+        """Return a reader's name, with the unit, for a column of the table that `matches` this."""
+        lead, suffix = self.parts_of(name)
+        lead = "the clearest lead" if lead == CLEAREST else lead
+        text = (self.label or self.name).replace(LEAD, lead)
+        text = ", ".join(filter(None, [text, *suffix.split("_")]))
+        return text if self.unit in _PURE else f"{text} ({_UNIT_WORDS.get(self.unit, self.unit)})"
+
+    def parts_of(self, name: str) -> tuple[str, str]:
+        """Return the lead, and the suffix of a visit or twin, in a name that `matches`."""
+        before, per_lead, after = self.name.partition(LEAD)
+        rest = name.removeprefix(before)
+        if not per_lead:
+            return "", rest[1:]
+        lead, _, suffix = rest.partition(after or "_")
+        return lead, suffix.removeprefix("_")
 
     def matches(self, name: str) -> bool:
         """Tell whether `name` is this column on some lead, with or without a visit's suffix."""

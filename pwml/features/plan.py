@@ -35,6 +35,11 @@ class FeaturePlan:
         found = self._declaration(column)
         return None if found is None else found[1].unit
 
+    def label(self, column: str) -> str:
+        """Return a reader's name with the unit, such as "P area in V1 (µV·ms)"; else `column`."""
+        found = self._declaration(column)
+        return column if found is None else found[1].label_of(column)
+
     def measures_p(self, column: str) -> bool:
         """Tell whether a column, with or without a visit's suffix, describes the P wave."""
         if found := self._declaration(column):

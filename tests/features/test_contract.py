@@ -10,7 +10,7 @@ from pytest import approx
 
 import pwml
 from pwml.beats import Status
-from pwml.features import make_plan, per_beat, registry
+from pwml.features import catalogue, make_plan, per_beat, registry
 from pwml.features.step import UNCALIBRATED
 from pwml.features.waves import filtering
 from pwml.io import Recording
@@ -69,6 +69,7 @@ def test_the_declared_columns_are_the_ones_produced(step, beats):
     assert {name: PLAN.unit_of(name) for name in declared} == declared
     assert {name: PLAN.unit_of(f"{name}_pre") for name in declared} == declared
     assert extractor.summary and extractor.source and all(c.meaning for c in extractor.columns)
+    assert all(PLAN.label(name) != name != catalogue.label(name) for name in declared)
     assert json.loads(json.dumps(step.settings)) == step.settings
     frame = per_beat(beats, step.name)
     assert frame["r_s"].tolist() == beats.r_s.tolist() and frame.notna().any().all()

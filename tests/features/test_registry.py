@@ -248,3 +248,37 @@ def test_the_catalogue_shows_a_sets_own_settings():
     text = catalogue.describe("ortigosa")
     assert "| `adi_{lead}` | 1 |" in text and "| `adi_divisor` | `signed` |" in text
     assert all(f"`{name}`" in catalogue.describe() for name in (*registry.BUILT_IN, "holter"))
+
+
+@pytest.mark.parametrize(
+    ("column", "label"),
+    [
+        ("p_ptfv1", "P terminal force in V1 (µV·ms)"),
+        ("area_aVF_pre_twin", "P area in aVF, pre, twin (µV·ms)"),
+        ("ed_ECG0", "Beat-to-beat P distance in ECG0"),
+        ("duration_dispersion_clearest", "Range of P duration in the clearest lead (ms)"),
+        ("duration_cv_X", "P onset to P offset in X, variation"),
+        ("heart_rate", "Heart rate (per min)"),
+        ("age", "age"),
+    ],
+)
+def test_columns_have_a_readers_names(column, label):
+    assert make_plan(registry.BUILT_IN).label(column) == label == catalogue.label(column)
+
+
+def test_a_users_own_column_is_not_mistaken_for_a_built_in_one():
+    for column in ("area_code", "duration_months", "heart_rate_max", "ed_visits"):
+        assert catalogue.label(column) == column
+
+
+def test_a_unit_follows_the_settings():
+    assert make_plan(["eigen"]).label("eig1_sd") == "SD of P eigenvalue 1 (µV²)"
+    assert make_plan(["corino"]).label("eig1_sd") == "SD of P eigenvalue 1"
+    assert catalogue.label("eig1_sd") == "SD of P eigenvalue 1"
+
+
+def test_a_stored_model_keeps_the_settings_of_its_day():
+    [now] = make_plan(["confounders"]).to_specs()
+    assert make_plan([now], stored=True).steps[0].settings["detrend"]
+    del now["confounders"]["detrend"]
+    assert not make_plan([now], stored=True).steps[0].settings["detrend"]

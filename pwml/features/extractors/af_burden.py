@@ -9,7 +9,9 @@ from pwml.features.registry import extractor
 
 @extractor(
     source="Standard practice",
-    columns=[Column("af_pct", "%", "readable time in atrial fibrillation or flutter")],
+    columns=[
+        Column("af_pct", "%", "readable time in atrial fibrillation or flutter", label="Time in AF")
+    ],
     per_beat=lambda beats: {"in_af": beats.in_af},
     p_wave=False,
 )

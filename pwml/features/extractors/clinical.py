@@ -27,23 +27,81 @@ MEDIAN_ERROR = 1.4826 * 1.2533
 """From a median absolute deviation to the standard error of a median, times sqrt(n)."""
 
 COLUMNS = (
-    Column("p_duration", "ms", "earliest onset to latest offset across the leads"),
-    Column("p_dispersion", "ms", "longest minus shortest duration among the leads"),
-    Column("p_pr_interval", "ms", "earliest P onset to earliest QRS onset"),
-    Column("p_axis", "°", "frontal axis of the P area: 0 is to the left, 90 downwards"),
-    Column("p_voltage_I", "µV", "largest deflection in lead I, with its sign"),
-    Column("p_area_II", "µV·ms", "net area in lead II, with its sign"),
-    Column("p_notch_II", "ms", "between the outer peaks of a notched wave in II; 0 if not notched"),
-    Column("p_ptfv1", "µV·ms", "depth × duration of V1's terminal negative part; 0 without one"),
-    Column("p_terminal_depth_V1", "µV", "that depth, as a positive number"),
-    Column("p_terminal_duration_V1", "ms", "that duration"),
-    Column("p_iab_partial", "0/1", "inter-atrial block, at least partial: 120 ms or longer"),
-    Column("p_iab_advanced", "0/1", "also positive, then negative in II, III and aVF"),
-    Column("p_loop_azimuth", "°", "of the mean P vector: 0 is to the left, 90 backwards"),
-    Column("p_loop_elevation", "°", "its angle below the horizontal plane"),
-    Column("p_loop_roundness", "1", "the loop's second eigenvalue over its first"),
-    Column("p_loop_flatness", "1", "1 − its third eigenvalue over the sum of the first two"),
-    Column("p_fragmentation", "1", "peaks and troughs in the wave, averaged over the leads"),
+    Column(
+        "p_duration", "ms", "earliest onset to latest offset across the leads", label="P duration"
+    ),
+    Column(
+        "p_dispersion",
+        "ms",
+        "longest minus shortest duration among the leads",
+        label="P dispersion",
+    ),
+    Column("p_pr_interval", "ms", "earliest P onset to earliest QRS onset", label="PR interval"),
+    Column(
+        "p_axis", "°", "frontal axis of the P area: 0 is to the left, 90 downwards", label="P axis"
+    ),
+    Column(
+        "p_voltage_I", "µV", "largest deflection in lead I, with its sign", label="P voltage in I"
+    ),
+    Column("p_area_II", "µV·ms", "net area in lead II, with its sign", label="Net P area in II"),
+    Column(
+        "p_notch_II",
+        "ms",
+        "between the outer peaks of a notched wave in II; 0 if not notched",
+        label="P notch width in II",
+    ),
+    Column(
+        "p_ptfv1",
+        "µV·ms",
+        "depth × duration of V1's terminal negative part; 0 without one",
+        label="P terminal force in V1",
+    ),
+    Column(
+        "p_terminal_depth_V1",
+        "µV",
+        "that depth, as a positive number",
+        label="P terminal depth in V1",
+    ),
+    Column("p_terminal_duration_V1", "ms", "that duration", label="P terminal duration in V1"),
+    Column(
+        "p_iab_partial",
+        "0/1",
+        "inter-atrial block, at least partial: 120 ms or longer",
+        label="Inter-atrial block, at least partial",
+    ),
+    Column(
+        "p_iab_advanced",
+        "0/1",
+        "also positive, then negative in II, III and aVF",
+        label="Advanced inter-atrial block",
+    ),
+    Column(
+        "p_loop_azimuth",
+        "°",
+        "of the mean P vector: 0 is to the left, 90 backwards",
+        label="P loop azimuth",
+    ),
+    Column(
+        "p_loop_elevation", "°", "its angle below the horizontal plane", label="P loop elevation"
+    ),
+    Column(
+        "p_loop_roundness",
+        "1",
+        "the loop's second eigenvalue over its first",
+        label="P loop roundness",
+    ),
+    Column(
+        "p_loop_flatness",
+        "1",
+        "1 − its third eigenvalue over the sum of the first two",
+        label="P loop flatness",
+    ),
+    Column(
+        "p_fragmentation",
+        "1",
+        "peaks and troughs in the wave, averaged over the leads",
+        label="P fragmentation",
+    ),
 )
 Values = dict[str, float | Missing]
 

@@ -26,12 +26,36 @@ QRS_AFTER_R_S = 0.06
 QRS_POINTS = 50
 
 COLUMNS = (
-    Column("rr_rmssd", "ms", "RMSSD of normal-to-normal intervals", p_wave=False),
-    Column("axis_rmssd", "°", "RMSSD of the frontal QRS axis", p_wave=False),
-    Column("noise_{lead}", "µV", "median SD of the 50 ms before the P wave", p_wave=False),
-    Column("noise", "µV", "the median of that over the leads", p_wave=False),
-    Column("p_size_{lead}", "µV", "RMS of the median P wave"),
-    Column("p_size", "µV", "the median of that over the leads"),
+    Column(
+        "rr_rmssd",
+        "ms",
+        "RMSSD of normal-to-normal intervals",
+        p_wave=False,
+        label="RMSSD of RR intervals",
+    ),
+    Column(
+        "axis_rmssd",
+        "°",
+        "RMSSD of the frontal QRS axis",
+        p_wave=False,
+        label="RMSSD of the QRS axis",
+    ),
+    Column(
+        "noise_{lead}",
+        "µV",
+        "median SD of the 50 ms before the P wave",
+        p_wave=False,
+        label="Noise before P in {lead}",
+    ),
+    Column(
+        "noise",
+        "µV",
+        "the median of that over the leads",
+        p_wave=False,
+        label="Noise before P, median of leads",
+    ),
+    Column("p_size_{lead}", "µV", "RMS of the median P wave", label="P size in {lead}"),
+    Column("p_size", "µV", "the median of that over the leads", label="P size, median of leads"),
 )
 
 

@@ -30,13 +30,25 @@ ROUNDING = 1e-12
 PASSING = "beats pass the rules on correlation and amplitude"
 
 MEASURES = {
-    "ev{}": ("%", "mean variance explained by component {}"),
-    "eig{}_sd": ("µV²", "SD of the series of eigenvalue {}"),
-    "eig{}_cv": ("1", "its SD over its mean"),
-    "eig{}_lp": ("%", "its linear predictability"),
-    "eig{}_reg": ("1", "its regularity: 0 unpredictable, 1 periodic"),
-    "d{}": ("rad", "mean angle between component {} of consecutive beats"),
-    "dm{}": ("rad", "mean angle between component {} and its median"),
+    "ev{}": ("%", "mean variance explained by component {}", "Variance in P component {}"),
+    "eig{}_sd": ("µV²", "SD of the series of eigenvalue {}", "SD of P eigenvalue {}"),
+    "eig{}_cv": ("1", "its SD over its mean", "Variation of P eigenvalue {}"),
+    "eig{}_lp": ("%", "its linear predictability", "Predictability of P eigenvalue {}"),
+    "eig{}_reg": (
+        "1",
+        "its regularity: 0 unpredictable, 1 periodic",
+        "Regularity of P eigenvalue {}",
+    ),
+    "d{}": (
+        "rad",
+        "mean angle between component {} of consecutive beats",
+        "Beat-to-beat angle of P component {}",
+    ),
+    "dm{}": (
+        "rad",
+        "mean angle between component {} and its median",
+        "Angle of P component {} to its median",
+    ),
 }
 
 
@@ -162,8 +174,8 @@ def _summary(measures: dict[str, Floats], settings: Settings) -> dict[str, Float
 @extractor(
     source="Corino et al., Computing in Cardiology 2016",
     columns=[
-        Column(name.format(n), unit, meaning.format(n))
-        for name, (unit, meaning) in MEASURES.items()
+        Column(name.format(n), unit, meaning.format(n), label=label.format(n))
+        for name, (unit, meaning, label) in MEASURES.items()
         for n in NUMBERS
     ],
     needs=Needs(beats=MIN_BEATS, independent_leads=len(NUMBERS)),

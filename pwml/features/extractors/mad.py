@@ -152,7 +152,14 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
 
 @extractor(
     source="Noriega et al.",
-    columns=[Column("mad_energy", "1", "median over windows, relative to the median P energy")],
+    columns=[
+        Column(
+            "mad_energy",
+            "1",
+            "median over windows, relative to the median P energy",
+            label="P variability, MAD energy",
+        )
+    ],
     needs=Needs(beats=MIN_BEATS),
     settings=Settings,
     per_beat=_per_beat,

@@ -13,11 +13,33 @@ from pwml.features.waves.templates import MAIN, OTHER, SECONDARY, UNJUDGED
 
 SHARES = {"main_pct": MAIN, "secondary_pct": SECONDARY, "other_pct": OTHER}
 COLUMNS = (
-    Column("main_pct_{lead}", "%", "beats with the commonest shape"),
-    Column("secondary_pct_{lead}", "%", "beats with the second commonest shape"),
-    Column("other_pct_{lead}", "%", "beats with a rarer shape, or matching no template"),
-    Column("main_pct_all", "%", "beats with the main shape in every lead"),
-    Column("main_pct_none", "%", "beats with the main shape in no lead"),
+    Column(
+        "main_pct_{lead}", "%", "beats with the commonest shape", label="Main P shape in {lead}"
+    ),
+    Column(
+        "secondary_pct_{lead}",
+        "%",
+        "beats with the second commonest shape",
+        label="Secondary P shape in {lead}",
+    ),
+    Column(
+        "other_pct_{lead}",
+        "%",
+        "beats with a rarer shape, or matching no template",
+        label="Other P shapes in {lead}",
+    ),
+    Column(
+        "main_pct_all",
+        "%",
+        "beats with the main shape in every lead",
+        label="Main P shape in every lead",
+    ),
+    Column(
+        "main_pct_none",
+        "%",
+        "beats with the main shape in no lead",
+        label="Main P shape in no lead",
+    ),
 )
 
 

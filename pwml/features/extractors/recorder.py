@@ -30,14 +30,31 @@ DISTINCT = 0.9
 """Where a larger share of the samples differ, the signal is not stored in steps."""
 
 COLUMNS = (
-    Column("recorder_noise_low", "µV", "noise below 15 Hz, as from moving electrodes"),
-    Column("recorder_noise_mid", "µV", "noise from 15 to 40 Hz"),
-    Column("recorder_noise_high", "µV", "noise above 40 Hz, as from muscles"),
-    Column("recorder_hum", "µV", "mains hum"),
-    Column("recorder_bandwidth", "Hz", "the frequency at which the noise ends"),
-    Column("recorder_resolution", "µV", "the step between stored values; 0 if there is none"),
-    Column("recorder_rate", "Hz", "the sampling rate"),
-    Column("recorder_duration", "s", "the record's length"),
+    Column(
+        "recorder_noise_low",
+        "µV",
+        "noise below 15 Hz, as from moving electrodes",
+        label="Noise below 15 Hz",
+    ),
+    Column("recorder_noise_mid", "µV", "noise from 15 to 40 Hz", label="Noise from 15 to 40 Hz"),
+    Column(
+        "recorder_noise_high", "µV", "noise above 40 Hz, as from muscles", label="Noise above 40 Hz"
+    ),
+    Column("recorder_hum", "µV", "mains hum", label="Mains hum"),
+    Column(
+        "recorder_bandwidth",
+        "Hz",
+        "the frequency at which the noise ends",
+        label="Recorder bandwidth",
+    ),
+    Column(
+        "recorder_resolution",
+        "µV",
+        "the step between stored values; 0 if there is none",
+        label="Amplitude resolution",
+    ),
+    Column("recorder_rate", "Hz", "the sampling rate", label="Sampling rate"),
+    Column("recorder_duration", "s", "the record's length", label="Recording length"),
 )
 
 

@@ -19,16 +19,40 @@ RUN_BEATS = 3
 """Three premature beats in a row are a run; two are a couplet."""
 
 COLUMNS = (
-    Column("heart_rate", "1/min", "from the mean interval between beats of any kind"),
-    Column("sdnn", "ms", "SD of normal-to-normal (NN) intervals; it grows with length"),
-    Column("rmssd", "ms", "root mean square of successive NN differences"),
-    Column("pnn50", "%", "successive NN differences above 50 ms"),
-    Column("rmssd_all", "ms", "RMSSD with premature beats left in: the pulse's irregularity"),
-    Column("pac_per_hour", "1/h", "premature atrial beats"),
-    Column("pvc_per_hour", "1/h", "premature ventricular beats"),
-    Column("pac_couplets_per_hour", "1/h", "two premature atrial beats in a row"),
-    Column("pac_runs_per_hour", "1/h", "three or more in a row"),
-    Column("longest_pac_run", "beats", "most premature atrial beats in a row"),
+    Column(
+        "heart_rate",
+        "1/min",
+        "from the mean interval between beats of any kind",
+        label="Heart rate",
+    ),
+    Column(
+        "sdnn", "ms", "SD of normal-to-normal (NN) intervals; it grows with length", label="SDNN"
+    ),
+    Column("rmssd", "ms", "root mean square of successive NN differences", label="RMSSD"),
+    Column("pnn50", "%", "successive NN differences above 50 ms", label="pNN50"),
+    Column(
+        "rmssd_all",
+        "ms",
+        "RMSSD with premature beats left in: the pulse's irregularity",
+        label="RMSSD with premature beats",
+    ),
+    Column("pac_per_hour", "1/h", "premature atrial beats", label="Premature atrial beats"),
+    Column(
+        "pvc_per_hour", "1/h", "premature ventricular beats", label="Premature ventricular beats"
+    ),
+    Column(
+        "pac_couplets_per_hour",
+        "1/h",
+        "two premature atrial beats in a row",
+        label="Atrial couplets",
+    ),
+    Column("pac_runs_per_hour", "1/h", "three or more in a row", label="Atrial runs"),
+    Column(
+        "longest_pac_run",
+        "beats",
+        "most premature atrial beats in a row",
+        label="Longest atrial run",
+    ),
 )
 
 

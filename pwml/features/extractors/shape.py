@@ -22,19 +22,51 @@ POINTS = 121
 """From onset to offset, whatever the sampling rate: about the paper's 1000 Hz."""
 
 COLUMNS = (
-    Column("max_amplitude_{lead}", "µV", "highest value; near 0 for a negative wave"),
-    Column("amplitude_{lead}", "µV", "peak to peak"),
-    Column("duration_{lead}", "ms", "onset to offset"),
-    Column("max_gradient_{lead}", "µV/ms", "steepest rise"),
-    Column("min_gradient_{lead}", "µV/ms", "steepest fall, negative"),
-    Column("area_{lead}", "µV·ms", "integral of the absolute wave"),
-    Column("rms_{lead}", "µV", "root mean square"),
-    Column("kurtosis_{lead}", "1", "of the wave's values; 3 for a normal distribution"),
-    Column("skewness_{lead}", "1", "of the wave's values"),
-    Column("duration_dispersion_{lead}", "ms", "longest minus shortest duration in an epoch"),
-    Column("ad_{lead}", "µV", "range across an epoch's aligned waves, averaged over time"),
-    Column("cci_{lead}", "1", "correlation with the epoch's mean wave"),
-    Column("adi_{lead}", "1", "that range at its widest, over the largest sample of any wave"),
+    Column(
+        "max_amplitude_{lead}",
+        "µV",
+        "highest value; near 0 for a negative wave",
+        label="Highest P voltage in {lead}",
+    ),
+    Column("amplitude_{lead}", "µV", "peak to peak", label="P amplitude in {lead}"),
+    Column("duration_{lead}", "ms", "onset to offset", label="P duration in {lead}"),
+    Column("max_gradient_{lead}", "µV/ms", "steepest rise", label="Steepest P rise in {lead}"),
+    Column(
+        "min_gradient_{lead}", "µV/ms", "steepest fall, negative", label="Steepest P fall in {lead}"
+    ),
+    Column("area_{lead}", "µV·ms", "integral of the absolute wave", label="P area in {lead}"),
+    Column("rms_{lead}", "µV", "root mean square", label="P RMS voltage in {lead}"),
+    Column(
+        "kurtosis_{lead}",
+        "1",
+        "of the wave's values; 3 for a normal distribution",
+        label="P kurtosis in {lead}",
+    ),
+    Column("skewness_{lead}", "1", "of the wave's values", label="P skewness in {lead}"),
+    Column(
+        "duration_dispersion_{lead}",
+        "ms",
+        "longest minus shortest duration in an epoch",
+        label="Range of P duration in {lead}",
+    ),
+    Column(
+        "ad_{lead}",
+        "µV",
+        "range across an epoch's aligned waves, averaged over time",
+        label="P amplitude dispersion in {lead}",
+    ),
+    Column(
+        "cci_{lead}",
+        "1",
+        "correlation with the epoch's mean wave",
+        label="P correlation index in {lead}",
+    ),
+    Column(
+        "adi_{lead}",
+        "1",
+        "that range at its widest, over the largest sample of any wave",
+        label="P amplitude dispersion index in {lead}",
+    ),
 )
 RANGES = ("duration_dispersion", "ad", "adi")
 MEASURES = [column.name.removesuffix("_{lead}") for column in COLUMNS]

@@ -35,11 +35,32 @@ BEAT_START_S, BEAT_POINTS = -0.3, 128
 _ED = "median distance between consecutive waves, over the later one's size"
 _SI = "median cosine between consecutive waves"
 COLUMNS = (
-    Column("ed_{lead}", "1", _ED),
-    *(Column(f"ed_{name}", "1", f"the same on the ECG's {name}") for name in COMPONENTS),
-    Column("si_{lead}", "1", _SI),
-    *(Column(f"si_{name}", "1", f"the same on the ECG's {name}") for name in COMPONENTS),
-    Column("spatial_similarity", "%", "median variance in a beat's first two components"),
+    Column("ed_{lead}", "1", _ED, label="Beat-to-beat P distance in {lead}"),
+    *(
+        Column(
+            f"ed_{name}",
+            "1",
+            f"the same on the ECG's {name}",
+            label=f"Beat-to-beat P distance in {name}",
+        )
+        for name in COMPONENTS
+    ),
+    Column("si_{lead}", "1", _SI, label="Beat-to-beat P similarity in {lead}"),
+    *(
+        Column(
+            f"si_{name}",
+            "1",
+            f"the same on the ECG's {name}",
+            label=f"Beat-to-beat P similarity in {name}",
+        )
+        for name in COMPONENTS
+    ),
+    Column(
+        "spatial_similarity",
+        "%",
+        "median variance in a beat's first two components",
+        label="P spatial similarity",
+    ),
 )
 
 

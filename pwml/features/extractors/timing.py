@@ -27,9 +27,10 @@ DISTANCES = {
     "onset_to_r": ("onset", "r"),
     "peak_to_r": ("peak", "r"),
 }
+_SPANS = {name: f"{MARKS[start]} to {MARKS[end]}" for name, (start, end) in DISTANCES.items()}
 MEASURES = [
-    *((name, "ms", f"{MARKS[start]} to {MARKS[end]}") for name, (start, end) in DISTANCES.items()),
-    ("peak_position", "1", "onset to peak, as a share of the duration"),
+    *((name, "ms", span, span) for name, span in _SPANS.items()),
+    ("peak_position", "1", "onset to peak, as a share of the duration", "P peak position"),
 ]
 
 

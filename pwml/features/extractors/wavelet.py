@@ -31,17 +31,21 @@ FADE_S = (0.004, 0.04)
 BATCH = 128
 
 MEASURES = {
-    "mean_energy": ("µV²", "mean energy over the band and the P wave"),
-    "median_energy": ("µV²", "median energy"),
-    "max_energy": ("µV²", "maximum energy"),
-    "relative_energy": ("1", "mean energy over the P wave's own mean square"),
-    "max_frequency": ("Hz", "frequency of the maximum"),
-    "max_to_onset": ("ms", "distance from the maximum to P onset"),
-    "max_to_peak": ("ms", "to the P peak"),
-    "max_to_offset": ("ms", "to P offset"),
-    "max_to_q": ("ms", "to Q"),
-    "max_to_r": ("ms", "to R"),
-    "max_position": ("1", "its time from P onset, as a share of the duration"),
+    "mean_energy": ("µV²", "mean energy over the band and the P wave", "Mean P energy"),
+    "median_energy": ("µV²", "median energy", "Median P energy"),
+    "max_energy": ("µV²", "maximum energy", "Peak P energy"),
+    "relative_energy": ("1", "mean energy over the P wave's own mean square", "Relative P energy"),
+    "max_frequency": ("Hz", "frequency of the maximum", "Frequency of peak P energy"),
+    "max_to_onset": ("ms", "distance from the maximum to P onset", "Peak energy to P onset"),
+    "max_to_peak": ("ms", "to the P peak", "Peak energy to P peak"),
+    "max_to_offset": ("ms", "to P offset", "Peak energy to P offset"),
+    "max_to_q": ("ms", "to Q", "Peak energy to Q"),
+    "max_to_r": ("ms", "to R", "Peak energy to R"),
+    "max_position": (
+        "1",
+        "its time from P onset, as a share of the duration",
+        "Position of peak P energy",
+    ),
 }
 
 
@@ -169,8 +173,13 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     columns=[
         column
         for band, (low, high) in BANDS_HZ.items()
-        for name, (unit, meaning) in MEASURES.items()
-        for column in statistic_columns(f"{name}_{band}", unit, f"{low:g}-{high:g} Hz: {meaning}")
+        for name, (unit, meaning, label) in MEASURES.items()
+        for column in statistic_columns(
+            f"{name}_{band}",
+            unit,
+            f"{low:g}-{high:g} Hz: {meaning}",
+            f"{label} at {low:g}-{high:g} Hz",
+        )
     ],
     needs=Needs(beats=MIN_BEATS),
     settings=Settings,

@@ -97,11 +97,16 @@ def _peaks(epoch: Epoch) -> Floats:
     return onset_s + peak_position(waves * side) / (POINTS - 1) * (offset_s - onset_s)
 
 
-def statistic_columns(measure: str, unit: str, meaning: str) -> tuple[Column, Column]:
+def statistic_columns(measure: str, unit: str, meaning: str, label: str) -> tuple[Column, Column]:
     """Declare a measure's mean and coefficient of variation."""
     return (
-        Column(f"{measure}_mean_{{lead}}", unit, meaning),
-        Column(f"{measure}_cv_{{lead}}", "1", "its SD over its mean"),
+        Column(f"{measure}_mean_{{lead}}", unit, meaning, label=f"{label} in {{lead}}, mean"),
+        Column(
+            f"{measure}_cv_{{lead}}",
+            "1",
+            "its SD over its mean",
+            label=f"{label} in {{lead}}, variation",
+        ),
     )
 
 
