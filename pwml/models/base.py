@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -120,3 +120,16 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+class Keep(Selector):
+    """Passes on the columns that were chosen before."""
+
+    def __init__(self, forced: Sequence[str]) -> None:
+        self.forced = forced
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the columns in `X`."""
+        read_values(self, X, reset=True)
+        self._choose(forced_columns(self))
+        return self

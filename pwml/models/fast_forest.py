@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.ensemble import RandomForestClassifier
 
 from pwml.models.forest_kernel import Indices, Singles, grow
@@ -127,3 +128,22 @@ def forest_importances(shape: ForestShape, training: Ranked, seed: int) -> Float
     nobody = np.empty((n_columns, 0), np.float32)
     _grow(shape, training, np.arange(n_columns), nobody, seed, importance)
     return np.asarray(importance / (importance.sum() or 1.0))
+
+
+class CompiledForest(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """Stands in for a forest that scores one table and is then thrown away."""
+
+    def __init__(self, shape: ForestShape, seed: int) -> None:
+        self.shape = shape
+        self.seed = seed
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Rank the training rows; the trees are grown on predicting."""
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        self.training_ = Ranked.of(np.asarray(X), codes, len(self.classes_))
+        return self
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return rows x `classes_`."""
+        rows = by_column(np.asarray(X))
+        return forest_probabilities(self.shape, self.training_, range(len(rows)), rows, self.seed)

@@ -10,6 +10,7 @@ from pwml.models.kinds import MODELS
 from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
+from pwml.models.kinds.smooth import Smooth
 from pwml.reporting.document import Table
 from pwml.reporting.wording import counted, joined
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, DRAWS
@@ -27,7 +28,8 @@ _MOST_CHARACTERS = 300
 
 def model_phrase(kind: str) -> str:
     """Return `a random forest`, or the class name of a user's classifier."""
-    return MODELS[kind].phrase if kind in MODELS else kind
+    known = MODELS | {Smooth().kind: Smooth}
+    return known[kind].phrase if kind in known else kind
 
 
 def settings_phrase(settings: Mapping[str, Any]) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pwml.stats.intervals import Bootstrap, Interval, auc_variance, share_variance
-from pwml.stats.roc import CHANCE_AUC, Codes, Floats, paired_hand_till, weighted_hand_till
+from pwml.stats.roc import CHANCE_AUC, Codes, Floats, weighted_hand_till
 
 CALIBRATION_CLIP = 1e-3  # a forest can say exactly 0 or 1, whose log odds are infinite
 _COIN_BRIER = 0.25  # a Brier score's least variance is that of a count of errors of this size
 _NEWTON_STEPS = 100
+_DECIMALS = 12  # AUCs that differ only by rounding are equal
 _RATES = ("sensitivity", "specificity", "ppv", "npv")
 
 
@@ -27,6 +28,7 @@ class HeldOut:
         probability: rows x classes.
         positive: The class that sensitivity and its kin refer to, if there is one.
         paired: Rows 2k and 2k + 1 were held out together, and only they are compared.
+        within: The fold of each row, if only rows of one fold are to be compared.
     """
 
     y: Codes
@@ -35,6 +37,7 @@ class HeldOut:
     probability: Floats
     positive: int | None
     paired: bool = False
+    within: Codes | None = None
 
     @cached_property
     def _row_share(self) -> Floats:
@@ -81,14 +84,13 @@ class HeldOut:
 
     def auc(self, weights: Floats) -> Floats:
         """Return the AUC under each row of `weights` (draws x subjects)."""
-        if self.paired:
-            mass = weights[:, self.subject]
-            return paired_hand_till(self.y[self.subject], self.probability, mass)
+        within = np.arange(len(self.subject)) // 2 if self.paired else self.within
         areas = []
         for repeat in np.unique(self.repeat):
             rows = self.repeat == repeat
-            who = self.subject[rows]
-            areas.append(weighted_hand_till(self.y[who], self.probability[rows], weights[:, who]))
+            who, folds = self.subject[rows], None if within is None else within[rows]
+            scores = self.probability[rows]
+            areas.append(weighted_hand_till(self.y[who], scores, weights[:, who], folds))
         return np.asarray(np.mean(areas, axis=0))
 
     def plain_auc(self) -> float:
@@ -214,7 +216,7 @@ def auc_gain(held: HeldOut, baseline: HeldOut, bootstrap: Bootstrap) -> tuple[fl
 
     A baseline below chance counts as chance, since nothing is gained by beating it.
     """
-    gain = held.plain_auc() - max(baseline.plain_auc(), CHANCE_AUC)
+    gain = round(held.plain_auc() - max(baseline.plain_auc(), CHANCE_AUC), _DECIMALS)
     draws = np.concatenate([held.auc(w) - baseline.auc(w) for w in bootstrap.weights()])
-    low, high = bootstrap.normal_interval(gain, draws)
+    low, high = bootstrap.normal_interval(gain, draws.round(_DECIMALS))
     return gain, (max(low, -1.0), min(high, 1.0))

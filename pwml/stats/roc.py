@@ -45,30 +45,25 @@ def hand_till(y: Codes, scores: Floats) -> float:
     return sum(areas) / len(areas) if areas else float("nan")
 
 
-def weighted_hand_till(y: Codes, scores: Floats, weights: Floats) -> Floats:
-    """Return `hand_till` under each row of `weights` (draws x rows), in time n log n."""
+def weighted_hand_till(
+    y: Codes, scores: Floats, weights: Floats, within: Codes | None = None
+) -> Floats:
+    """Return `hand_till` under each row of `weights` (draws x rows), in time n log n.
+
+    Args:
+        within: A number from 0 for each row. Only rows with the same number are compared.
+    """
     areas = []
+    start = np.zeros(len(y), np.int64) if within is None else within * len(y)
     for first, second in contrasts(y, scores.shape[1]):
-        score = scores[:, first]
+        place = start + np.unique(scores[:, first], return_inverse=True)[1]
         high, low = np.flatnonzero(y == first), np.flatnonzero(y == second)
-        low = low[np.argsort(score[low], kind="stable")]
+        low = low[np.argsort(place[low], kind="stable")]
         below = np.zeros((len(weights), len(low) + 1))
         np.cumsum(weights[:, low], axis=1, out=below[:, 1:])
-        beaten = below[:, score[low].searchsorted(score[high], "left")]
-        beaten += below[:, score[low].searchsorted(score[high], "right")]
+        edges = (start[high], place[high], place[high] + 1, start[high] + len(y))
+        earlier, beaten, tied, met = (below[:, place[low].searchsorted(edge)] for edge in edges)
         mass = weights[:, high]
-        areas.append((mass * beaten).sum(axis=1) / (2 * mass.sum(axis=1) * below[:, -1]))
+        if (pairs := (mass * (met - earlier)).sum(axis=1)).any():
+            areas.append((mass * ((beaten + tied) / 2 - earlier)).sum(axis=1) / pairs)
     return np.asarray(np.mean(areas, axis=0)) if areas else np.full(len(weights), np.nan)
-
-
-def paired_hand_till(y: Codes, scores: Floats, weights: Floats) -> Floats:
-    """Return the leave-pair-out AUC, which compares only rows 2k and 2k + 1 with each other."""
-    partner = np.arange(len(y)) ^ 1
-    areas = []
-    for first, second in contrasts(y, scores.shape[1]):
-        high = np.flatnonzero((y == first) & (y[partner] == second))
-        low = partner[high]
-        won = (np.sign(scores[high, first] - scores[low, first]) + 1) / 2
-        mass = weights[:, high] * weights[:, low]
-        areas.append((mass * won).sum(axis=1) / mass.sum(axis=1))
-    return np.asarray(np.mean(areas, axis=0))

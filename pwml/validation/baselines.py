@@ -1,58 +1,139 @@
-"""What stands beside the nested figure: the papers' protocol, covariates alone, shuffled labels."""
+"""What stands beside the nested figure: the papers' protocol, rival tables, shuffled labels."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pwml._parallel import run_tasks
-from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.logistic import Logistic
 from pwml.models.kinds.own import OwnClassifier
+from pwml.models.kinds.smooth import Smooth
+from pwml.stats.metrics import auc_gain
 from pwml.stats.roc import Codes
 from pwml.validation.config import Validation
 from pwml.validation.cross_validation import cross_validate
 from pwml.validation.pipeline import Fitted
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
-from pwml.validation.scoring import Validated
-from pwml.validation.splits import Split, make_splits
+from pwml.validation.scoring import Validated, plain
+from pwml.validation.splits import Split, comparable_splits, make_splits
 
 
-def _on_fixed_columns(
-    recipe: Recipe, sample: Sample, splits: Sequence[Split], kind: str, label: str
-) -> Validated:
-    """Cross-validate the model on every column of `sample`, with no selection or tuning."""
-    forced = tuple(sample.frame.columns) if recipe.model.chooses_columns else ()
-    fixed = replace(recipe, selection=None, tuning=None, forced=forced)
-    return cross_validate(fixed, sample, splits, kind, label)
+def _on_every_column(recipe: Recipe, columns: Iterable[str]) -> Recipe:
+    forced = tuple(columns) if recipe.model.chooses_columns else ()
+    return replace(recipe, selection=None, forced=forced)
 
 
 def as_published(final: Fitted, sample: Sample, splits: Sequence[Split], kind: str) -> Validated:
     """Cross-validate the columns and settings that were chosen on all subjects: optimistic."""
     chosen = final.pipeline["prepare"].transform(sample.frame)[final.selected]
-    fixed = replace(sample, frame=chosen)
-    return _on_fixed_columns(final.recipe, fixed, splits, kind, "As published")
+    recipe = replace(_on_every_column(final.recipe, final.selected), tuning=None)
+    return cross_validate(recipe, replace(sample, frame=chosen), splits, kind, "As published")
 
 
-def covariates_only(
-    recipe: Recipe, sample: Sample, covariates: list[str], splits: Sequence[Split], kind: str
-) -> tuple[str, Validated]:
-    """Return the better of the study's model and a logistic one on the covariates, with its name.
+def baseline_recipes(recipes: Iterable[Recipe], columns: Sequence[str]) -> list[Recipe]:
+    """Return what is tried on a baseline's few columns: a line, a curve, and each of `recipes`.
 
-    A forest makes poor use of one or two columns, which would flatter what the ECG adds. A user's
-    classifier is not tried, since it may need columns that are not there.
+    A model that is freer than its baseline gains from any columns, even noise; and a forest alone
+    makes poor use of one or two. No column is dropped, and the study's models are tuned as ever.
     """
-    clinical = replace(sample, frame=sample.frame[covariates])
-    own = [] if isinstance(recipe.model, OwnClassifier) else [recipe.model]
-    rivals: dict[ModelKind, None] = dict.fromkeys([Logistic(), *own])
-    results = [
-        (m.kind, _on_fixed_columns(replace(recipe, model=m), clinical, splits, kind, "Covariates"))
-        for m in rivals
-    ]
-    return max(results, key=lambda result: result[1].held.plain_auc())
+    own = [_on_every_column(recipe, columns) for recipe in recipes]
+    plain_fit = Recipe(Logistic(), seed=own[0].seed)
+    if own[0].resampling:
+        plain_fit = replace(plain_fit, resampling="class_weights")
+    found = [plain_fit, replace(plain_fit, model=Smooth())]
+    return found + [recipe for recipe in own if recipe != plain_fit]
+
+
+class Rival(NamedTuple):
+    """A rival's held-out scores, and its block of metrics.json."""
+
+    scores: Validated
+    metrics: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """A cross-validated model, to be set against other columns of the same subjects.
+
+    Both sides are scored within the same folds, and with the same kind of forest.
+
+    Attributes:
+        nested: What `cross_validate` gave for `recipe`, `splits` and `kind`.
+    """
+
+    recipe: Recipe
+    nested: Validated
+    splits: Sequence[Split]
+    kind: str
+
+    def against(self, table: pd.DataFrame, label: str, *, flexible: bool) -> Rival:
+        """Score `table`, which has a row for each subject, in their order.
+
+        The block has every metric, the `model` that gave them, and the study's `auc_gain`.
+
+        Args:
+            label: Names the progress bar.
+            flexible: Take the best of `baseline_recipes`. Otherwise learn as the study does, from
+                a table with the study's column names.
+        """
+        recipes = baseline_recipes([self.recipe], list(table)) if flexible else [self.recipe]
+        tried = [(recipe.model.kind, self._rival(recipe, table, label)) for recipe in recipes]
+        name, best = max(tried, key=lambda one: round(one[1].held.plain_auc(), 12))
+        bootstrap = max(self._own.bootstrap, best.bootstrap, key=lambda one: one.widening)
+        gain, (low, high) = auc_gain(self._own.held, best.held, bootstrap)
+        gains = {"auc_gain": plain(gain), "auc_gain_low": plain(low), "auc_gain_high": plain(high)}
+        return Rival(best, best.metrics | {"model": name} | gains)
+
+    def permutation_test(self, validation: Validation, count: int) -> tuple[float, pd.DataFrame]:
+        """Return the one-sided p of the nested AUC, and the AUC under each shuffle of labels."""
+        task = partial(_shuffled_auc, self.recipe.quick(), self.nested.sample, validation)
+        aucs = np.array(run_tasks(task, range(count), "Permutations"))
+        as_high = (~(aucs < self._quick.held.plain_auc() - 1e-12)).sum()
+        table = pd.DataFrame({"permutation": range(count), "auc": aucs})
+        return float((1 + as_high) / (1 + count)), table
+
+    @cached_property
+    def _quick(self) -> Validated:
+        """The study's model again, with the forest that its rivals get."""
+        recipe, sample = self.recipe.quick(), self.nested.sample
+        if not recipe.compiled:
+            return self.nested
+        return cross_validate(recipe, sample, self.splits, self.kind, "Folds", chosen=self.nested)
+
+    @cached_property
+    def _comparable(self) -> tuple[Sequence[Split], str]:
+        sample = self.nested.sample
+        return comparable_splits(self.splits, self.kind, sample.y, sample.groups, self.recipe.seed)
+
+    @cached_property
+    def _own(self) -> Validated:
+        if self._comparable[0] is self.splits:
+            return self._quick.within_folds()
+        return self._score(self.recipe, self.nested.sample.frame, "Folds")
+
+    def _score(self, recipe: Recipe, table: pd.DataFrame, label: str) -> Validated:
+        sample = replace(self.nested.sample, frame=table)
+        return cross_validate(recipe.quick(), sample, *self._comparable, label).within_folds()
+
+    def _rival(self, recipe: Recipe, table: pd.DataFrame, label: str) -> Validated:
+        try:
+            return self._score(recipe, table, label)
+        except (ValueError, LookupError):
+            if not isinstance(recipe.model, OwnClassifier):
+                raise
+        # The user's classifier needs the study's columns, so it gets them from other subjects.
+        return self._score(recipe, blinded(self.nested.sample.frame, table, recipe.seed), label)
+
+
+def blinded(frame: pd.DataFrame, table: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Return `table` with the other columns of `frame`, whose rows are shuffled."""
+    shuffled = frame.sample(frac=1, random_state=seed).set_axis(table.index)
+    return shuffled.assign(**dict(table.items()))
 
 
 def shuffled_labels(y: Codes, groups: Codes, random: np.random.Generator) -> Codes:
@@ -79,14 +160,3 @@ def _shuffled_auc(recipe: Recipe, sample: Sample, validation: Validation, number
     return cross_validate(
         recipe, replace(sample, y=y), splits, validation.kind, ""
     ).held.plain_auc()
-
-
-def permutation_test(
-    recipe: Recipe, sample: Sample, validation: Validation, count: int, observed: float
-) -> tuple[float, pd.DataFrame]:
-    """Return the one-sided p of the nested AUC, and the AUC under each shuffle of the labels."""
-    task = partial(_shuffled_auc, recipe, sample, validation)
-    aucs = np.array(run_tasks(task, range(count), "Permutations"))
-    as_high = (~(aucs < observed - 1e-12)).sum()
-    table = pd.DataFrame({"permutation": range(count), "auc": aucs})
-    return float((1 + as_high) / (1 + count)), table

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pwml._parallel import run_tasks
+from pwml.models.kinds.base import Choice
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, Bootstrap
 from pwml.stats.metrics import HeldOut
 from pwml.stats.roc import Floats, hand_till
@@ -30,26 +31,39 @@ class _Outcome:
     selected: list[str]
     notes: list[str]
     trials: pd.DataFrame | None
+    tuned: dict[str, Choice]
 
 
-def _run_split(recipe: Recipe, sample: Sample, split: Split) -> _Outcome:
+def _run_split(sample: Sample, task: tuple[Recipe, Split]) -> _Outcome:
+    recipe, split = task
     # With one seed for all folds, what a resampler draws would depend on the held-out class.
     seed = np.random.SeedSequence([recipe.seed, split.repeat, split.fold]).generate_state(1)[0]
     fitted = fit_pipeline(replace(recipe, seed=int(seed)), sample.take(split.train(len(sample.y))))
     probability = fitted.probabilities(sample.take(split.test))
-    return _Outcome(probability, fitted.selected, fitted.notes, fitted.trials)
+    return _Outcome(probability, fitted.selected, fitted.notes, fitted.trials, fitted.tuned)
 
 
 def cross_validate(
-    recipe: Recipe, sample: Sample, splits: Sequence[Split], kind: str, label: str
+    recipe: Recipe,
+    sample: Sample,
+    splits: Sequence[Split],
+    kind: str,
+    label: str,
+    *,
+    chosen: Validated | None = None,
 ) -> Validated:
     """Fit and score every split, in parallel.
 
     Args:
         kind: The kind of validation that made the splits.
         label: Names the progress bar.
+        chosen: An earlier run on the same splits, whose folds' columns and settings are kept.
     """
-    outcomes = run_tasks(partial(_run_split, recipe, sample), splits, label)
+    recipes = [recipe] * len(splits)
+    if chosen is not None:
+        recipes = list(map(recipe.settled, chosen.selections, chosen.settings))
+    tasks = list(zip(recipes, splits, strict=True))
+    outcomes = run_tasks(partial(_run_split, sample), tasks, label)
     sizes = [len(split.test) for split in splits]
     held = HeldOut(
         y=sample.y,
@@ -88,5 +102,6 @@ def cross_validate(
         notes=notes + [LOO_BIAS] * (kind == "loo"),
         folds=pd.DataFrame(folds),
         selections=[outcome.selected for outcome in outcomes],
+        settings=[outcome.tuned for outcome in outcomes],
         trials=trials,
     )

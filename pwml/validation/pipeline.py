@@ -9,6 +9,7 @@ from imblearn.pipeline import Pipeline
 from sklearn.dummy import DummyClassifier
 
 from pwml.models import ForwardWrapper, StepwiseLogistic
+from pwml.models.fast_forest import CompiledForest, ForestShape
 from pwml.models.kinds.base import Choice
 from pwml.models.margins import MarginClassifier
 from pwml.stats.roc import Floats
@@ -104,6 +105,8 @@ def _fit_classifier(
 ) -> list[tuple[str, Any]]:
     """Return the fitted last steps: the resampler, if there is one, and the classifier."""
     labels, resampler, model = sample.labels, recipe.resampler(), recipe.estimator()
+    if recipe.compiled and (shape := ForestShape.of(model)):
+        model = CompiledForest(shape, recipe.seed)
     if not hasattr(model, "predict_proba"):
         model = MarginClassifier(model, resampler=resampler, random_state=recipe.seed)
         return [("model", model.fit(table, labels, groups=sample.groups))]

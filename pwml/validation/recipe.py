@@ -1,13 +1,14 @@
 """From settings to unfitted scikit-learn estimators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pwml.errors import InputError
 from pwml.models import AverageSDRanker, ForwardWrapper, KruskalScreen, StepwiseLogistic
-from pwml.models.base import seeded
+from pwml.models.base import Keep, seeded
+from pwml.models.fast_forest import ForestShape
 from pwml.models.kinds import kind_of
-from pwml.models.kinds.base import ModelKind
+from pwml.models.kinds.base import Choice, ModelKind
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.prepare import Prepare
 from pwml.models.resampling import Resampler
@@ -18,7 +19,12 @@ RANKING_KEEPS = 10  # as many as Filos et al. list in their Table III
 
 @dataclass(frozen=True)
 class Recipe:
-    """Everything that is learned from a training set, and the seed that it is learned with."""
+    """Everything that is learned from a training set, and the seed that it is learned with.
+
+    Attributes:
+        columns: Prepared columns that were chosen already, in place of a `selection`.
+        compiled: The compiled forest stands in for scikit-learn's.
+    """
 
     model: ModelKind
     selection: Selection | None = None
@@ -26,6 +32,8 @@ class Recipe:
     resampling: Resampling | None = None
     tuning: Tuning | None = None
     seed: int = 0
+    columns: tuple[str, ...] | None = None
+    compiled: bool = False
 
     @classmethod
     def of(cls, config: LearningConfig, model: Any = None) -> Self:
@@ -43,6 +51,16 @@ class Recipe:
     def chooses(self) -> bool:
         """Whether columns or settings are chosen by looking at the labels."""
         return bool(self.selection or self.tuning or self.model.chooses_columns)
+
+    def quick(self) -> Self:
+        """Return the recipe with the compiled forest, if that can stand in for its model."""
+        return replace(self, compiled=ForestShape.of(self.estimator()) is not None)
+
+    def settled(self, columns: list[str], settings: dict[str, Choice]) -> Self:
+        """Return the recipe with the choices that it made on one training set."""
+        model = self.model.with_settings(settings)
+        kept = tuple(columns) if self.selection else None
+        return replace(self, model=model, selection=None, tuning=None, columns=kept)
 
     @property
     def _class_weight(self) -> str | None:
@@ -63,7 +81,7 @@ class Recipe:
         """Return the named steps that choose columns."""
         chosen, forced = self.selection, self.forced
         if chosen is None:
-            return []
+            return [] if self.columns is None else [("keep", Keep(self.columns))]
         screen = KruskalScreen(
             alpha=chosen.alpha, max_correlation=chosen.max_correlation, forced=forced
         )

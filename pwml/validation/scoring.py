@@ -1,12 +1,13 @@
 """Turns held-out probabilities into a study's metrics and tables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from pwml.models.kinds.base import Choice
 from pwml.stats.intervals import Bootstrap
 from pwml.stats.metrics import HeldOut, classification_metrics, ratio
 from pwml.stats.roc import Codes
@@ -28,6 +29,7 @@ class Validated:
         folds: A row a fold: `repeat`, `fold`, `train_subjects`, `test_subjects`, `auc` (NaN
             unless every class is held out) and `selected` (how many columns).
         selections: The columns that each fold's model used.
+        settings: Those that each fold's model was tuned to.
         trials: The tuning trials of every fold.
     """
 
@@ -39,7 +41,16 @@ class Validated:
     notes: list[str] = field(default_factory=list)
     folds: pd.DataFrame = field(default_factory=pd.DataFrame)
     selections: list[list[str]] = field(default_factory=list)
+    settings: list[dict[str, Choice]] = field(default_factory=list)
     trials: list[pd.DataFrame] = field(default_factory=list)
+
+    def within_folds(self) -> Self:
+        """Return these scores with an AUC that compares only subjects scored by the same model.
+
+        Pooling breaks the ties of a coarse score the wrong way: a fold with more events among its
+        men was scored by a model that saw fewer.
+        """
+        return replace(self, held=replace(self.held, within=self.fold))
 
     @cached_property
     def metrics(self) -> dict[str, Any]:

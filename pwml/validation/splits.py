@@ -83,3 +83,15 @@ def splits_digest(splits: Sequence[Split], subjects: Sequence[str]) -> str:
         ]
         digest.update(np.concatenate(numbers).astype("<i8").tobytes())
     return digest.hexdigest()[:16]
+
+
+def comparable_splits(
+    splits: Sequence[Split], kind: str, y: Codes, groups: Codes, seed: int
+) -> tuple[Sequence[Split], str]:
+    """Return the splits within which two models are compared, and their kind.
+
+    They are the study's own, unless it leaves one out: such a fold holds no pair to compare.
+    """
+    if kind == "loo":
+        return make_splits(Validation(), y, groups, seed), "kfold"
+    return splits, kind

@@ -43,7 +43,6 @@ from pwml.errors import PwmlWarning
 from pwml.models import StepwiseLogistic
 from pwml.models.kinds import kind_of
 from pwml.reporting.result import Result
-from pwml.stats.metrics import auc_gain
 from pwml.stats.roc import Codes
 from pwml.studies.classify.config import ClassifyConfig
 from pwml.studies.classify.model_tables import model_tables, selection_frequency
@@ -101,12 +100,10 @@ def run(
     protocols = {"nested": nested, "as_published": published}
     metrics = nested.metrics | _design(config, sample, splits) | _choices(final)
     metrics["as_published"] = published.metrics | {"optimistic": recipe.chooses}
+    contest = baselines.Contest(recipe, nested, splits, kind)
     if data.covariates and sample.frame.shape[1] > len(data.covariates):
-        name, alone = baselines.covariates_only(recipe, sample, data.covariates, splits, kind)
-        gain, (low, high) = auc_gain(nested.held, alone.held, nested.bootstrap)
-        gains = {"auc_gain": plain(gain), "auc_gain_low": plain(low), "auc_gain_high": plain(high)}
-        protocols["covariates_only"] = alone
-        metrics["covariates_only"] = alone.metrics | {"model": name} | gains
+        alone = contest.against(sample.frame[data.covariates], "Covariates", flexible=True)
+        protocols["covariates_only"], metrics["covariates_only"] = alone
     if test:
         protocols["test"] = external_test(final, sample, data, test, config.seed)
         metrics["test"] = protocols["test"].metrics
@@ -125,8 +122,8 @@ def run(
         tables["trials"] = table[["fit", *table.columns.drop("fit")]]
     if config.permutations:
         metrics["permutations"] = config.permutations
-        metrics["permutation_p"], tables["permutations"] = baselines.permutation_test(
-            recipe, sample, config.validation, config.permutations, metrics["auc"]
+        metrics["permutation_p"], tables["permutations"] = contest.permutation_test(
+            config.validation, config.permutations
         )
     datasets = {data.name: data}
     if test:

@@ -1,0 +1,24 @@
+"""The smooth baseline. No experiment file names it, and it is never stored."""
+
+from typing import Any, Literal
+
+from sklearn.pipeline import make_pipeline
+
+from pwml.models.kinds.base import ModelKind
+from pwml.models.kinds.logistic import Logistic
+from pwml.models.splines import KNOT_QUANTILES, Splines
+
+
+class Smooth(ModelKind):
+    """Ridge logistic regression on splines."""
+
+    phrase = "logistic regression on splines"
+    standardised = True
+
+    kind: Literal["spline_logistic"] = "spline_logistic"
+
+    def estimator(self) -> Any:
+        return make_pipeline(Splines(), Logistic().estimator())
+
+    def fit_seconds(self, rows: int, columns: float) -> float:
+        return Logistic().fit_seconds(rows, columns * len(KNOT_QUANTILES))
