@@ -88,6 +88,12 @@ def extract(
     ] = None,
     extractors: Extractors = None,
     rhythm: Rhythm = None,
+    twin: Annotated[
+        bool, Option("--twin", help="Add each column as measured on the steady twin.")
+    ] = False,
+    combine: Annotated[
+        str, Option(metavar="HOW", help="Of a subject's recordings: median, mean, max or min.")
+    ] = "median",
     jobs: Jobs = None,
     no_cache: NoCache = False,
     scheduler: Scheduler = None,
@@ -104,6 +110,8 @@ def extract(
         label=label,
         extractors=extractors or [],
         rhythm=rhythm,
+        twin=twin,
+        combine=combine,
         jobs=jobs,
         cache=not no_cache,
         scheduler=scheduler,

@@ -87,6 +87,9 @@ def predict(
     trust: Annotated[
         list[str] | None, Option(metavar="TYPE", help="A further type that the model may load.")
     ] = None,
+    keep_without_p: Annotated[
+        bool, Option("--keep-without-p", help="Also score subjects who have no measurable P wave.")
+    ] = False,
     jobs: Jobs = None,
     no_cache: NoCache = False,
     scheduler: Scheduler = None,
@@ -103,6 +106,7 @@ def predict(
         table=table,
         extractors=extractors or [],
         trust=trust or [],
+        keep_without_p=keep_without_p,
         jobs=jobs,
         cache=not no_cache,
         scheduler=scheduler,

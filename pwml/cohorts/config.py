@@ -1,16 +1,39 @@
 """The keys that say who is in a study, and how their ECGs are measured."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BeforeValidator
 
 from pwml._config import StudyConfig
+from pwml.errors import unknown_name
 
 FeatureSpec = str | dict[str, Any]
 """An extractor, a feature set's name or file, or `{extractor: settings}`."""
 
 
+Combine = Literal["median", "mean", "max", "min"]
+_SPELT_OUT = {"maximum": "max", "minimum": "min", "average": "mean"}
+
+
+def combining(typed: object) -> Combine:
+    """Return the way to combine a subject's recordings that a user typed."""
+    name = str(typed).strip().casefold()
+    ways: tuple[Combine, ...] = get_args(Combine)
+    for way in ways:
+        if way == _SPELT_OUT.get(name, name):
+            return way
+    raise unknown_name("way to combine recordings", str(typed), ways)
+
+
 class LabelledConfig(StudyConfig):
-    """Keys of a study of labelled subjects."""
+    """Keys of a study of labelled subjects.
+
+    Attributes:
+        combine: How a subject's recordings become one value.
+        keep_without_p: Keep a subject who has none of the P features that were asked for.
+        controls: Also measure each recording's steady twin, and the recorder.
+    """
 
     label: str
     positive: str | None = None
@@ -18,6 +41,19 @@ class LabelledConfig(StudyConfig):
     covariates: list[str] = []
     extractors: list[Path] = []
     rhythm: str | None = None
+    combine: Annotated[Combine, BeforeValidator(combining)] = "median"
+    keep_without_p: bool = False
+    controls: bool = True
+
+    @property
+    def sheet_columns(self) -> list[str]:
+        """Further columns that the study reads into `Dataset.sheet`. None is a table's feature."""
+        return []
+
+    @property
+    def outcome_columns(self) -> list[str]:
+        """Those of them that stand for the outcome, and so are no rival explanation of it."""
+        return []
 
 
 class CohortConfig(LabelledConfig):

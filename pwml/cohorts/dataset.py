@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from pwml.io.sheets.table import find_column
+
 EXCLUDED_COLUMNS = ["subject", "record", "reason"]
 RECORD_COLUMNS = [
     "subject",
@@ -67,6 +69,14 @@ class Dataset:
         units: The unit of each feature, where it is known.
         visits: In the sheet's order. Each is a suffix of feature columns: `adi_V1_pre`.
         notes: Sentences for the reader, such as why values are missing.
+        required: The P features. A subject with none of them is excluded.
+        losses: The columns of `records` that say what an extractor lost, with their wording.
+        sheet: By subject, the sheet's columns that describe people: numbers, or categories.
+        outcomes: The columns of `sheet` that stand for the outcome: a time, or a risk score.
+        group_names: By subject, the column of groups as it was typed.
+        twin: By subject, the features of the steady twins; None without controls. Where a
+            twin has no value the recording's own stands in, which can only hide a gain.
+        recorder: By subject, what the recordings are like; None without controls.
     """
 
     name: str
@@ -82,6 +92,35 @@ class Dataset:
     visits: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     simulated: bool = False
+    required: list[str] = field(default_factory=list)
+    losses: dict[str, str] = field(default_factory=dict)
+    sheet: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outcomes: list[str] = field(default_factory=list)
+    group_names: pd.Series | None = None
+    twin: pd.DataFrame | None = None
+    recorder: pd.DataFrame | None = None
+
+    def column(self, name: str) -> pd.Series | None:
+        """Return a column of `sheet`, however it is spelled, in the rows of `frame`."""
+        found = find_column(self.sheet, name)
+        if found is None:
+            return None
+        return self.sheet[found].reindex(self.frame["subject"]).set_axis(self.frame.index)
+
+    def of_twins(self) -> Self | None:
+        """Return the cohort with each feature as measured on the steady twins."""
+        if self.twin is None:
+            return None
+        return self._with(self.twin[self.features], self.covariates)
+
+    def of_recorder(self) -> Self | None:
+        """Return the cohort with what its recordings are like as the only inputs."""
+        return None if self.recorder is None else self._with(self.recorder, [])
+
+    def _with(self, features: pd.DataFrame, covariates: list[str]) -> Self:
+        rows = features.reindex(self.frame["subject"]).set_axis(self.frame.index)
+        frame = pd.concat([self.frame[["subject", self.label, *covariates]], rows], axis=1)
+        return replace(self, frame=frame, features=list(features), covariates=covariates)
 
     def without(self, lost: ArrayLike, reason: str) -> Self:
         """Return the cohort with the subjects that `lost` marks among the exclusions."""

@@ -1,6 +1,6 @@
 """A sheet or a ready table becomes the dataset of a study."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,13 +11,15 @@ from pwml.cohorts.config import LabelledConfig
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS, Dataset, signals_of, stacked
 from pwml.cohorts.measure import Tally, measure_cohort
 from pwml.cohorts.overlap import copies, fingerprints, linked_groups
+from pwml.cohorts.people import describing_columns
+from pwml.cohorts.record import Request
 from pwml.cohorts.sources import open_sheet
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.cohort import Entry
-from pwml.io.sheets.feature_table import read_feature_table
-from pwml.io.sheets.subjects import subject_table
-from pwml.io.sheets.table import find_column
+from pwml.io.sheets.feature_table import feature_table, read_cells
+from pwml.io.sheets.subjects import is_numeric, subject_table
+from pwml.io.sheets.table import find_column, read_table, require_column
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Listing:
     data: Dataset
     entries: list[Entry] | None
     groups: str | None
+    request: Request = field(default_factory=Request)
 
     @property
     def labels(self) -> pd.Series:
@@ -51,7 +54,7 @@ def list_subjects(
     if sheet and table:
         raise InputError("Give either `cohort` or `table`, not both.")
     if table:
-        return _list_table(table, config, test)
+        return list_table(table, config, test=test)
     return list_sheet(sheet, config, test=test) if sheet else None
 
 
@@ -59,24 +62,71 @@ def list_sheet(
     path: Path, config: LabelledConfig, name: str | None = None, *, test: bool = False
 ) -> Listing:
     """Read a sheet's subjects with the study's label, groups and covariates."""
-    cohort, groups = open_sheet(path), config.groups
-    if test and groups and not find_column(cohort.frame, groups):
-        groups = None
-    frame, notes = subject_table(cohort.frame, path, config.label, groups, config.covariates)
+    cohort = open_sheet(path)
+    groups = _groups_of(cohort.frame, config, test)
+    named = _named(cohort.frame, path, config, test)
+    people, notes = subject_table(cohort.frame, path, config.label, groups, named)
+    frame = _without_asides(people, named, config, groups)
     records = pd.DataFrame([(e.subject, e.record) for e in cohort.entries])
     data = _labelled(name or path.stem, frame, [], config, groups, records, [*cohort.notes, *notes])
     kept = set(data.frame["subject"])
     entries = [entry for entry in cohort.entries if entry.subject in kept]
-    return Listing(replace(data, simulated=cohort.simulated), entries, groups)
+    sheet = describing_columns(cohort.frame, people, [config.label, groups], named)
+    request = replace(Request.of(config), controls=config.controls and not test)
+    return Listing(replace(data, simulated=cohort.simulated, sheet=sheet), entries, groups, request)
 
 
-def _list_table(path: Path, config: LabelledConfig, test: bool) -> Listing:
-    frame, features, notes = read_feature_table(
-        path, config.label, config.groups, config.covariates, optional=[config.groups] * test
+def _groups_of(cells: pd.DataFrame, config: LabelledConfig, test: bool) -> str | None:
+    return (
+        None if test and config.groups and not find_column(cells, config.groups) else config.groups
     )
-    groups = config.groups if config.groups in frame else None
+
+
+def _named(cells: pd.DataFrame, path: Path, config: LabelledConfig, test: bool) -> list[str]:
+    """Return the covariates and the study's further columns, which a test cohort may lack."""
+    named = {require_column(cells, name, path): name for name in config.covariates}
+    extra = []
+    for name in config.sheet_columns:
+        if test and name not in config.outcome_columns and not find_column(cells, name):
+            continue
+        found = require_column(cells, name, path)
+        if found in (find_column(cells, config.label), find_column(cells, "subject")):
+            raise InputError(f"{name!r} is the label or the subject, so it can have no other role.")
+        if found not in named:
+            extra.append(named.setdefault(found, name))
+    return [*config.covariates, *extra]
+
+
+def _without_asides(
+    people: pd.DataFrame, named: list[str], config: LabelledConfig, groups: str | None
+) -> pd.DataFrame:
+    return people.drop(columns=[name for name in named if name not in (*config.covariates, groups)])
+
+
+def lists_records(path: Path) -> bool:
+    """Tell a sheet of ECGs from a ready table, which has numbers and no `record` column."""
+    cells = read_table(path, key="subject")
+    if find_column(cells, "record"):
+        return True
+    paths = (cells[name].str.contains(r"[/\\]\w*[a-z]|\.[a-z]{2,4}$", case=False) for name in cells)
+    return not any(is_numeric(cells[name]) for name in cells) or any(p.all() for p in paths)
+
+
+def list_table(
+    path: Path, config: LabelledConfig, name: str | None = None, *, test: bool = False
+) -> Listing:
+    """Read a ready table's subjects and features."""
+    cells = read_cells(path)
+    groups = _groups_of(cells, config, test)
+    named = _named(cells, path, config, test)
+    people, features, notes = feature_table(
+        cells, path, config.label, groups, named, config.combine
+    )
+    frame = _without_asides(people, named, config, groups)
+    if not features and not config.covariates:
+        raise InputError(f"{path} has no column of numbers. Add one column a feature.")
     records = frame[["subject"]].assign(record="")
-    data = _labelled(path.stem, frame, features, config, groups, records, notes)
+    data = _labelled(name or path.stem, frame, features, config, groups, records, notes)
     empty = data.frame[features].isna().all(axis=1) & bool(features)
     data = data.without(empty, "It has no feature value.")
     frame = data.frame
@@ -84,17 +134,18 @@ def _list_table(path: Path, config: LabelledConfig, test: bool) -> Listing:
     signals = signals[signals["key"].astype(bool)]
     if same := copies(signals["subject"], signals["key"]):
         data.notes.append(f"Duplicate rows in {path.name}: {listed(same)}. They share a fold.")
-    return Listing(replace(data, groups=linked_groups(frame, groups, signals)), None, groups)
+    numbers = [name for name in cells if name in features or is_numeric(cells[name])]
+    sheet = describing_columns(cells, people, [config.label, groups, *numbers], named)
+    data = replace(data, groups=linked_groups(frame, groups, signals), sheet=sheet)
+    return Listing(data, None, groups)
 
 
-def complete(
-    listing: Listing, config: LabelledConfig, plan: FeaturePlan | None, cache: Cache
-) -> Dataset:
+def complete(listing: Listing, plan: FeaturePlan | None, cache: Cache) -> Dataset:
     """Return the listing's dataset with its recordings measured, and tell what was noticed."""
     data = listing.data
     if listing.entries is not None and plan is not None:
         data = with_features(
-            listing, *measure_cohort(listing.entries, [plan], config.rhythm, cache)
+            listing, *measure_cohort(listing.entries, [plan], listing.request, cache)
         )
     return told(data)
 
@@ -115,6 +166,7 @@ def with_features(listing: Listing, tally: Tally) -> Dataset:
     labels = data.frame.set_index("subject")[data.label]
     records = measured.records.assign(label=measured.records["subject"].map(labels))
     units = {name: tally.plan.unit_of(name) for name in features}
+    required = [] if listing.request.keep_without_p else filter(tally.plan.measures_p, features)
     return replace(
         data,
         frame=frame,
@@ -126,6 +178,10 @@ def with_features(listing: Listing, tally: Tally) -> Dataset:
         units={name: unit for name, unit in units.items() if unit},
         visits=measured.visits,
         notes=[*data.notes, *measured.notes],
+        required=list(required),
+        losses=tally.plan.losses,
+        twin=measured.twin,
+        recorder=measured.recorder,
     )
 
 
@@ -157,5 +213,14 @@ def _labelled(
             f"others: {listed(alone)}.",
         ]
     return Dataset(
-        name, frame, config.label, features, groups, config.covariates, excluded, notes=notes
+        name,
+        frame,
+        config.label,
+        features,
+        groups,
+        config.covariates,
+        excluded,
+        notes=notes,
+        outcomes=config.outcome_columns,
+        group_names=frame.set_index(frame["subject"])[column] if column else None,
     )

@@ -3,23 +3,21 @@
 import math
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from pwml._cache import Cache
 from pwml._parallel import stream_tasks
 from pwml.cohorts.account import Account
 from pwml.cohorts.dataset import RECORD_COLUMNS, WAVE_COLUMNS, signals_of
 from pwml.cohorts.overlap import copies
-from pwml.cohorts.record import Failure, MeasuredRecord, contained, measure
-from pwml.errors import InputError, listed
-from pwml.features.declaration import Measured
+from pwml.cohorts.record import Failure, MeasuredRecord, Request, contained, measure
+from pwml.cohorts.rows import Rows
+from pwml.errors import listed
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.cohort import Entry
 
@@ -31,6 +29,8 @@ class MeasuredCohort:
     """`table` has `subject` and then the features; the rest are as in `Dataset`."""
 
     table: pd.DataFrame
+    twin: pd.DataFrame | None
+    recorder: pd.DataFrame | None
     records: pd.DataFrame
     waves: pd.DataFrame
     excluded: pd.DataFrame
@@ -39,21 +39,23 @@ class MeasuredCohort:
 
 
 class Tally:
-    """Gathers a cohort's recordings under one plan.
+    """Gathers a cohort's recordings under the plan at `position` of those that are measured."""
 
-    Args:
-        keep_empty: Give a row to a recording that has beats but none of the features.
-    """
-
-    def __init__(self, plan: FeaturePlan, entries: Sequence[Entry], keep_empty: bool = False):
-        self.plan, self._keep_empty = plan, keep_empty
-        self._account, self._rows = Account(len(entries)), _Rows()
+    def __init__(
+        self, plan: FeaturePlan, position: int, request: Request, entries: Sequence[Entry]
+    ) -> None:
+        self.plan, self._position, self._request = plan, position, request
+        self._measures_p = cache(plan.measures_p)
+        self._account = Account(len(entries))
+        self._rows, self._twins, self._recorders = Rows(), Rows(), Rows()
         self._visits = list(dict.fromkeys(entry.visit for entry in entries if entry.visit))
         self._records: list[dict[str, Any]] = []
+        self._with_p: set[str] = set()
+        self._without_p: list[tuple[Entry, MeasuredRecord, dict[str, Any]]] = []
         self._waves: dict[str, pd.DataFrame] = {}
         self._wave_step = math.ceil(len(entries) / MOST_WAVES)
 
-    def add(self, entry: Entry, outcome: MeasuredRecord | Failure, plan_number: int) -> None:
+    def add(self, entry: Entry, outcome: MeasuredRecord | Failure) -> None:
         """Take the next recording."""
         row = {"subject": entry.subject, "record": entry.record, "analysed": False}
         sampled = len(self._records) % self._wave_step == 0
@@ -61,25 +63,65 @@ class Tally:
         if isinstance(outcome, Failure):
             self._account.exclude(entry, outcome.reason)
             return
-        measured = outcome.measured[plan_number]
-        row.update(outcome.about)
+        measured = outcome.measured[self._position]
+        row.update(outcome.about | measured.losses)
         self._account.note(entry, list(dict.fromkeys([*outcome.notes, *measured.notes])))
-        if not self._keep_empty and all(map(math.isnan, measured.values.values())):
-            self._account.exclude(entry, _why_empty(measured))
-            return
+        known = [name for name, value in measured.values.items() if not math.isnan(value)]
+        if not known and not self._request.keep_empty:
+            self._account.exclude(entry, _why("No feature", measured.missing, measured.notes))
+        elif any(map(self._measures_p, known)):
+            self._with_p.add(entry.subject)
+            self._use(entry, outcome, row)
+        elif self._request.keep_without_p or not any(s.extractor.p_wave for s in self.plan.steps):
+            self._use(entry, outcome, row)
+        else:  # it counts only if another of the subject's recordings has P waves
+            self._without_p.append((entry, outcome, row))
+        if row["analysed"] and outcome.wave and sampled and entry.subject not in self._waves:
+            self._waves[entry.subject] = pd.DataFrame({"subject": entry.subject, **outcome.wave})
+
+    def _use(self, entry: Entry, outcome: MeasuredRecord, row: dict[str, Any]) -> None:
+        measured = outcome.measured[self._position]
         row["analysed"] = True
         self._account.miss(entry, measured.missing)
         self._rows.add(entry, measured.values)
-        if outcome.wave and sampled and entry.subject not in self._waves:
-            self._waves[entry.subject] = pd.DataFrame({"subject": entry.subject, **outcome.wave})
+        self._recorders.add(entry, outcome.recorder)
+        if not outcome.twin:
+            return
+        twin = outcome.twin[self._position]
+        lacks = {
+            name: twin.missing.get(name, "the twin gave no value")
+            for name, value in measured.values.items()
+            if not math.isnan(value) and math.isnan(twin.values.get(name, math.nan))
+        }
+        self._account.miss(entry, {f"{name}_twin": why for name, why in lacks.items()})
+        values = {name: twin.values.get(name, math.nan) for name in measured.values}
+        if self._request.controls:
+            row["twin"] = not lacks or any(
+                self._measures_p(name) and not math.isnan(value) for name, value in values.items()
+            )
+            values |= {name: measured.values[name] for name in [*lacks, *measured.missing]}
+        self._twins.add(entry, values)
 
     def cohort(self) -> MeasuredCohort:
-        """Return each subject's features: the median over their recordings, visit by visit."""
+        """Return each subject's features, combined over their recordings visit by visit."""
+        for entry, outcome, row in self._without_p:
+            if entry.subject in self._with_p:
+                self._use(entry, outcome, row)
+            else:
+                measured = outcome.measured[self._position]
+                missing = {n: why for n, why in measured.missing.items() if self._measures_p(n)}
+                self._account.exclude(entry, _why("No P wave", missing, measured.notes))
+        self._without_p.clear()
         self._account.require_any()
-        records = pd.DataFrame(self._records, columns=RECORD_COLUMNS)
+        request = self._request
+        columns = [*RECORD_COLUMNS, *self.plan.losses, *["twin"] * request.controls]
+        records = pd.DataFrame(self._records, columns=columns)
         waves = list(self._waves.values()) or [pd.DataFrame(columns=WAVE_COLUMNS)]
+        has_twins = request.twin or (request.controls and records["twin"].any())
         return MeasuredCohort(
-            self._rows.by_subject(self._visits),
+            self._rows.by_subject(self._visits, request.combine).reset_index(),
+            self._twins.by_subject(self._visits, request.combine) if has_twins else None,
+            self._recorders.by_subject(self._visits, request.combine) if request.controls else None,
             records,
             pd.concat(waves),
             self._account.excluded,
@@ -89,63 +131,24 @@ class Tally:
 
 
 def measure_cohort(
-    entries: Sequence[Entry],
-    plans: Sequence[FeaturePlan],
-    rhythm: str | None,
-    cache: Cache,
-    *,
-    keep_empty: bool = False,
+    entries: Sequence[Entry], plans: Sequence[FeaturePlan], request: Request, store: Cache
 ) -> list[Tally]:
     """Measure each recording under all plans at once, and return a tally a plan."""
-    tallies, cached = [Tally(plan, entries, keep_empty) for plan in plans], 0
-    task = partial(contained, partial(measure, plans, rhythm, cache))
+    tallies, cached = [Tally(plan, at, request, entries) for at, plan in enumerate(plans)], 0
+    task = partial(contained, partial(measure, plans, request, store))
     for at, outcome in enumerate(stream_tasks(task, entries, "Measuring records")):
         cached += isinstance(outcome, MeasuredRecord) and outcome.cached
-        for number, tally in enumerate(tallies):
-            tally.add(entries[at], outcome, number)
+        for tally in tallies:
+            tally.add(entries[at], outcome)
     if cached:
         print(f"{cached} of {len(entries)} records came from the cache.", file=sys.stderr)
     return tallies
 
 
-class _Rows:
-    """Rows as arrays, with each distinct header kept once: a cohort costs little but its table."""
-
-    def __init__(self) -> None:
-        self._headers: dict[tuple[str, ...], NDArray[np.intp]] = {}
-        self._columns: dict[str, int] = {}
-        self._rows: list[tuple[Entry, NDArray[np.intp], NDArray[np.float64]]] = []
-
-    def add(self, entry: Entry, values: dict[str, float]) -> None:
-        header = tuple(values)
-        if header not in self._headers:
-            places = [self._columns.setdefault(name, len(self._columns)) for name in header]
-            self._headers[header] = np.array(places, dtype=np.intp)
-        self._rows.append((entry, self._headers[header], np.fromiter(values.values(), float)))
-
-    def by_subject(self, visits: list[str]) -> pd.DataFrame:
-        parts = [self._medians(visit) for visit in ("", *visits)]
-        subjects = pd.Index(dict.fromkeys(entry.subject for entry, _, _ in self._rows))
-        table = pd.concat([part.reindex(subjects) for part in parts if len(part)], axis=1)
-        if table.columns.has_duplicates:
-            clashes = table.columns[table.columns.duplicated()]
-            raise InputError(f"Two visits give the same column: {listed(clashes)}. Rename one.")
-        return table.rename_axis("subject").reset_index()
-
-    def _medians(self, visit: str) -> pd.DataFrame:
-        rows = [row for row in self._rows if (row[0].visit or "") == visit]
-        matrix = np.full((len(rows), len(self._columns)), np.nan)
-        for at, (_, places, values) in enumerate(rows):
-            matrix[at, places] = values
-        names = [f"{name}_{visit}" if visit else name for name in self._columns]
-        frame = pd.DataFrame(matrix, [entry.subject for entry, _, _ in rows], names, copy=False)
-        return frame if frame.index.is_unique else frame.groupby(level=0, sort=False).median()
-
-
-def _why_empty(measured: Measured) -> str:
-    reasons = Counter(measured.missing.values()).most_common(1)
-    cause = next((reason for reason, _ in reasons), None) or " ".join(measured.notes)
-    return f"No feature could be measured: {cause.rstrip('.')}." if cause else "It gave no feature."
+def _why(what: str, missing: Mapping[str, str], notes: list[str]) -> str:
+    reasons = Counter(missing.values()).most_common(1)
+    cause = next((reason for reason, _ in reasons), " ".join(notes)).rstrip(".")
+    return f"{what} could be measured{': ' * bool(cause)}{cause}."
 
 
 def _mixed_leads(records: pd.DataFrame) -> list[str]:

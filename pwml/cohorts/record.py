@@ -11,10 +11,11 @@ import numpy as np
 from pwml._cache import Cache, code_key, file_sha256, key_of
 from pwml.beats import Beats
 from pwml.beats.find import analyse
+from pwml.cohorts.config import Combine, LabelledConfig
 from pwml.errors import InputError
 from pwml.features import median_wave
 from pwml.features.declaration import Measured
-from pwml.features.plan import FeaturePlan
+from pwml.features.plan import FeaturePlan, make_plan
 from pwml.features.step import Step
 from pwml.io import Recording
 from pwml.io.annotations import annotation_path
@@ -31,16 +32,46 @@ class Failure:
 
 
 @dataclass(frozen=True)
+class Request:
+    """What is wanted of a cohort's recordings, beyond the plans of features.
+
+    Attributes:
+        twin: Measure every plan on the steady twin too.
+        controls: That, and what the recording is like.
+        keep_empty: Give a row to a recording that has beats but none of the features.
+    """
+
+    rhythm: str | None = None
+    combine: Combine = "median"
+    twin: bool = False
+    controls: bool = False
+    keep_without_p: bool = False
+    keep_empty: bool = False
+
+    @classmethod
+    def of(cls, config: LabelledConfig) -> "Request":
+        """Return what a study wants."""
+        return cls(
+            config.rhythm,
+            config.combine,
+            controls=config.controls,
+            keep_without_p=config.keep_without_p,
+        )
+
+
+@dataclass(frozen=True)
 class MeasuredRecord:
     """One recording's features.
 
     Attributes:
-        measured: Under each plan.
+        measured, twin: Under each plan; no twin's unless it was asked for.
         about: Its rate, leads, length, digest and the counts of its beats.
         wave: The `lead`, `time_ms` and `uv` of its median P wave, if it has one.
     """
 
     measured: list[Measured]
+    twin: list[Measured]
+    recorder: dict[str, float]
     about: dict[str, Any]
     wave: dict[str, Any] | None
     notes: list[str]
@@ -58,10 +89,10 @@ def contained(work: Callable[[Entry], Out], entry: Entry) -> Out | Failure:
 
 
 def measure(
-    plans: Sequence[FeaturePlan], rhythm: str | None, store: Cache, entry: Entry
+    plans: Sequence[FeaturePlan], request: Request, store: Cache, entry: Entry
 ) -> MeasuredRecord:
     """Return an entry's features, finding its beats once, and only if the cache lacks any."""
-    recording = entry.open()
+    recording, rhythm = entry.open(), request.rhythm
     digest = recording.digest()
     key = record_key(entry, recording, digest, rhythm)
     found = cache(lambda: analyse(recording, marks=entry.marks, rhythm=rhythm))
@@ -73,11 +104,16 @@ def measure(
             store.put(key_of(key, part), value)
         return value
 
+    def under(plan: FeaturePlan, on_twin: bool = False) -> Measured:
+        return plan.merge(
+            Measured(**through_cache(step.key + " twin" * on_twin, partial(_values, step, on_twin)))
+            for step in plan.steps
+        )
+
     summary = through_cache("summary", _summary)
-    measured = [
-        plan.merge(Measured(**through_cache(one.key, partial(_values, one))) for one in plan.steps)
-        for plan in plans
-    ]
+    measured = [under(plan) for plan in plans]
+    twin = [under(plan, on_twin=True) for plan in plans if request.twin or request.controls]
+    recorder = under(recorder_plan()).values if request.controls else {}
     about = {
         "sampling_rate": recording.sampling_rate,
         "leads": " ".join(recording.leads),
@@ -88,7 +124,8 @@ def measure(
         **summary["counts"],
     }
     notes = [*recording.notes, *summary["notes"]]
-    return MeasuredRecord(measured, about, summary["wave"], notes, not found.cache_info().currsize)
+    cached = not found.cache_info().currsize
+    return MeasuredRecord(measured, twin, recorder, about, summary["wave"], notes, cached)
 
 
 def record_key(entry: Entry, recording: Recording, digest: str, rhythm: str | None) -> str:
@@ -109,8 +146,14 @@ def file_of(entry: Entry, recording: Recording) -> str | None:
     return " ".join([str(recording.path.resolve()), *(entry.leads or ())])
 
 
-def _values(step: Step, beats: Beats) -> dict[str, Any]:
-    return vars(step.measure(beats))
+@cache
+def recorder_plan() -> FeaturePlan:
+    """Return what measures the recorder, and nothing of the P wave."""
+    return make_plan(["recorder"])
+
+
+def _values(step: Step, on_twin: bool, beats: Beats) -> dict[str, Any]:
+    return vars(step.measure(beats, twin=on_twin))
 
 
 def _summary(beats: Beats) -> dict[str, Any]:

@@ -12,21 +12,28 @@ def keep_visits(data: Dataset, visits: list[str]) -> Dataset:
         return data
     wanted = [visit.casefold() for visit in visits]
     longest_first = sorted({*wanted, *map(str.casefold, data.visits)}, key=len, reverse=True)
-    visit_of = {
-        name: next((v for v in longest_first if name.casefold().endswith(f"_{v}")), None)
-        for name in data.features
-    }
-    if absent := [visit for visit in visits if visit.casefold() not in visit_of.values()]:
+
+    def visit_of(name: str) -> str | None:
+        return next((v for v in longest_first if name.casefold().endswith(f"_{v}")), None)
+
+    present = set(map(visit_of, data.features))
+    if absent := [visit for visit in visits if visit.casefold() not in present]:
         there = f"its visits are {listed(data.visits)}" if data.visits else "it names no visits"
         raise InputError(
             f"No feature of {data.name!r} is from the visit {listed(absent)}: {there}. "
             "Mend the sheet's visit column, or the experiment's visits."
         )
-    features = [name for name in data.features if visit_of[name] in wanted]
+    features = [name for name in data.features if visit_of(name) in wanted]
     others = [name for name in data.features if name not in features + data.covariates]
+    required = [name for name in data.required if name in features]
     data = data.without(
-        data.frame[features].isna().all(axis=1),
-        f"nothing was measured at the visit {listed(visits)}",
+        data.frame[required or features].isna().all(axis=1),
+        f"{'no P wave' if required else 'nothing'} was measured at the visit {listed(visits)}",
     )
     kept = [visit for visit in data.visits if visit.casefold() in wanted]
-    return replace(data, frame=data.frame.drop(columns=others), features=features, visits=kept)
+    frame, recorder = data.frame.drop(columns=others), data.recorder
+    if recorder is not None:
+        recorder = recorder[[name for name in recorder if visit_of(name) in wanted]]
+    return replace(
+        data, frame=frame, features=features, visits=kept, required=required, recorder=recorder
+    )

@@ -1,40 +1,84 @@
 """Ways in which the making of a cohort, not the hearts in it, can produce a finding."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
 from pwml.cohorts.dataset import Dataset
+from pwml.io.sheets.subjects import label_key
+from pwml.reporting.characteristics import sheet_of
 from pwml.reporting.subjects import NO_CLASS, subject_flow
 from pwml.reporting.verdicts import ALPHA
-from pwml.reporting.wording import counted, joined, number, percent, quoted
+from pwml.reporting.wording import counted, fixed, joined, number, percent, quoted
+from pwml.stats import adjust_p
+from pwml.stats.describe import Labels, is_category, separation
+from pwml.stats.roc import CHANCE_AUC
 
 # Our choices. Classes differ if a gap is large, or is modest and unlikely to be chance.
 MANY_EXCLUDED = 0.10
 LARGE_GAP = 0.25
 MODEST_GAP = 0.03
 DURATION_RATIO = 1.25
+CLEAR_AUC = 0.6  # a standardised difference of 0.36
 
 
-def cohort_cautions(datasets: Mapping[str, Dataset]) -> list[str]:
-    """Return the cautions on exclusions and recorders, naming the cohort if there are several."""
-    return [
-        f"In {quoted(name)}: {caution}" if len(datasets) > 1 else caution
+class Rival(NamedTuple):
+    """Something other than the heart that could explain a finding.
+
+    Attributes:
+        auc: How well it tells the classes apart by itself, which is what ranks it.
+    """
+
+    auc: float
+    caution: str
+
+
+def ranked_cautions(datasets: Mapping[str, Dataset], rivals: Iterable[Rival] = ()) -> list[str]:
+    """Return a study's own rivals and those in the making of its cohorts, the strongest first."""
+    found = list(rivals) + [
+        Rival(rival.auc, _naming(name, datasets) + rival.caution)
         for name, data in datasets.items()
-        for check in (_exclusions, _recorders, _missing_values)
-        for caution in check(data)
+        for check in (_imbalance, _exclusions, _recorders, _missing_values, _losses)
+        for rival in check(data)
     ]
+    return [rival.caution for rival in sorted(found, key=lambda rival: -rival.auc)]
 
 
-def transfer_cautions(datasets: Mapping[str, Dataset]) -> Iterator[str]:
-    """Yield the cautions on testing in one of these cohorts what was learned in another."""
-    subjects = pd.concat([data.frame["subject"] for data in datasets.values()])
-    if len(same := subjects[subjects.duplicated()].unique()):
-        yield (
-            f"The cohorts share {counted(len(same), 'subject ID')} ({joined(same, 4)}). If these "
-            "are the same people, a test on another cohort is not independent."
-        )
+def _naming(name: str, datasets: Mapping[str, Dataset]) -> str:
+    return f"In {quoted(name)}: " * (len(datasets) > 1)
+
+
+def overlap_cautions(datasets: Mapping[str, Dataset]) -> Iterator[str]:
+    """Yield a caution if the same people may be in two cohorts, which voids a test across them."""
+    shared = {"subject ID": [data.frame["subject"] for data in datasets.values()]}
+    for data in datasets.values():
+        if (names := data.group_names) is not None and names.name != "subject":
+            own = names.reindex(data.frame["subject"]).dropna().map(label_key)
+            shared.setdefault(f"{quoted(names.name)} value", []).append(own)
+    for what, columns in shared.items():
+        values = pd.concat([column.drop_duplicates() for column in columns])
+        if len(same := values[values.duplicated()].unique()):
+            yield (
+                f"The cohorts share {counted(len(same), what)} ({joined(same, 4)}). If these are "
+                "the same people or groups, a test on another cohort is not independent, and can "
+                "be far too good."
+            )
+
+
+def limit_cautions(datasets: Mapping[str, Dataset]) -> Iterator[str]:
+    """Yield what narrows the people and recordings that a result holds for."""
+    for name, data in datasets.items():
+        lost = ~subject_flow(data)["analysed"]
+        if lost.mean() > MANY_EXCLUDED:
+            yield (
+                f"{_naming(name, datasets)}Many exclusions: {lost.sum():,} of "
+                f"{counted(len(lost), 'subject')} ({percent(lost.mean())}) could not be analysed. "
+                "The result holds only for people like those who remain."
+            )
     used = {name: _analysed(data) for name, data in datasets.items() if len(data.records)}
     facts = {
         "sampling rate": {
@@ -69,76 +113,131 @@ def _lead_set(leads: str) -> str:
     return " ".join(sorted(leads.split()))
 
 
-def _exclusions(data: Dataset) -> Iterator[str]:
+def _imbalance(data: Dataset) -> Iterator[Rival]:
+    columns = sheet_of(data).drop(columns=[*data.covariates, *data.outcomes], errors="ignore")
+    labels = _labels(data)
+    clear = _clear(separation(columns, labels))
+    if len(clear):
+        parts = (
+            f"{quoted(name)} ({_medians(columns[name], labels)}an AUC of {fixed(area)} alone)"
+            for name, area in clear.items()
+        )
+        yield Rival(
+            clear.max(),
+            f"The classes differ in {joined(parts, 4)}, which the study does not allow for. The "
+            "ECG may only be showing that: name any that could be a cause under `covariates`.",
+        )
+
+
+def _exclusions(data: Dataset) -> Iterator[Rival]:
     flow = subject_flow(data)
-    lost = ~flow["analysed"]
-    if lost.mean() > MANY_EXCLUDED:
-        yield (
-            f"Many exclusions: {lost.sum():,} of {counted(len(flow), 'subject')} "
-            f"({percent(lost.mean())}) could not be analysed. The result holds only for people "
-            "like those who remain."
-        )
-    known = flow["label"] != NO_CLASS
-    if shares := _uneven(lost[known], flow["label"][known]):
-        yield (
+    flow = flow[flow["label"] != NO_CLASS]
+    for area, shares in _uneven(~flow["analysed"], flow["label"]):
+        yield Rival(
+            area,
             f"Exclusions differ by class ({shares}), so those who remain may differ for reasons "
-            "other than their class."
+            "other than their class.",
         )
 
 
-def _recorders(data: Dataset) -> Iterator[str]:
+def _recorders(data: Dataset) -> Iterator[Rival]:
     used = _analysed(data)
+    labels = used.groupby("subject")["label"].first()
     rates = used["sampling_rate"].astype(float).round().map("{:g} Hz".format)
     leads = used["leads"].map(lambda names: f"leads {_lead_set(names)}", na_action="ignore")
     for what, values in (("sampling rate differs", rates), ("recorded leads differ", leads)):
-        pairs = pd.DataFrame({"subject": used["subject"], "value": values})
-        for value in values.value_counts().index[:3]:
-            has = (pairs["value"] == value).groupby(pairs["subject"]).any()
-            if shares := _uneven(has, used.groupby("subject")["label"].first()):
-                yield (
-                    f"The {what} by class ({value}: {shares}). Features can tell recorders "
-                    "apart, so the finding may be about the equipment."
-                )
-                break
-    by_subject = used.groupby("subject").agg({"duration_s": "median", "label": "first"}).dropna()
-    durations = by_subject["duration_s"].astype(float)
-    medians = durations.groupby(by_subject["label"]).median()
-    if medians.max() > DURATION_RATIO * medians.min() and _differs(durations, by_subject["label"]):
+        uneven = (
+            Rival(
+                area,
+                f"The {what} by class ({value}: {shares}). Features can tell recorders apart, so "
+                "the finding may be about the equipment.",
+            )
+            for value in values.value_counts().index[:3]
+            for area, shares in _uneven((values == value).groupby(used["subject"]).any(), labels)
+        )
+        yield from islice(uneven, 1)
+    durations = used["duration_s"].astype(float).groupby(used["subject"]).median()
+    medians = durations.groupby(labels).median()
+    if medians.max() > DURATION_RATIO * medians.min():
         lengths = joined(f"{number(value)} s in {quoted(name)}" for name, value in medians.items())
-        yield (
-            f"The length of the recordings differs by class (median {lengths}). Measures of "
-            "variability depend on the number of beats."
+        for area in _clear(separation(durations.to_frame(), labels.to_numpy(object)), 0):
+            yield Rival(
+                area,
+                f"The length of the recordings differs by class (median {lengths}). Measures of "
+                "variability depend on the number of beats.",
+            )
+
+
+def _missing_values(data: Dataset) -> Iterator[Rival]:
+    gaps = data.frame[list(dict.fromkeys([*data.features, *data.covariates]))].isna()
+    # Columns of one lead or extractor go missing together, and count as one test.
+    alike: dict[bytes, list[str]] = {}
+    for name in gaps.columns[gaps.any()]:
+        alike.setdefault(gaps[name].to_numpy().tobytes(), []).append(name)
+    sets = {names[0]: names for names in alike.values()}
+    labels = _labels(data)
+    clear = _clear(separation(gaps[list(sets)].astype(float), labels), CHANCE_AUC + MODEST_GAP / 2)
+    if len(clear):
+        names = [name for first in clear.index for name in sets[first]]
+        yield Rival(
+            clear.max(),
+            f"Missing values differ by class in {joined(names, 4)}: {names[0]} is missing for "
+            f"{_shares(gaps[names[0]].groupby(labels).agg(['sum', 'size']))}. The finding may "
+            "reflect what could be measured.",
         )
 
 
-def _missing_values(data: Dataset) -> Iterator[str]:
-    if not data.features:
-        return
-    missing = data.frame[data.features].isna().mean(axis=1)
-    means = missing.groupby(data.frame[data.label]).mean()
-    if means.max() - means.min() >= MODEST_GAP and _differs(missing, data.frame[data.label]):
-        shares = joined(f"{percent(share)} in {quoted(name)}" for name, share in means.items())
-        yield (
-            f"The share of missing feature values differs by class ({shares}). The finding may "
-            "reflect what could be measured."
+def _losses(data: Dataset) -> Iterator[Rival]:
+    used = _analysed(data)
+    losses = used[list(data.losses)].astype(float).groupby(used["subject"]).median()
+    labels = used.groupby("subject")["label"].first().to_numpy(object)
+    means = losses.groupby(labels).mean()
+    clear = _clear(separation(losses.loc[:, means.max() - means.min() >= 100 * MODEST_GAP], labels))
+    if len(clear):
+        parts = (
+            f"{data.losses[name]} "
+            f"({joined(f'{pct:.0f}% in {quoted(one)}' for one, pct in means[name].items())})"
+            for name in clear.index
+        )
+        yield Rival(
+            clear.max(),
+            f"The classes differ in the share of {joined(parts)}, so those features are not "
+            "measured alike in them.",
         )
 
 
-def _differs(values: pd.Series, labels: pd.Series) -> bool:
-    return bool(stats.kruskal(*(part for _, part in values.groupby(labels))).pvalue < ALPHA)
+def _labels(data: Dataset) -> Labels:
+    return np.asarray(data.frame[data.label], object)
 
 
-def _uneven(flag: pd.Series, labels: pd.Series) -> str:
-    """Return each class's share of `flag` in words if the classes differ in it, else nothing."""
+def _clear(tests: pd.DataFrame, least_auc: float = CLEAR_AUC) -> pd.Series:
+    """Return the AUCs, highest first, that are sizeable and pass Holm's correction."""
+    passed = (adjust_p(tests["p"]) < ALPHA) & (tests["auc"] >= least_auc)
+    return tests.loc[passed, "auc"].sort_values(ascending=False, kind="stable")
+
+
+def _medians(column: pd.Series, labels: Labels) -> str:
+    if is_category(column):
+        return ""
+    medians = column.groupby(labels).median().dropna()
+    texts = (f"{number(value)} in {quoted(name)}" for name, value in medians.items())
+    return f"median {joined(texts, 4)}; "
+
+
+def _shares(counts: pd.DataFrame) -> str:
+    return joined(
+        f"{hits:,} of {size:,} in {quoted(name)}" for name, hits, size in counts.itertuples()
+    )
+
+
+def _uneven(flag: pd.Series, labels: pd.Series) -> Iterator[tuple[float, str]]:
+    """Yield the AUC of `flag` and each class's share in words, if the classes differ in it."""
     counts = flag.groupby(labels).agg(["sum", "size"])
     if len(counts) < 2:
-        return ""
+        return
     shares = counts["sum"] / counts["size"]
     extremes = counts.loc[[shares.idxmin(), shares.idxmax()]]
     table = [[hits, size - hits] for hits, size in extremes.to_numpy()]
     gap = shares.max() - shares.min()
-    if gap < LARGE_GAP and (gap < MODEST_GAP or stats.fisher_exact(table).pvalue >= ALPHA):
-        return ""
-    return joined(
-        f"{hits:,} of {size:,} in {quoted(name)}" for name, hits, size in counts.itertuples()
-    )
+    if gap >= LARGE_GAP or (gap >= MODEST_GAP and stats.fisher_exact(table).pvalue < ALPHA):
+        yield CHANCE_AUC + gap / 2, _shares(counts)

@@ -10,6 +10,7 @@ import matplotlib.figure
 import pandas as pd
 
 MOST_ROWS = 25
+FOREMOST_CAUTIONS = 4  # stand under the finding; the rest follow the evidence
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Table:
     Attributes:
         name: The CSV file's stem, unique in the report. Never a user's text.
         frame: What the CSV file holds. Its index is ignored.
-        shown: The same rows as the reader should see them, where that differs from `frame`.
+        shown: The table as the reader should see it, where that differs from `frame`.
             It may stop after `most_rows`.
         most_rows: Further rows are left to the CSV file, and the report says so.
     """
@@ -68,8 +69,8 @@ class Report:
     """What a kind of study has to say. Rendering adds the notes, provenance and disclaimers.
 
     Attributes:
-        finding: One plain sentence, with its interval.
-        cautions: What a reader must know before believing the finding.
+        finding: The result with its interval, and what it rests on.
+        cautions: What a reader must know before believing the finding, the gravest first.
     """
 
     title: str

@@ -10,7 +10,15 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from pwml.reporting.document import Block, Bullets, Figure, Report, Section, Table
+from pwml.reporting.document import (
+    FOREMOST_CAUTIONS,
+    Block,
+    Bullets,
+    Figure,
+    Report,
+    Section,
+    Table,
+)
 from pwml.reporting.plotting import HALF_WIDTH_IN, style, to_svg
 from pwml.reporting.provenance import provenance_section
 from pwml.reporting.result import Config, Result
@@ -45,7 +53,9 @@ def render(build: Callable[[Result[Config]], Report], result: Result[Config]) ->
 def render_report(report: Report, result: Result[Any]) -> Rendered:
     """Return `report` with the result's notes, provenance and disclaimers. Needs `style`."""
     simulated = any(data.simulated for data in result.datasets.values())
-    closing = [_notes_section(report, result), provenance_section(result)]
+    lesser = report.cautions[FOREMOST_CAUTIONS:]
+    further = Section("Lesser cautions", [Bullets(lesser)] if lesser else [])
+    closing = [further, _notes_section(report, result), provenance_section(result)]
     sections = [section for section in (*report.sections, *closing) if section.blocks]
     page = _Page()
     environment = jinja2.Environment(
@@ -55,6 +65,8 @@ def render_report(report: Report, result: Result[Any]) -> Rendered:
     html = environment.from_string((folder / "report.html.j2").read_text("utf-8")).render(
         report=replace(report, sections=sections),
         config=result.config,
+        foremost=FOREMOST_CAUTIONS,
+        lesser_at=sum(bool(section.blocks) for section in report.sections) + 1,
         simulated=SIMULATED if simulated else "",
         bodies=[page.lay_out(section.blocks) for section in sections],
         css=(folder / "report.css").read_text("utf-8"),
@@ -128,7 +140,7 @@ class _Page:
                 for position in range(shown.shape[1])
             ],
             "rows": rows,
-            "total": len(block.frame),
+            "total": len(block.frame) if len(rows) == block.most_rows else len(rows),
             "caption": block.caption,
             "path": f"tables/{block.name}.csv",
         }

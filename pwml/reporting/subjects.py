@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset, by_cohort, stacked
+from pwml.reporting.characteristics import characteristics
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.plotting import MOST_CLASSES_DRAWN, colour, legend, new_figure, short
 from pwml.reporting.wording import counted, joined, quoted
@@ -38,8 +39,11 @@ def subject_flow(data: Dataset) -> pd.DataFrame:
 
 
 def subjects_section(datasets: Mapping[str, Dataset]) -> Section:
-    """Return the flow of subjects by class, and every exclusion with its reason."""
+    """Return who the subjects are, their flow by class, and every exclusion with its reason."""
     blocks: list[Block] = [_flow_sentence(*item) for item in datasets.items()]
+    for at, (name, data) in enumerate(datasets.items()):
+        whose = f" of {quoted(name)}" * (len(datasets) > 1)
+        blocks += characteristics(data, "characteristics" + f"_{at + 1}" * bool(at), whose)
     flow = by_cohort({name: _flow_by_class(data) for name, data in datasets.items()})
     blocks.append(Table("subjects", flow, "Flow of subjects, by class."))
     excluded = by_cohort({name: data.excluded for name, data in datasets.items()})

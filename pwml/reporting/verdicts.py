@@ -1,13 +1,14 @@
 """What any report says of a classifier's figures."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pwml.reporting.wording import counted, estimate, fixed, quoted
+from pwml.stats.clinical.sample_size import subjects_for
 from pwml.stats.roc import CHANCE_AUC
 
 ALPHA = 0.05
-EVENTS_A_FEATURE = 10  # Peduzzi et al., J Clin Epidemiol 49:1373, 1996
 NOTABLE_AUC_GAP = 0.05  # our choice
 LOO_CAUTION = (
     "The leave-one-out AUC is biased: it pools scores from different models, which usually lowers "
@@ -20,15 +21,18 @@ def beats_chance(figures: Mapping[str, Any]) -> bool:
     return bool((figures["auc_low"] or 0) > CHANCE_AUC)
 
 
-def few_events(class_counts: Mapping[str, int], candidates: int) -> Iterator[str]:
-    """Yield a caution if the smallest class is small for this many candidate features."""
-    name, events = min(class_counts.items(), key=lambda item: item[1])
-    if events < EVENTS_A_FEATURE * candidates:
+def few_events(class_counts: Mapping[str, int], candidates: int, auc: float) -> Iterator[str]:
+    """Yield a caution if the cohort is too small for this many candidate features."""
+    subjects = sum(class_counts.values())
+    needed = subjects_for(candidates, list(class_counts.values()), auc)
+    if subjects < needed:
+        name, events = min(class_counts.items(), key=lambda item: item[1])
         yield (
-            f"Few events for the number of candidate features: the smallest class, {quoted(name)}, "
-            f"has {counted(events, 'subject')} for {counted(candidates, 'feature')} "
-            f"({events / candidates:.2g} a feature; {EVENTS_A_FEATURE} is a usual minimum). "
-            "Another sample could give quite a different model."
+            f"Few events for the number of candidate features: for "
+            f"{counted(candidates, 'feature')}, Riley's criteria ask for "
+            f"{counted(needed, 'subject')}, {math.ceil(needed * events / subjects):,} of them "
+            f"{quoted(name)}. There are {subjects:,} and {events:,}, so another sample could give "
+            "quite a different model."
         )
 
 

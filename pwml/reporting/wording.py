@@ -11,6 +11,7 @@ import pandas as pd
 MISSING = "–"
 SMALLEST_P = 0.001
 _PLAIN_RANGE = (1e-3, 1e7)
+_PLAIN_WIDTHS = (1e-5, 1e3)
 
 
 def number(value: object) -> str:
@@ -97,3 +98,11 @@ def joined(parts: Iterable[str], most: int = 8) -> str:
 def file_name(text: str) -> str:
     """Return a user's name as one safe part of a path."""
     return re.sub(r"[^\w.+\- ]", "_", text)[:80].strip(". ") or "_"
+
+
+def ranged(value: float, low: float, high: float) -> str:
+    """Return `0.9981 (0.9975 to 0.9990)`: with the decimals that show the width to two digits."""
+    width = high - low
+    if not _PLAIN_WIDTHS[0] <= width < _PLAIN_WIDTHS[1]:
+        return interval(value, low, high, None)
+    return interval(value, low, high, max(1 - math.floor(math.log10(width)), 0))

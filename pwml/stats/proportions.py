@@ -8,6 +8,7 @@ from scipy import stats
 
 from pwml.errors import InputError
 from pwml.stats.samples import UNDEFINED, Outcome
+from pwml.stats.stratified import SMALL_EXPECTED_COUNT, stratified_test
 
 
 class Proportions(NamedTuple):
@@ -42,3 +43,20 @@ def chi_square(counts: ArrayLike) -> Outcome:
     test = stats.chi2_contingency(table, correction=False)
     cramers_v = np.sqrt(test.statistic / table.sum() / (min(table.shape) - 1))
     return Outcome(float(test.statistic), float(test.pvalue), float(cramers_v))
+
+
+def has_small_counts(counts: ArrayLike) -> bool:
+    """Return whether a table is too thin for the chi-squared approximation."""
+    return bool(stats.contingency.expected_freq(counts).min() < SMALL_EXPECTED_COUNT)
+
+
+def exact_counts(counts: ArrayLike) -> Outcome:
+    """`chi_square`, with an exact p for small counts: Fisher's, or by shuffles beyond 2 x 2."""
+    table = np.asarray(counts, dtype=int)
+    test = chi_square(table)
+    if not has_small_counts(table):
+        return test
+    if table.shape == (2, 2):
+        return test._replace(p=float(stats.fisher_exact(table).pvalue))
+    labels, levels = np.indices(table.shape).reshape(2, -1).repeat(table.ravel(), axis=1)
+    return test._replace(p=stratified_test(np.eye(table.shape[1])[levels], labels, exact=True).p)

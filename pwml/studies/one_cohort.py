@@ -50,7 +50,7 @@ def prepare_cohort(
     warn(*notices)
 
     def compute(cache: Cache) -> Result[Config]:
-        data, *tests = (complete(listing, config, plan, cache) for listing in listings)
+        data, *tests = (complete(listing, plan, cache) for listing in listings)
         for other in tests:
             refuse_shared_signals(data, other)
             _note_marks(data, other)

@@ -1,7 +1,7 @@
 """Gives a stored model its columns as it saw them in training."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -18,6 +18,7 @@ class Inputs:
         used: Those that the model kept.
         categories: The values that each text column had.
         complete: The text columns in which no value was missing.
+        ranges: The least and greatest training value of each number that the model kept.
     """
 
     columns: list[str]
@@ -25,6 +26,7 @@ class Inputs:
     covariates: list[str]
     categories: dict[str, list[str]]
     complete: list[str]
+    ranges: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, frame: pd.DataFrame, selected: list[str], covariates: list[str]) -> "Inputs":
@@ -36,6 +38,11 @@ class Inputs:
             [name for name in covariates if name in frame],
             {name: sorted(frame[name].dropna().unique()) for name in text},
             [name for name in text if frame[name].notna().all()],
+            {
+                name: [float(frame[name].min()), float(frame[name].max())]
+                for name in frame
+                if name in selected and name not in text and frame[name].notna().any()
+            },
         )
 
     def prepare(self, frame: pd.DataFrame) -> pd.DataFrame:

@@ -37,6 +37,7 @@ class Card:
         versions: Of the beat finder (`beats`) and of each extractor, by name.
         marks: Whether the training ECGs had the user's own P boundaries.
         sampling_rates: Those seen in training.
+        p_features: A subject needs one of these columns. A card of 0.1.0 does not list them.
     """
 
     label: str
@@ -48,6 +49,8 @@ class Card:
     visits: list[str] = field(default_factory=list)
     sampling_rates: list[float] = field(default_factory=list)
     simulated: bool = False
+    p_features: list[str] | None = None
+    combine: str = "median"
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,15 @@ class StoredModel:
         return pd.DataFrame(values, frame.index, _outputs(self.pipeline))
 
     def predict(self, model_input: pd.DataFrame, params: object = None) -> pd.DataFrame:
-        """Return the probabilities for `features.csv` as pandas reads it."""
-        return self.probabilities(self.card.inputs.undo_pandas(model_input))
+        """Return the probabilities for `features.csv` as pandas reads it.
+
+        A subject in whom no P wave was measured gets NaN.
+        """
+        frame = self.card.inputs.undo_pandas(model_input)
+        probabilities, needed = self.probabilities(frame), self.card.p_features
+        if needed:
+            probabilities[frame[needed].isna().all(axis=1).to_numpy()] = np.nan
+        return probabilities
 
     def get_raw_model(self) -> Any:
         """Return the scikit-learn pipeline."""

@@ -8,10 +8,11 @@ import pandas as pd
 from pwml._cache import Cache
 from pwml._parallel import workers
 from pwml.cohorts.account import exclusion_notes
-from pwml.cohorts.config import FeatureSpec
+from pwml.cohorts.config import FeatureSpec, combining
 from pwml.cohorts.measure import measure_cohort
+from pwml.cohorts.record import Request
 from pwml.cohorts.sources import PathLike, Record, gather
-from pwml.errors import InputError, warn
+from pwml.errors import InputError, listed, warn
 from pwml.features import make_plan
 from pwml.io.sheets.subjects import subject_table
 
@@ -24,6 +25,8 @@ def extract(
     label: str | None = None,
     extractors: Sequence[PathLike] = (),
     rhythm: str | None = None,
+    twin: bool = False,
+    combine: str = "median",
     jobs: int | None = None,
     cache: bool = True,
     scheduler: str | None = None,
@@ -40,10 +43,13 @@ def extract(
         label: A column of the sheet to put beside `subject`.
         extractors: Python files that declare your own extractors.
         rhythm: A WFDB annotator whose AF episodes replace detection.
+        twin: Add `<column>_twin`: each column, measured on the recording's steady twin.
+        combine: How a subject's recordings become one value: median, mean, max or min.
         jobs: Processes; by default every core, once the work is worth it.
         cache: Whether to read and write the cache.
         scheduler: The address of a Dask scheduler.
     """
+    how = combining(combine)
     specs = [features] if isinstance(features, str | dict) else features
     plan = make_plan(specs, files=[Path(path) for path in extractors])
     entries, sheet = gather(records, cohort)
@@ -53,11 +59,17 @@ def extract(
             raise InputError("A label is a column, other than `subject`, of the --cohort sheet.")
         labels, notes = subject_table(sheet.frame, sheet.path, label, None, [])
         warn(*notes)
+    request = Request(rhythm, how, twin, keep_without_p=True, keep_empty=True)
     with workers(jobs, scheduler):
-        [tally] = measure_cohort(entries, [plan], rhythm, Cache.default(cache), keep_empty=True)
+        [tally] = measure_cohort(entries, [plan], request, Cache.default(cache))
     measured = tally.cohort()
     warn(*measured.notes, *exclusion_notes(measured.excluded))
     table = measured.table
+    if measured.twin is not None:
+        twins = measured.twin.add_suffix("_twin")
+        if clashes := [name for name in twins if name in table]:
+            raise InputError(f"{listed(clashes)} would name a twin's column too. Rename it.")
+        table = table.join(twins, on="subject")
     if labels is not None:
         if label in table:
             raise InputError(f"{label!r} names a feature too. Rename the sheet's column.")

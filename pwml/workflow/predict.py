@@ -5,22 +5,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from mlflow.artifacts import download_artifacts
 
 from pwml import beats
 from pwml._cache import Cache
 from pwml._parallel import workers
-from pwml.cohorts.account import exclusion_notes
-from pwml.cohorts.dataset import EXCLUDED_COLUMNS, stacked
+from pwml.cohorts.config import combining
+from pwml.cohorts.dataset import EXCLUDED_COLUMNS
 from pwml.cohorts.measure import measure_cohort
+from pwml.cohorts.record import Request
 from pwml.cohorts.sources import PathLike, Record, gather
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan, make_plan
 from pwml.io.sheets.cohort import Cohort, Entry
-from pwml.io.sheets.feature_table import read_feature_table
+from pwml.io.sheets.feature_table import feature_table, read_cells
 from pwml.io.sheets.subjects import match_label, subject_table
+from pwml.io.sheets.table import find_column
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.tracking.model import Card, StoredModel, load
 from pwml.tracking.store import (
@@ -30,6 +31,7 @@ from pwml.tracking.store import (
     tracking_uri,
     without_password,
 )
+from pwml.workflow.scores import scored
 
 BEATS = "beat detection"
 
@@ -42,11 +44,12 @@ def predict(
     table: PathLike | None = None,
     extractors: Sequence[PathLike] = (),
     trust: Sequence[str] = (),
+    keep_without_p: bool = False,
     jobs: int | None = None,
     cache: bool = True,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Return `subject`, `p_<class>`, `predicted` and `missing_features` for each subject.
+    """Return `subject`, `p_<class>`, `predicted`, `missing_features` and `outside_training`.
 
     ECGs are measured with the settings that the model was trained with. Subjects that cannot be
     scored are left out with a warning, and are listed in `attrs["excluded"]`.
@@ -58,6 +61,7 @@ def predict(
         table: Ready features, in place of ECGs.
         extractors: The Python files of your own extractors that the model uses.
         trust: Types in the model, beyond pwml's own, that may be loaded.
+        keep_without_p: Score a subject in whom no P wave could be measured, by filling it in.
         jobs: Processes; by default every core, once the work is worth it.
         cache: Whether to read and write the cache.
         scheduler: The address of a Dask scheduler.
@@ -69,11 +73,12 @@ def predict(
     if table is not None:
         if records or cohort is not None:
             raise InputError("Give either ECGs or --table, not both.")
-        frame, _, notes = read_feature_table(
-            Path(table), card.label, None, card.inputs.covariates, optional=[card.label]
-        )
+        cells = read_cells(Path(table))
+        label, covariates = find_column(cells, card.label), card.inputs.covariates
+        frame, _, notes = feature_table(cells, Path(table), label, None, covariates, card.combine)
         warn(*notes)
-        return _scored(model, frame, pd.DataFrame(columns=EXCLUDED_COLUMNS))
+        needed = [] if keep_without_p else _p_features(card)
+        return scored(model, frame, pd.DataFrame(columns=EXCLUDED_COLUMNS), needed)
     plan = _plan(card, extractors)
     entries, sheet = gather(records, cohort)
     if card.marks != any(entry.marks for entry in entries):
@@ -81,9 +86,11 @@ def predict(
             f"The model was trained on {'your own' if card.marks else 'automatic'} P marks and "
             "these ECGs are not marked so. Their features are not measured alike."
         )
-    covariates = _covariates(card, sheet, bool(records))
+    known = _covariates(card, sheet, bool(records))
+    needed = [] if keep_without_p else _p_features(card)
+    request = Request(card.rhythm, combining(card.combine), keep_without_p=not needed)
     with workers(jobs, scheduler):
-        [tally] = measure_cohort(_visits(card, entries), [plan], card.rhythm, Cache.default(cache))
+        [tally] = measure_cohort(_visits(card, entries), [plan], request, Cache.default(cache))
     measured = tally.cohort()
     warn(*measured.notes)
     rates = set(measured.records["sampling_rate"].dropna()) - set(card.sampling_rates)
@@ -92,8 +99,8 @@ def predict(
             f"The model was trained on ECGs at {listed(f'{r:g}' for r in card.sampling_rates)} Hz, "
             f"not {listed(f'{r:g}' for r in sorted(rates))} Hz. Some features depend on the rate."
         )
-    frame = measured.table if covariates is None else measured.table.merge(covariates, on="subject")
-    return _scored(model, frame, measured.excluded)
+    frame = measured.table if known is None else measured.table.merge(known, on="subject")
+    return scored(model, frame, measured.excluded, needed)
 
 
 def versions_of(plan: FeaturePlan) -> dict[str, str]:
@@ -149,6 +156,18 @@ def _plan(card: Card, extractors: Sequence[PathLike]) -> FeaturePlan:
     return plan
 
 
+def _p_features(card: Card) -> list[str]:
+    """Return the columns of which a subject needs one. A card of 0.1.0 does not list them."""
+    if card.p_features is not None:
+        return card.p_features
+    try:
+        plan = make_plan(card.features)
+    except InputError:  # a ready table, or a user's extractor that is not loaded
+        return []
+    measured = [name for name in card.inputs.columns if name not in card.inputs.covariates]
+    return list(filter(plan.measures_p, measured))
+
+
 def _covariates(card: Card, sheet: Cohort | None, has_bare_records: bool) -> pd.DataFrame | None:
     names = card.inputs.covariates
     if not names:
@@ -182,37 +201,3 @@ def _visits(card: Card, entries: list[Entry]) -> list[Entry]:
             "with a `visit` column, and give it with --cohort."
         )
     return [replace(e, visit=visit or e.visit) for e, visit in zip(entries, visits, strict=True)]
-
-
-def _scored(model: StoredModel, frame: pd.DataFrame, excluded: pd.DataFrame) -> pd.DataFrame:
-    """Score the subjects that have any of the model's features; count what each lacks."""
-    inputs = model.card.inputs
-    frame = frame.reindex(columns=["subject", *inputs.columns])
-    features = [name for name in inputs.used if name not in inputs.covariates]
-    missing = frame[inputs.used].isna().sum(axis=1)
-    empty = frame[features].isna().all(axis=1) & bool(features)
-    if empty.all():
-        raise InputError(
-            f"None of the model's features ({listed(features)}) is there: the leads or columns "
-            "differ from those that it was trained on."
-        )
-    reason = "It has none of the model's features."
-    lost = frame.loc[empty, ["subject"]].assign(record="", reason=reason)
-    excluded = stacked(excluded, lost)
-    frame, missing = frame[~empty], missing[~empty]
-    if missing.any():
-        absent = [name for name in inputs.used if frame[name].isna().any()]
-        warn(
-            f"{np.count_nonzero(missing)} of {len(frame)} subjects lack some of the model's "
-            f"{len(inputs.used)} columns ({listed(absent, 3)}), which were filled in from the "
-            "training data. The column missing_features counts them."
-        )
-    warn(*exclusion_notes(excluded))
-    probabilities = model.probabilities(frame)
-    scores = pd.concat([frame["subject"], probabilities], axis=1).assign(
-        predicted=np.asarray(model.pipeline.classes_)[probabilities.to_numpy().argmax(axis=1)],
-        missing_features=missing,
-    )
-    scores = scores.reset_index(drop=True)
-    scores.attrs = {"excluded": excluded.to_dict("records")}
-    return scores

@@ -115,6 +115,8 @@ def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> 
         visits=data.visits,
         sampling_rates=sorted({float(rate) for rate in analysed["sampling_rate"]}),
         simulated=data.simulated,
+        p_features=[name for name in data.required if name in frame],
+        combine=result.config.combine,
     )
     try:
         save(result.model, card, frame, folder)

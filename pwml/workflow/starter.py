@@ -3,17 +3,18 @@
 import json
 import os
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import pandas as pd
 
+from pwml.cohorts.people import OF_THE_RECORDING, describing_columns
 from pwml.cohorts.record import Failure, contained
 from pwml.cohorts.sources import open_sheet
 from pwml.errors import InputError, listed, warn
 from pwml.io.sheets.cohort import Cohort, Entry
 from pwml.io.sheets.subjects import merge_spellings, subject_table
 from pwml.io.sheets.table import require_column
+from pwml.validation.sample import positive_class
 from pwml.workflow.outputs import output_file
 
 MOST_CLASSES = 10
@@ -41,6 +42,11 @@ label: {label}
 
 # Extractors or feature sets: `pwml features` lists them.
 features: [{features}]
+# `excess` is beat-to-beat change beyond the noise. To add it:
+# features: [{features}, excess]
+
+# Also test whether the recordings' noise, or twins whose P wave never varies, do as well.
+controls: true
 
 model:
   kind: random_forest  # or stepwise_logistic, logistic, svm, gradient_boosting
@@ -66,8 +72,7 @@ def write_starter(sheet: Path, out: Path, label: str | None) -> str:
     """Write an experiment file for `sheet` to `out`, and return the label that it names."""
     folder = output_file(out)
     cohort = open_sheet(sheet)
-    reserved = {field.name for field in fields(Entry)} | {"simulated"}
-    free = [name for name in cohort.frame.columns if name not in reserved]
+    free = [name for name in cohort.frame.columns if name not in OF_THE_RECORDING]
     label = require_column(cohort.frame, label, sheet) if label else _guess_label(cohort, free)
     subjects, notes = subject_table(cohort.frame, cohort.path, label)
     warn(*cohort.notes, *notes)
@@ -83,9 +88,11 @@ def write_starter(sheet: Path, out: Path, label: str | None) -> str:
         cohort=_quoted(Path(os.path.relpath(cohort.path, out.absolute().parent)).as_posix()),
         label=_quoted(label),
         classes=listed((f"{_quoted(name)} ({n})" for name, n in counts.items()), MOST_CLASSES),
-        positive=_quoted(counts.index[-1]),
+        positive=_quoted(positive_class(subjects[label].dropna(), None) or counts.index[-1]),
         groups=f"groups: {_quoted(groups)}" if groups else "# groups: family",
-        covariates=", ".join(_quoted(name) for name in free if name not in (label, groups)),
+        covariates=", ".join(
+            map(_quoted, describing_columns(cohort.frame, subjects, [label, groups], []))
+        ),
         features=_feature_set(cohort),
         folds=min(10, max(2, counts.min())),
     )

@@ -10,7 +10,7 @@ import wfdb
 
 import pwml
 from pwml.cohorts.listing import complete, list_sheet
-from pwml.io.sheets.feature_table import read_feature_table
+from pwml.io.sheets.feature_table import feature_table, read_cells
 from pwml.simulation import simulate_cohort
 from pwml.workflow.experiment import load_experiment
 from tests.command import refusal, succeed
@@ -53,14 +53,14 @@ def test_two_spans_of_one_recording_share_a_fold_and_blank_groups_are_named(work
     pd.concat([sheet, twin]).to_csv("cohort.csv", index=False)
     config = load_experiment("demo", {"cohort": "cohort.csv", "groups": "family"}).config
     plan = pwml.features.make_plan(["shape"])
-    data = complete(list_sheet(config.cohort, config), config, plan, pwml._cache.Cache())
+    data = complete(list_sheet(config.cohort, config), plan, pwml._cache.Cache())
     assert data.groups.tolist() == [0, 1, 2, 0]
     assert any("no family" in note and "s003" in note for note in data.notes)
 
 
 def test_visits_in_a_table_are_never_averaged(tmp_path):
     (tmp_path / "t.csv").write_text("subject,Visit,y,x\nb,1,u,1\nb,2,u,101\na,2,v,7\n")
-    table, names, _ = read_feature_table(tmp_path / "t.csv", "y")
+    table, names, _ = feature_table(read_cells(tmp_path / "t.csv"), tmp_path, "y")
     assert names == ["x_1", "x_2"]
     np.testing.assert_array_equal(table[names], [[1, 101], [np.nan, 7]])
 

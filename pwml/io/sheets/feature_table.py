@@ -1,6 +1,6 @@
 """A ready table of features, in place of ECGs."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,27 +11,24 @@ from pwml.io.sheets.subjects import is_numeric, merge_spellings, subject_names, 
 from pwml.io.sheets.table import find_column, read_table, require_column, to_numbers
 
 
-def read_feature_table(
+def read_cells(path: Path) -> pd.DataFrame:
+    """Return a table of features as text."""
+    return read_table(path, key="subject", full_rows=True)
+
+
+def feature_table(
+    frame: pd.DataFrame,
     path: Path,
     label: str | None,
     groups: str | None = None,
     covariates: Sequence[str] = (),
-    *,
-    optional: Collection[str | None] = (),
+    combine: str = "median",
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """Return one row a subject, the names of its features, and notes.
+    """Return one row a subject from `read_cells`, the names of its features, and notes.
 
     Every numeric column is a feature, but for `subject`, the label, the groups and the covariates.
     As in a sheet, a `visit` column gives each visit its own columns.
-
-    Args:
-        optional: Of the label and the groups, those that the table may lack.
     """
-    frame = read_table(path, key="subject", full_rows=True)
-    label, groups = (
-        None if name and name in optional and not find_column(frame, name) else name
-        for name in (label, groups)
-    )
     table, notes = subject_table(frame, path, label, groups, covariates)
     notes = [*frame.attrs["notes"], *notes]
     taken = {require_column(frame, name, path) for name in table.columns}
@@ -59,10 +56,10 @@ def read_feature_table(
         visits, merges = merge_spellings(frame[visit])
         rows["visit"], notes = ("_" + visits).fillna(""), notes + merges
     if rows.duplicated().any():
-        notes.append("Some subjects have several rows, which are combined by the median.")
+        notes.append(f"Some subjects have several rows, which are combined by the {combine}.")
     if visit or len(table) < len(frame):
         parts = [
-            part.groupby(rows["subject"]).median().reindex(table["subject"]).add_suffix(suffix)
+            part.groupby(rows["subject"]).agg(combine).reindex(table["subject"]).add_suffix(suffix)
             for suffix, part in features.groupby(rows["visit"], sort=False)
         ]
         features = pd.concat(parts, axis=1)

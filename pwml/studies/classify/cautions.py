@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from pwml.reporting.cautions import Rival, limit_cautions, overlap_cautions, ranked_cautions
+from pwml.reporting.controls import recorder_rival
 from pwml.reporting.result import Result
 from pwml.reporting.verdicts import (
     ALPHA,
@@ -26,12 +28,17 @@ TOO_GOOD_AUC = 0.99
 
 def classify_cautions(result: Result[ClassifyConfig]) -> list[str]:
     """Return the cautions that apply, the gravest first."""
-    metrics = result.metrics
+    metrics, datasets = result.metrics, result.datasets
+    noise = recorder_rival(metrics.get("recording_only"), next(iter(datasets.values())))
+    doubts = " ".join(_baseline(metrics, ""))
     cautions = [
-        *_baseline(metrics, ""),
+        *[doubts] * (not beats_chance(metrics)),
+        *overlap_cautions(datasets),
+        *ranked_cautions(datasets, [*noise, *_covariates(metrics)]),
         *_external(metrics),
-        *_covariates(metrics),
-        *few_events(metrics["class_counts"], metrics["features"]),
+        *[doubts] * bool(doubts and beats_chance(metrics)),
+        *limit_cautions(datasets),
+        *few_events(metrics["class_counts"], metrics["features"], metrics["auc"]),
         *_unstable(result.tables.get("selection_frequency"), metrics),
     ]
     if metrics.get("separation"):
@@ -76,17 +83,19 @@ def _external(metrics: Mapping[str, Any]) -> Iterator[str]:
     if test["auc"] is None:
         yield "The external cohort has one class, so it has no AUC and confirms little."
         return
-    yield from _baseline(test, " on the external cohort")
+    if doubts := " ".join(_baseline(test, " on the external cohort")):
+        yield doubts
     yield from fall("AUC", metrics["auc"], test["auc"], "on the external cohort")
 
 
-def _covariates(metrics: Mapping[str, Any]) -> Iterator[str]:
+def _covariates(metrics: Mapping[str, Any]) -> Iterator[Rival]:
     alone = metrics.get("covariates_only")
     if alone and (alone["auc_gain_low"] or 0) <= 0:
         how = "as well or better" if alone["auc_gain"] <= 0 else "about as well"
-        yield (
+        yield Rival(
+            alone["auc"],
             f"The covariates alone do {how}, with an AUC of {estimate(alone)}. Adding the features "
-            f"changes the AUC by {estimate(alone, 'auc_gain')}, so they are not shown to help."
+            f"changes the AUC by {estimate(alone, 'auc_gain')}, so they are not shown to help.",
         )
 
 

@@ -95,8 +95,13 @@ def _by_class(importance: pd.DataFrame, data: Dataset) -> list[Block]:
         quartiles = rows[names].quantile([0.5, 0.25, 0.75]).to_numpy()
         for part, values in zip(("median", "q1", "q3"), quartiles, strict=True):
             frame = frame.assign(**{f"{part}_{name}": values})
+        frame[f"n_{name}"] = rows[names].count().to_numpy()
         if index < MOST_CLASSES_SHOWN:
             cells = ["{} ({} to {})".format(*map(number, row)) for row in quartiles.T]
+            counts = rows[names].count()
+            cells = [
+                c + f", n = {n:,}" * (n < len(rows)) for c, n in zip(cells, counts, strict=True)
+            ]
             shown[f"{name} (n = {len(rows):,})"] = cells
     caption = "Median (quartiles) of the most important features, by class."
     if classes.ngroups > MOST_CLASSES_SHOWN:
@@ -143,7 +148,9 @@ def _ranking(table: pd.DataFrame, selected: list[str]) -> Table:
 
 def _screen(table: pd.DataFrame) -> Table:
     ordered = table.sort_values("p", kind="stable", ignore_index=True)
-    shown = ordered.head(MOST_RANKED).rename(columns={"h": "H", "correlated_with": "twin of"})
+    shown = ordered.head(MOST_RANKED).rename(
+        columns={"h": "H", "correlated_with": "correlated with"}
+    )
     caption = (
         f"The Kruskal-Wallis screen kept {table['kept'].sum():,} of {len(table):,} features. Its "
         "p values are not corrected for their number."

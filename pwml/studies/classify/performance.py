@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pwml.reporting.controls import control_sentences
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.methods import model_phrase
 from pwml.reporting.plotting import (
@@ -44,6 +45,8 @@ PROTOCOLS = {
     "nested": "Cross-validated",
     "test": "External",
     "covariates_only": "Covariates only",
+    "recording_only": "Recording only",
+    "twin": "Steady twins",
     "as_published": "As published (optimistic)",
 }
 
@@ -63,6 +66,7 @@ def performance_section(result: Result[ClassifyConfig]) -> Section:
     shown = {"": [METRICS[name] for name in names]} | {
         PROTOCOLS[protocol]: [estimate(one, name) for name in names]
         for protocol, one in protocols.items()
+        if protocol not in ("recording_only", "twin")
     }
     caption = "Performance on held-out subjects, with 95% intervals."
     if metrics["positive"] is not None:
@@ -90,7 +94,7 @@ def external_section(result: Result[ClassifyConfig]) -> Section:
 
 
 def checks_section(result: Result[ClassifyConfig]) -> Section:
-    """Return the nested AUC beside the papers' protocol, the covariates and shuffled labels."""
+    """Return the nested AUC beside the papers' protocol, the baselines and shuffled labels."""
     metrics, protocols = result.metrics, _protocols(result.metrics)
     published = metrics["as_published"]
     if published["optimistic"]:
@@ -111,6 +115,7 @@ def checks_section(result: Result[ClassifyConfig]) -> Section:
             f"On the same folds, {model_phrase(alone['model'])} on the covariates alone has an AUC "
             f"of {estimate(alone)}. The features change it by {estimate(alone, 'auc_gain')}."
         )
+    blocks += control_sentences(metrics)
     protocols = {name: one for name, one in protocols.items() if one["auc"] is not None}
     shuffled = result.tables.get("permutations")
     if len(protocols) > 1:
@@ -134,7 +139,7 @@ def checks_section(result: Result[ClassifyConfig]) -> Section:
             f"the true labels' AUC: {p_phrase(metrics['permutation_p'])}, one-sided."
         )
         blocks.append(Figure("permutations", figure, caption))
-    return Section("Nested against as published", blocks)
+    return Section("What the AUC rests on", blocks)
 
 
 def _protocols(metrics: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pwml.cohorts.dataset import Dataset
 from pwml.models.kinds import kind_of
-from pwml.reporting.cautions import cohort_cautions, transfer_cautions
+from pwml.reporting.controls import measuring_sentences, rests_on
 from pwml.reporting.document import Report, Section
 from pwml.reporting.methods import (
     extractors_phrase,
@@ -38,12 +38,8 @@ def build(result: Result[ClassifyConfig]) -> Report:
     extractors = [] if config.table else [extractors_table({"": config.features})]
     return Report(
         title=result.config.name,
-        finding=_finding(result.metrics, data),
-        cautions=[
-            *classify_cautions(result),
-            *cohort_cautions(result.datasets),
-            *transfer_cautions(result.datasets),
-        ],
+        finding=_finding(result.metrics, data) + rests_on(result.metrics, data),
+        cautions=classify_cautions(result),
         sections=[
             subjects_section(result.datasets),
             performance_section(result),
@@ -84,9 +80,9 @@ def _methods(result: Result[ClassifyConfig], data: Dataset) -> str:
     else:
         sentences = [
             f"From each recording, pwml measured {extractors_phrase(config.features)} with the "
-            f"settings in the table below, which gave {features}; a subject's recordings were "
-            "combined by the median."
+            f"settings in the table below, which gave {features}."
         ]
+    sentences += measuring_sentences(config, result.datasets.values())
     if config.rhythm and not config.table:
         sentences.append(f"AF episodes were read from the annotator {quoted(config.rhythm)}.")
     if config.visits:

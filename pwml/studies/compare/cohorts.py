@@ -76,13 +76,13 @@ def shared_labels(
 def share(config: CompareConfig, measured: Mapping[tuple[str, str], Dataset]) -> Shared:
     """Return the cohorts cut to what they share. `measured` is keyed by cohort and feature set."""
     by_set = {
-        name: {cohort: measured[cohort, name] for cohort in config.cohorts}
+        name: {cohort: measured[cohort, name] for cohort in config.sources}
         for name in config.feature_sets
     }
     columns, dropped, notes = _shared_columns(by_set)
     by_cohort = {
         cohort: {name: replace(measured[cohort, name], features=columns[name]) for name in columns}
-        for cohort in config.cohorts
+        for cohort in config.sources
     }
     labels = {cohort: _labels(own.values()) for cohort, own in by_cohort.items()}
     spelling, label_notes = shared_labels(config, labels)
@@ -126,7 +126,18 @@ def all_features(by_set: Mapping[str, Dataset]) -> Dataset:
                 units[name] = data.units[feature]
     frame = pd.concat([first.frame.drop(columns=first.features), pd.DataFrame(columns)], axis=1)
     notes = list(dict.fromkeys(note for data in by_set.values() for note in data.notes))
-    return replace(first, frame=frame, features=list(columns), units=units, notes=notes)
+    losses = {name: what for data in by_set.values() for name, what in data.losses.items()}
+    required = [name for data in by_set.values() for name in data.required]
+    return replace(
+        first,
+        frame=frame,
+        features=list(columns),
+        units=units,
+        notes=notes,
+        losses=losses,
+        required=required,
+        twin=None,
+    )
 
 
 def _shared_columns(
@@ -195,7 +206,8 @@ def _same_subjects(
     lost = pd.DataFrame({"subject": list(reasons), "record": "", "reason": list(reasons.values())})
     untold = lost[~lost["subject"].isin(told["subject"])].astype(object)
     excluded = pd.concat([told, untold]).drop_duplicates(["subject", "record"], ignore_index=True)
-    records = next(iter(by_set.values())).records
+    records = pd.concat([one.records for one in by_set.values()], axis=1)
+    records = records.loc[:, ~records.columns.duplicated()]
     used = np.any([one.records["analysed"].to_numpy(bool) for one in by_set.values()], axis=0)
     records = records.assign(
         label=records["label"].map(lambda text: spelling.get(text, text)),

@@ -26,17 +26,23 @@ class CompareConfig(LearningConfig, LabelledConfig):
     """Each of the mappings may also be a list, whose entries then name themselves.
 
     Attributes:
+        cohorts, tables: Sheets of ECGs, and ready tables. A cohort with no `record` is a table.
+        feature_sets: Among tables alone they are optional, and may name columns.
         models: Several models, in place of `model`.
         spellings: For a class, what other cohorts call it. Case and spacing need no entry.
     """
 
     study: Literal["compare"] = "compare"
-    cohorts: dict[Name, Path] = Field(min_length=1)
-    feature_sets: dict[Name, Annotated[list[FeatureSpec], Field(min_length=1)]] = Field(
-        min_length=1
-    )
+    cohorts: dict[Name, Path] = {}
+    tables: dict[Name, Path] = {}
+    feature_sets: dict[Name, Annotated[list[FeatureSpec], Field(min_length=1)]] = {}
     models: dict[Name, Model] = Field(default_factory=dict)
     spellings: dict[Name, list[str]] = Field(default_factory=dict)
+
+    @property
+    def sources(self) -> dict[str, Path]:
+        """Every cohort's sheet or table, by name."""
+        return self.cohorts | self.tables
 
     @property
     def named_models(self) -> dict[str, ModelKind]:
@@ -44,7 +50,7 @@ class CompareConfig(LearningConfig, LabelledConfig):
         models = self.models or {kind_of(self.model).kind: self.model}
         return {name: kind_of(model) for name, model in models.items()}
 
-    @field_validator("cohorts", mode="before")
+    @field_validator("cohorts", "tables", mode="before")
     @classmethod
     def _name_cohorts(cls, value: Any) -> Any:
         if not isinstance(value, list) or not all(isinstance(v, str | Path) for v in value):
@@ -79,6 +85,10 @@ class CompareConfig(LearningConfig, LabelledConfig):
     def _one_way_to_name_models(self) -> Self:
         if self.models and "model" in self.model_fields_set:
             raise InputError("Give either model or models, not both.")
+        if not self.sources:
+            raise InputError("`cohorts` is required: name at least one sheet, or give `tables`.")
+        if both := [name for name in self.cohorts if name in self.tables]:
+            raise InputError(f"{both[0]!r} names both a cohort and a table. Rename one.")
         return self
 
     @model_serializer(mode="wrap")

@@ -5,6 +5,8 @@ from itertools import islice
 
 import pandas as pd
 
+from pwml.reporting.cautions import Rival
+from pwml.reporting.controls import recorder_rival, rests_on
 from pwml.reporting.result import Result
 from pwml.reporting.verdicts import (
     ALPHA,
@@ -17,6 +19,7 @@ from pwml.reporting.wording import counted, estimate, fixed, joined, quoted
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.cohorts import COVARIATES_ONLY
 from pwml.studies.compare.config import CompareConfig
+from pwml.studies.compare.controls import RECORDING_ONLY
 from pwml.studies.compare.names import headline_arms, named_arms, named_pairs
 
 # Our choices. An AUC of 0.64 is a shift of half a standard deviation.
@@ -47,7 +50,7 @@ def finding(result: Result[CompareConfig]) -> str:
     kind = "AUC across cohorts" if best["external"].all() else "cross-validated AUC"
     simulated = " on simulated data" * any(data.simulated for data in result.datasets.values())
     if count == 1:
-        return f"The {kind} of {name}{simulated} was {text}."
+        return f"The {kind} of {name}{simulated} was {text}.{_rests_on(result, best)}"
     pairs = named_pairs(result)
     leads = _leads(pairs[pairs["route"].isin(best["route"])], best["arm"].iloc[0])
     verdict = "it was not clearly ahead of " + ("the other" if count == 2 else "any other")
@@ -55,7 +58,37 @@ def finding(result: Result[CompareConfig]) -> str:
         verdict = "it was clearly ahead of " + ("the other" if count == 2 else "every other")
     elif leads.any():
         verdict = f"it was clearly ahead in {leads.sum()} of its {len(leads)} paired tests"
-    return f"Of {count} arms{simulated}, {name} had the highest {kind}, {text}; {verdict}."
+    return (
+        f"Of {count} arms{simulated}, {name} had the highest {kind}, {text}; {verdict}."
+        + _rests_on(result, best)
+    )
+
+
+def _rests_on(result: Result[CompareConfig], best: pd.DataFrame) -> str:
+    """Return what the leading arm rests on, in the test where it did best."""
+    if (gains := result.tables.get("control_differences")) is None:
+        return ""
+    row = best.loc[best["auc"].idxmax()]
+    arms = named_arms(result, controls=True).set_index(["train", "test", "feature_set", "model"])
+    keys = {"train": "train", "test": "test", "feature_set_a": "feature_set", "model_a": "model"}
+    own = gains[(gains[list(keys)] == row[list(keys.values())].to_numpy()).all(axis=1)]
+    metrics = dict(row)
+    for pair in own.to_dict("records"):
+        control = arms.loc[pair["train"], pair["test"], pair["feature_set_b"], pair["model_b"]]
+        gain = {f"auc_gain{end}": pair[f"difference{end}"] for end in ("", "_low", "_high")}
+        name = "recording_only" if pair["feature_set_b"] == RECORDING_ONLY else "twin"
+        metrics[name] = dict(control) | gain
+    return rests_on(metrics, result.datasets[row["test"]])
+
+
+def noise_rivals(result: Result[CompareConfig]) -> Iterator[Rival]:
+    """Yield a caution for the cohort whose recordings alone predict its labels best, if any do."""
+    arms = named_arms(result, controls=True)
+    alone = arms[(arms["feature_set"] == RECORDING_ONLY) & ~arms["external"]]
+    if len(alone):
+        row = alone.loc[alone["auc_low"].fillna(0).idxmax()]
+        where = f" in {quoted(row['test'])}" * (len(alone) > 1)
+        yield from recorder_rival(dict(row), result.datasets[row["test"]], where)
 
 
 def _where(row: pd.Series) -> str:
@@ -115,7 +148,7 @@ def compare_cautions(result: Result[CompareConfig]) -> Iterator[str]:
     )
     feature_set = best["feature_set"].iloc[0]
     candidates = metrics["features"][feature_set] + len(result.datasets[cohort].covariates)
-    for caution in few_events(sizes, candidates):
+    for caution in few_events(sizes, candidates, best["auc"].min()):
         yield f"In {quoted(cohort)}, for {quoted(feature_set)}: {caution}"
     if (dropped := result.tables.get("dropped_features")) is not None:
         sets = joined(map(quoted, dropped["feature_set"].unique()))

@@ -7,9 +7,10 @@ from pwml.reporting.result import Result
 from pwml.studies.compare.config import CompareConfig
 
 
-def named_arms(result: Result[CompareConfig]) -> pd.DataFrame:
+def named_arms(result: Result[CompareConfig], *, controls: bool = False) -> pd.DataFrame:
     """Return `arm_metrics` with each row's `arm` and `route` in words, and `external`."""
     arms = result.tables["arm_metrics"]
+    arms = arms if controls else arms[~arms["control"]]
     arms = arms.astype(dict.fromkeys(("auc", "auc_low", "auc_high"), float))
     sources = arms["train"].where(arms["protocol"] != "leave_cohort_out", "the others")
     external = arms["train"] != arms["test"]
@@ -20,7 +21,7 @@ def named_arms(result: Result[CompareConfig]) -> pd.DataFrame:
 
 
 def headline_arms(arms: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of the sternest protocol that was run, whatever their results."""
+    """Return the rows of the strictest test that was run, whatever their results."""
     for protocol in ("leave_cohort_out", "external"):
         if (arms["protocol"] == protocol).any():
             return arms[arms["protocol"] == protocol]

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from pwml.reporting.cautions import cohort_cautions, transfer_cautions
+from pwml.reporting.cautions import limit_cautions, overlap_cautions, ranked_cautions
+from pwml.reporting.controls import measuring_sentences
 from pwml.reporting.document import Block, Figure, Report, Section, Table
 from pwml.reporting.methods import (
     extractors_phrase,
@@ -20,7 +21,7 @@ from pwml.reporting.wording import counted, estimate, fixed, joined, p_value, qu
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.config import CompareConfig
 from pwml.studies.compare.figures import auc_forest, auc_heat_map, difference_forest
-from pwml.studies.compare.findings import compare_cautions, finding, notable_shifts
+from pwml.studies.compare.findings import compare_cautions, finding, noise_rivals, notable_shifts
 from pwml.studies.compare.names import headline_first, named_arms, named_pairs
 from pwml.studies.compare.pairs import BOOTSTRAP, CORRECTED_T, DELONG
 from pwml.studies.compare.shift import PROBE, PROBE_SUBJECTS, PROBE_VALIDATION
@@ -48,9 +49,10 @@ def build(result: Result[CompareConfig]) -> Report:
         title=result.config.name,
         finding=finding(result),
         cautions=[
+            *overlap_cautions(result.datasets),
+            *ranked_cautions(result.datasets, noise_rivals(result)),
             *compare_cautions(result),
-            *cohort_cautions(result.datasets),
-            *transfer_cautions(result.datasets),
+            *limit_cautions(result.datasets),
         ],
         sections=[
             subjects_section(result.datasets),
@@ -64,13 +66,13 @@ def build(result: Result[CompareConfig]) -> Report:
 
 
 def _arms_section(result: Result[CompareConfig]) -> Section:
-    every, metrics = named_arms(result), result.metrics
+    every, metrics = named_arms(result, controls=True), result.metrics
     arms = headline_first(every, every)
     shown = pd.DataFrame(
         {
             "trained → tested": arms["route"],
             "arm": arms["arm"],
-            "columns": arms["feature_set"].map(metrics["features"]),
+            "columns": arms["feature_set"].map(metrics["features"]).astype("Int64"),
             "subjects": arms["subjects"],
             "AUC": arms.apply(estimate, axis=1),
             "accuracy": arms.apply(estimate, axis=1, name="accuracy"),
@@ -82,6 +84,12 @@ def _arms_section(result: Result[CompareConfig]) -> Section:
         f"An arm is a feature set with a model, {task}. Within a cohort every arm has the same "
         "subjects and the same folds."
     )
+    if every["control"].any():
+        text += (
+            " Two kinds are controls: the recordings alone, without any P wave, and each set on "
+            "the steady twins, whose P wave never varies. tables/control_differences.csv has what "
+            "each arm adds to them."
+        )
     caption = "Every arm, with 95% intervals. The baseline always names the largest class."
     frame = result.tables["arm_metrics"].loc[arms.index]
     table = Table("arm_metrics", frame, caption, shown, MOST_ARM_ROWS)
@@ -194,6 +202,7 @@ def _methods(result: Result[CompareConfig]) -> str:
         f"tried with {joined(models, 20)}. A subject with no value in some feature set was left "
         "out of all."
     ]
+    sentences += measuring_sentences(config, result.datasets.values())
     if config.covariates:
         covariates = joined(config.covariates, 20)
         sentences.append(

@@ -10,8 +10,10 @@ Metrics:
 Tables:
     comparison: train, test, feature_set, model, auc, auc_low, auc_high. `train` = `test` is
         cross-validation; with one cohort left out, `train` joins the others' names with `+`.
-    arm_metrics: the same rows with `protocol`, `subjects` and every metric.
-    arm_differences: every two arms on the same subjects, with `p` and `p_holm`.
+        The controls are the feature sets `(recording only)` and `<set> (twin)`.
+    arm_metrics: the same rows with `protocol`, `control`, `subjects` and every metric.
+    arm_differences: every two arms on the same subjects, controls apart, with `p` and `p_holm`.
+    control_differences: each arm less each of its controls.
     predictions: the arm, then subject, label, repeat, fold, p_<class>.
     dropped_features, feature_shift, cohort_prediction: what the cohorts do not share.
 """
@@ -27,12 +29,9 @@ from typing import Any
 import pandas as pd
 
 from pwml._cache import Cache
-from pwml.cohorts.account import NothingLeft
 from pwml.cohorts.dataset import Dataset
-from pwml.cohorts.listing import list_sheet, told, with_features
-from pwml.cohorts.measure import measure_cohort
+from pwml.cohorts.listing import list_sheet, list_table, lists_records
 from pwml.errors import InputError, listed, warn
-from pwml.features.plan import make_plan
 from pwml.io.sheets.subjects import match_label
 from pwml.models.kinds.logistic import Logistic
 from pwml.reporting.result import Child, Result
@@ -41,13 +40,14 @@ from pwml.stats.roc import Codes
 from pwml.studies.compare.arms import Job, validate_across, validate_within
 from pwml.studies.compare.cohorts import (
     COVARIATES_ONLY,
-    Shared,
     all_features,
     pooled,
     share,
     shared_labels,
 )
 from pwml.studies.compare.config import CompareConfig
+from pwml.studies.compare.controls import RECORDING_ONLY, BySet, control_data, control_differences
+from pwml.studies.compare.feature_sets import FeatureSets
 from pwml.studies.compare.guards import guard
 from pwml.studies.compare.pairs import Arm, paired_differences
 from pwml.studies.compare.shift import cohort_prediction, feature_shift
@@ -62,27 +62,24 @@ COMPARISON_COLUMNS = ["train", "test", "feature_set", "model", "auc", "auc_low",
 
 def prepare(config: CompareConfig, base: Path) -> Prepared[CompareConfig]:
     """Check the study's inputs, and return its work."""
-    plans = {
-        name: make_plan(specs, base=base, files=config.extractors)
-        for name, specs in config.feature_sets.items()
+    listings = {
+        name: list_table(path, config, name)
+        if name in config.tables or not lists_records(path)
+        else list_sheet(path, config, name)
+        for name, path in config.sources.items()
     }
-    resolved = {name: plan.to_specs() for name, plan in plans.items()}
-    config = config.model_copy(update={"feature_sets": resolved})
-    listings = {name: list_sheet(path, config, name) for name, path in config.cohorts.items()}
+    sets = FeatureSets.of(config, listings.values(), base)
+    config = config.model_copy(update={"feature_sets": sets.specs})
     labels = {name: listing.labels for name, listing in listings.items()}
     notices = check(config, labels, {name: one.data.groups for name, one in listings.items()})
     warn(*notices)
 
     def compute(cache: Cache) -> Result[CompareConfig]:
-        data = {}
-        for cohort, listing in listings.items():
-            tallies = measure_cohort(listing.entries or [], [*plans.values()], config.rhythm, cache)
-            for name, tally in zip(plans, tallies, strict=True):
-                try:
-                    data[cohort, name] = told(with_features(listing, tally))
-                except NothingLeft as error:  # `run` drops such a set, and says so
-                    warn(f"For {name!r} in {cohort!r}: {error}")
-                    data[cohort, name] = listing.data
+        data = {
+            (cohort, name): one
+            for cohort, listing in listings.items()
+            for name, one in sets.datasets(listing, cache).items()
+        }
         result = run(config, data, cache)
         warn(*(note for note in result.notes if note not in notices))
         return result
@@ -111,16 +108,16 @@ def check(
     config: CompareConfig, labels: Mapping[str, pd.Series], groups: Mapping[str, Codes]
 ) -> list[str]:
     """Refuse a comparison that cannot be made; return what is adapted, and if it takes hours."""
-    for (a, sheet), (b, other) in combinations(config.cohorts.items(), 2):
+    for (a, sheet), (b, other) in combinations(config.sources.items(), 2):
         if sheet.resolve() == other.resolve():
             raise InputError(
                 f"The cohorts {a!r} and {b!r} are one sheet, so the same signal would be on both "
                 "sides. Keep one: a single cohort is compared by cross-validation."
             )
-        if f"{a}+{b}" in config.cohorts:
+        if f"{a}+{b}" in config.sources:
             raise InputError(f"'{a}+{b}' is the name of two cohorts pooled. Rename that cohort.")
     spelling, notices = shared_labels(config, labels)
-    common = {cohort: labels[cohort].map(spelling[cohort]) for cohort in config.cohorts}
+    common = {cohort: labels[cohort].map(spelling[cohort]) for cohort in config.sources}
     config = _with_positive(config, pd.concat(common.values()))
     for cohort, column in common.items():
         with _naming(cohort):
@@ -137,15 +134,18 @@ def run(
     shared = share(config, data)
     cohorts = {
         cohort: all_features({name: own[cohort] for name, own in shared.data.items()})
-        for cohort in config.cohorts
+        for cohort in config.sources
     }
     labels = pd.concat([one.frame[config.label] for one in cohorts.values()])
     settled = _with_positive(config, labels)
     splits, notes = _plan(settled, cohorts)
     notes += guard(settled, shared)
 
-    arms = [*_within(settled, shared, splits, cache), *_across(settled, shared, cache)]
-    tables = _arm_tables(arms)
+    arms, controls = (
+        [*_within(settled, data, splits, cache), *_across(settled, data, cache)] if data else []
+        for data in (shared.data, control_data(shared.data))
+    )
+    tables = _arm_tables(arms, controls)
     if len(shared.dropped):
         tables["dropped_features"] = shared.dropped
     metrics = _design(settled, cohorts, splits) | {
@@ -199,7 +199,9 @@ def _plan(
 
 def _recipes(config: CompareConfig, feature_set: str) -> dict[str, Recipe]:
     """Return the pipelines that a feature set is tried with, by the name of their model."""
-    if feature_set == COVARIATES_ONLY:
+    if feature_set == RECORDING_ONLY:
+        config = config.model_copy(update={"forced": []})
+    if feature_set in (COVARIATES_ONLY, RECORDING_ONLY):
         # A forest or a screen makes poor use of one or two columns, which would flatter the ECG.
         plain = replace(Recipe.of(config, Logistic()), selection=None, tuning=None)
         return {"logistic": plain}
@@ -207,11 +209,11 @@ def _recipes(config: CompareConfig, feature_set: str) -> dict[str, Recipe]:
 
 
 def _within(
-    config: CompareConfig, shared: Shared, splits: Mapping[str, list[Split]], cache: Cache
+    config: CompareConfig, by_set: BySet, splits: Mapping[str, list[Split]], cache: Cache
 ) -> Iterator[Arm]:
     kind = config.validation.kind
     for cohort, own_splits in splits.items():
-        for feature_set, cohorts in shared.data.items():
+        for feature_set, cohorts in by_set.items():
             for name, recipe in _recipes(config, feature_set).items():
                 job = Job(recipe, config.positive, cohorts[cohort])
                 label = f"{cohort}: {feature_set}, {name}"
@@ -220,13 +222,13 @@ def _within(
                 yield Arm(cohort, cohort, feature_set, name, kind, digest, scores)
 
 
-def _across(config: CompareConfig, shared: Shared, cache: Cache) -> Iterator[Arm]:
-    others = {one: [other for other in config.cohorts if other != one] for one in config.cohorts}
+def _across(config: CompareConfig, by_set: BySet, cache: Cache) -> Iterator[Arm]:
+    others = {one: [other for other in config.sources if other != one] for one in config.sources}
     routes = [("external", [one], rest) for one, rest in others.items() if rest]
     routes += [("leave_cohort_out", rest, [one]) for one, rest in others.items() if len(rest) > 1]
     names, jobs = [], []
     for protocol, sources, targets in routes:
-        for feature_set, cohorts in shared.data.items():
+        for feature_set, cohorts in by_set.items():
             train = pooled([cohorts[cohort] for cohort in sources])
             tests = [cohorts[cohort] for cohort in targets]
             for name, recipe in _recipes(config, feature_set).items():
@@ -238,10 +240,17 @@ def _across(config: CompareConfig, shared: Shared, cache: Cache) -> Iterator[Arm
             yield Arm(job.train.name, test.name, *arm, digest, scores)
 
 
-def _arm_tables(arms: list[Arm]) -> dict[str, pd.DataFrame]:
-    routes = list(dict.fromkeys((arm.train, arm.test) for arm in arms))
-    arms = sorted(arms, key=lambda arm: routes.index((arm.train, arm.test)))
-    rows = [arm.names | {"protocol": arm.protocol} | arm.scores.metrics for arm in arms]
+def _arm_tables(real: list[Arm], controls: list[Arm]) -> dict[str, pd.DataFrame]:
+    routes = list(dict.fromkeys((arm.train, arm.test) for arm in real))
+    names = {arm.feature_set for arm in controls}
+    arms = sorted(real + controls, key=lambda arm: routes.index((arm.train, arm.test)))
+    real = [arm for arm in arms if arm.feature_set not in names]
+    rows = [
+        arm.names
+        | {"protocol": arm.protocol, "control": arm.feature_set in names}
+        | arm.scores.metrics
+        for arm in arms
+    ]
     metrics = pd.DataFrame(rows).drop(columns="class_counts")
     predictions = pd.concat(
         {tuple(arm.names.values()): arm.scores.predictions for arm in arms},
@@ -250,9 +259,9 @@ def _arm_tables(arms: list[Arm]) -> dict[str, pd.DataFrame]:
     return {
         "comparison": metrics[COMPARISON_COLUMNS],
         "arm_metrics": metrics,
-        "arm_differences": paired_differences(arms),
+        "arm_differences": paired_differences(real),
         "predictions": predictions.droplevel(-1).reset_index(),
-    }
+    } | ({"control_differences": control_differences(real, controls)} if controls else {})
 
 
 def _design(

@@ -1,7 +1,6 @@
-"""Describes and tests each column between the classes.
+"""Tests each column between the classes.
 
-`labels` holds each row's class. `classes` gives their order: a difference is the later class
-minus the earlier.
+`classes` gives their order: a difference is the later class minus the earlier.
 """
 
 from itertools import combinations
@@ -9,65 +8,38 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from pwml.stats import anova, dunn, kruskal_wallis, pairwise, rank_sum, two_proportions
-from pwml.stats.proportions import chi_square
-from pwml.stats.samples import Floats, by_group, present
+from pwml.stats import adjust_p, anova, dunn, kruskal_wallis, pairwise, rank_sum, two_proportions
+from pwml.stats.describe import Labels, is_category
+from pwml.stats.proportions import exact_counts, has_small_counts
+from pwml.stats.roc import Codes
+from pwml.stats.samples import Floats, by_group
 from pwml.stats.shifts import SHIFT_COLUMNS, shift
+from pwml.stats.stratified import is_sparse, stratified_test
 from pwml.studies.differences.config import DifferencesConfig
+from pwml.studies.differences.units import Units
 
-Labels = NDArray[np.object_]
 FEWEST_A_CLASS = 2
-SMALL_EXPECTED_COUNT = 5  # Cochran's rule for the chi-squared approximation
-SUMMARY_COLUMNS = ["n", "median", "q1", "q3", "mean", "sd"]
+COUNT_TESTS = ("two-proportion z", "Fisher's exact", "chi-squared", "exact chi-squared")
+WITHIN_GROUPS = "stratified by group"
 _TEST_COLUMNS = ["feature", "n", "test", "statistic", "p", "effect", "effect_measure"]
 _PAIR_COLUMNS = ["feature", "group1", "group2", "statistic", "p", "p_bonferroni", "p_holm"]
 
 
-def is_category(column: pd.Series) -> bool:
-    """Return whether a column holds text, or only 0 and 1."""
-    return not pd.api.types.is_numeric_dtype(column) or set(column.dropna()) == {0, 1}
-
-
-def describe(values: Floats) -> dict[str, float]:
-    """Return the `SUMMARY_COLUMNS` of the values that are present."""
-    known = present(values)
-    if not known.size:
-        return dict.fromkeys(SUMMARY_COLUMNS, np.nan) | {"n": 0}
-    spread = known.std(ddof=1) if known.size > 1 else np.nan
-    summary = [known.size, *np.percentile(known, [50, 25, 75]), known.mean(), spread]
-    return dict(zip(SUMMARY_COLUMNS, summary, strict=True))
-
-
-def summarise(columns: pd.DataFrame, labels: Labels, classes: list[str]) -> pd.DataFrame:
-    """Return a row a column and class; for a category, a row a level with its `count`."""
-    rows: list[dict[str, Any]] = []
-    for name, column in columns.items():
-        levels = sorted(column.dropna().unique()) if is_category(column) else None
-        for label in classes:
-            own, row = column[labels == label], {"feature": name, "class": label}
-            if levels is None:
-                rows.append(row | describe(own.to_numpy(float)))
-            # Of two levels the later one says it all.
-            for level in (levels[1:] if len(levels) == 2 else levels) if levels else ():
-                counts = {"n": own.count(), "count": (own == level).sum()}
-                rows.append(row | counts | {"level": level if isinstance(level, str) else "1"})
-    return pd.DataFrame(rows, columns=["feature", "class", *SUMMARY_COLUMNS, "level", "count"])
-
-
 def compare_classes(
-    columns: pd.DataFrame, labels: Labels, classes: list[str], config: DifferencesConfig
+    names: list[str], units: Units, classes: list[str], config: DifferencesConfig
 ) -> pd.DataFrame:
     """Return one test a column, or in `note` the reason that there is none."""
-    rows = []
-    for name, column in columns.items():
+    rows, labels = [], units.labels
+    for name, column in units.frame[names].items():
         known = column.notna().to_numpy()
         sizes = [(labels[known] == label).sum() for label in classes]
         if min(sizes) < FEWEST_A_CLASS:
             test = {"note": f"Not tested: a class has fewer than {FEWEST_A_CLASS} values."}
         elif column.nunique() == 1:
             test = {"note": "Not tested: every subject has the same value."}
+        elif units.strata is not None:
+            test = _test_within(column[known], labels[known], units.strata[known], classes, config)
         elif is_category(column):
             test = _test_counts(pd.crosstab(labels[known], column[known].to_numpy()).loc[classes])
         else:
@@ -78,12 +50,12 @@ def compare_classes(
 
 
 def compare_pairs(
-    columns: pd.DataFrame, labels: Labels, classes: list[str], config: DifferencesConfig
+    names: list[str], units: Units, classes: list[str], config: DifferencesConfig
 ) -> pd.DataFrame:
     """Return a row a column and pair of classes, corrected over that column's pairs."""
-    order = np.argsort(pd.Index(classes).get_indexer(labels), kind="stable")
-    labels, tables = labels[order], []
-    for name, column in columns.items():
+    order = np.argsort(pd.Index(classes).get_indexer(units.labels), kind="stable")
+    labels, tables = units.labels[order], []
+    for name, column in units.frame[names].items():
         values = column.to_numpy(float)[order]
         if config.test == "anova":
             table = pairwise(values, labels, config.pair_test or "welch")
@@ -91,6 +63,9 @@ def compare_pairs(
             table = dunn(values, labels).rename(columns={"z": "statistic"})
             samples = combinations(by_group(values, labels).values(), 2)
             table[SHIFT_COLUMNS] = [shift(later, first) for first, later in samples]
+        known = column.notna().to_numpy()
+        if units.strata is not None or is_sparse(column[known], units.labels[known]):
+            table = _retested_pairs(table, column, units, config)
         tables.append(table.assign(feature=name))
     return pd.concat(tables, ignore_index=True)[[*_PAIR_COLUMNS, *SHIFT_COLUMNS]]
 
@@ -106,7 +81,11 @@ def _test_values(
     else:
         name, measure, test = "Kruskal-Wallis", "epsilon squared", kruskal_wallis(values, labels)
     row = {"test": name, "effect_measure": measure, **test._asdict()}
-    if np.isnan(test.p):
+    known = ~np.isnan(values)
+    if is_sparse(values[known], labels[known]):
+        scores = _scores(pd.Series(values[known]), np.zeros(known.sum(), int), config)
+        row |= {"test": f"exact {name}", "p": stratified_test(scores, labels[known], exact=True).p}
+    elif np.isnan(test.p):
         row["note"] = "Not tested: it does not vary within any class."
     if len(classes) == 2 and config.test == "anova":
         in_order = np.concatenate(samples), np.repeat([0, 1], [len(sample) for sample in samples])
@@ -119,16 +98,52 @@ def _test_values(
 def _test_counts(table: pd.DataFrame) -> dict[str, Any]:
     """Test a table of classes x levels."""
     counts = table.to_numpy()
-    totals = counts.sum(axis=1)
-    row: dict[str, Any]
-    if counts.shape == (2, 2):
-        test = two_proportions(counts[1, 1], totals[1], counts[0, 1], totals[0])
-        row = {"test": "two-proportion z", "statistic": test.z, "p": test.p}
-        row |= {"effect": test.difference, "effect_measure": "difference in share"}
-        row |= {"shift": test.difference, "shift_low": test.low, "shift_high": test.high}
-    else:
-        row = {"test": "chi-squared", "effect_measure": "Cramér's V"}
-        row |= chi_square(counts)._asdict()
-    if totals.min() * counts.sum(axis=0).min() / totals.sum() < SMALL_EXPECTED_COUNT:
-        row["note"] = f"An expected count is below {SMALL_EXPECTED_COUNT}: p is approximate."
+    small, overall = has_small_counts(counts), exact_counts(counts)
+    if counts.shape != (2, 2):
+        return {"test": COUNT_TESTS[2 + small], "effect_measure": "Cramér's V", **overall._asdict()}
+    test = two_proportions(counts[1, 1], counts[1].sum(), counts[0, 1], counts[0].sum())
+    row = {"test": COUNT_TESTS[small], "statistic": test.z, "p": overall.p if small else test.p}
+    row |= {"effect": test.difference, "effect_measure": "difference in share"}
+    # Wald's interval does not hold for small counts.
+    bounds = [np.nan, np.nan] if small else [test.low, test.high]
+    return row | dict(zip(SHIFT_COLUMNS, [test.difference, *bounds], strict=True))
+
+
+def _scores(column: pd.Series, strata: Codes, config: DifferencesConfig) -> Floats:
+    """Return rows x scores: a category's levels, or values about their stratum's mean, ranked."""
+    if is_category(column):
+        return np.asarray(pd.get_dummies(column), float)
+    aligned = column - column.groupby(strata).transform("mean")
+    return np.asarray(aligned if config.test == "anova" else aligned.rank(), float)[:, None]
+
+
+def _test_within(
+    column: pd.Series, labels: Labels, strata: Codes, classes: list[str], config: DifferencesConfig
+) -> dict[str, Any]:
+    """Test within strata. The shift weights their differences as Mantel and Haenszel do."""
+    thin = is_category(column) and has_small_counts(pd.crosstab(labels, column.to_numpy()))
+    exact = thin or is_sparse(column, labels)
+    test = stratified_test(_scores(column, strata, config), labels, strata, exact=exact)
+    row: dict[str, Any] = {"test": WITHIN_GROUPS, **test._asdict()}
+    if np.isnan(test.p):
+        row["note"] = "Not tested: it does not vary where the classes can be compared."
+    elif len(classes) == 2 and pd.api.types.is_numeric_dtype(column):
+        later = pd.Series(labels == classes[1], column.index, float)
+        later -= later.groupby(strata).transform("mean")
+        row["shift"] = (later * column).sum() / (later**2).sum()
     return row
+
+
+def _retested_pairs(
+    table: pd.DataFrame, column: pd.Series, units: Units, config: DifferencesConfig
+) -> pd.DataFrame:
+    """Return pairs with the test that allows for strata and rare values, and no intervals."""
+    strata = np.zeros(len(column), np.int64) if units.strata is None else units.strata
+    tests = []
+    for pair in table[["group1", "group2"]].to_numpy().tolist():
+        rows = column.notna().to_numpy() & np.isin(units.labels, pair)
+        tests.append(_test_within(column[rows], units.labels[rows], strata[rows], pair, config))
+    found = pd.DataFrame(tests, columns=["statistic", "p", *SHIFT_COLUMNS], dtype=float)
+    found["statistic"] = np.sign(found["shift"]) * np.sqrt(found["statistic"])
+    corrected = {f"p_{how}": adjust_p(found["p"], how) for how in ("bonferroni", "holm")}
+    return table.assign(**found, **corrected)

@@ -21,9 +21,10 @@ from pwml.reporting.result import Result
 from pwml.reporting.subjects import class_names
 from pwml.reporting.wording import p_phrase, quoted
 from pwml.stats.samples import present
+from pwml.studies.differences.classes import COUNT_TESTS
 from pwml.studies.differences.config import DifferencesConfig
 from pwml.studies.differences.tables import with_unit
-from pwml.studies.differences.work import people
+from pwml.studies.differences.units import merged, units_of
 
 MOST_PANELS = 6
 MOST_POINTS = 150
@@ -34,9 +35,9 @@ _ODDS_LIMITS = (1e-3, 1e3)
 def class_boxes(result: Result[DifferencesConfig]) -> list[Figure]:
     """Return box plots by class of the features with the smallest p."""
     data, tests = next(iter(result.datasets.values())), result.tables["differences"]
-    frame, order = people(data), class_names(data)
+    frame, order = units_of(data).frame, class_names(data)
     classes = result.metrics["classes"][:MOST_CLASSES_DRAWN]
-    tests = tests[tests["p"].notna() & ~tests["test"].isin(["two-proportion z", "chi-squared"])]
+    tests = tests[tests["p"].notna() & ~tests["test"].isin(COUNT_TESTS)]
     tests = tests.head(MOST_PANELS)
     if tests.empty:
         return []
@@ -60,7 +61,8 @@ def class_boxes(result: Result[DifferencesConfig]) -> list[Figure]:
 
 def visit_boxes(result: Result[DifferencesConfig]) -> list[Figure]:
     """Return box plots by visit of the measures with the smallest p, each subject as a line."""
-    frame = people(next(iter(result.datasets.values())))
+    data = next(iter(result.datasets.values()))
+    frame = merged(data.frame, data.groups)
     tests = result.tables["paired"].dropna(subset="p").head(MOST_PANELS)
     if tests.empty:
         return []

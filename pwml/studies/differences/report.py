@@ -6,15 +6,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pwml.reporting.cautions import cohort_cautions
+from pwml.reporting.cautions import Rival, limit_cautions, ranked_cautions
+from pwml.reporting.controls import TWINS, measuring_sentences, noise_caution
 from pwml.reporting.document import Block, Report, Section
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import subjects_section, waves_section
-from pwml.reporting.verdicts import EVENTS_A_FEATURE
 from pwml.reporting.wording import counted, joined, number, p_phrase, quoted
 from pwml.stats import kruskal_wallis, rank_sum, signed_rank
 from pwml.stats.shifts import SHIFT_COLUMNS
 from pwml.studies.differences import tables as shown
+from pwml.studies.differences.classes import COUNT_TESTS
 from pwml.studies.differences.config import DifferencesConfig
 from pwml.studies.differences.figures import class_boxes, odds_ratios, visit_boxes
 
@@ -29,6 +30,7 @@ _PAIR_TESTS = {
     "pooled": "a t test with the variance pooled over all classes",
     "rank_sum": "the rank-sum test",
 }
+EVENTS_A_FEATURE = 10  # Peduzzi et al., J Clin Epidemiol 49:1373, 1996
 
 
 def build(result: Result[DifferencesConfig]) -> Report:
@@ -56,8 +58,12 @@ def build(result: Result[DifferencesConfig]) -> Report:
         waves_section(data),
         Section("Methods", [" ".join(_methods(result, config))]),
     ]
-    cautions = [*_cautions(result, config), *cohort_cautions(result.datasets)]
-    return Report(config.name, _finding(result, config), cautions, sections)
+    cautions = [
+        *ranked_cautions(result.datasets, _rivals(result)),
+        *_cautions(result, config),
+        *limit_cautions(result.datasets),
+    ]
+    return Report(config.name, _finding(result, config) + _rests_on(result), cautions, sections)
 
 
 def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> str:
@@ -110,10 +116,10 @@ def _size(result: Result[DifferencesConfig], best: pd.Series, family: str) -> st
     else:
         sides, word = classes, "in"
     values = estimate[SHIFT_COLUMNS].to_numpy(float)
-    if best.get("test") == "chi-squared" or values[0] == 0:
+    if best.get("test") in COUNT_TESTS[2:] or not abs(values[0]) > 0:
         return " ("
     unit = shown.unit_text(data.units.get(column))
-    if best.get("test") == "two-proportion z":
+    if best.get("test") in COUNT_TESTS[:2]:
         values, unit = 100 * values, " %"
     unit = " percentage points" if unit == " %" else unit
     if values[0] < 0:
@@ -125,13 +131,36 @@ def _size(result: Result[DifferencesConfig], best: pd.Series, family: str) -> st
     )
 
 
+def _rests_on(result: Result[DifferencesConfig]) -> str:
+    metrics = result.metrics
+    found = metrics.get("significant", 0) + metrics.get("paired_significant", 0)
+    if not found or "twin" not in metrics:
+        return ""
+    if not (steady := metrics["twin"]["significant"]):
+        return f" No such difference is found in {TWINS}, which points to beat-to-beat change."
+    return (
+        f" Of these differences, {steady:,} of {found:,} {'is' if steady == 1 else 'are'} found in "
+        f"{TWINS}, too, and so not shown to rest on beat-to-beat change."
+    )
+
+
+def _rivals(result: Result[DifferencesConfig]) -> Iterator[Rival]:
+    if result.metrics.get("recording_only", {}).get("significant"):
+        uneven = result.tables["recorder"].head(result.metrics["recording_only"]["significant"])
+        evidence = (
+            f"The recordings' noise or the recorder differs between {uneven['between'].iloc[0]} "
+            f"(corrected {p_phrase(uneven['p_corrected'].iloc[0])})"
+        )
+        yield Rival(1, noise_caution(evidence, uneven["feature"]))
+
+
 def _cautions(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:
     metrics, tables = result.metrics, result.tables
     if not metrics["independent"]:
         yield (
-            "The subjects are not independent: some share a group or a signal, and a group spans "
-            "classes, so they could not be merged. The tests treat each subject as a different "
-            "person, and their p values may be too small."
+            "The subjects are not independent, and some groups span classes. Those groups were "
+            "compared within themselves, so the differences in the table have no intervals. Check "
+            "that their labels are right."
         )
     for prefix, what in (("", "between classes"), ("paired_", "between visits")):
         tested = metrics.get(f"{prefix}tested")
@@ -183,7 +212,9 @@ def _of_the_models(models: pd.DataFrame) -> Iterator[str]:
             f"Few events: the adjusted models have about {typical:.1f} subjects of the rarer class "
             f"a term, where {EVENTS_A_FEATURE} are advised. Their odds ratios are unstable."
         )
-    if separated := list(models.loc[models["method"] == "Firth", "feature"]):
+    if separated := list(
+        models.loc[models["method"].astype(str).str.startswith("Firth"), "feature"]
+    ):
         yield (
             f"Separation: with the confounders, {joined(separated, 4)} can divide the classes "
             "perfectly. Those odds ratios are Firth's, and their Wald p is only a rough guide."
@@ -208,8 +239,9 @@ def _methods(result: Result[DifferencesConfig], config: DifferencesConfig) -> It
         names = [spec if isinstance(spec, str) else next(iter(spec)) for spec in config.features]
         yield (
             f"Features came from {joined(dict.fromkeys(names))}, with the settings in "
-            "experiment.yaml; a subject's recordings were combined by the median."
+            "experiment.yaml."
         )
+    yield from measuring_sentences(config, result.datasets.values())
     if metrics["analysed_rows"] < metrics["subjects"]:
         yield "Subjects that share a group or a signal were combined by the median."
     if "differences" in tables:
@@ -239,6 +271,14 @@ def _methods(result: Result[DifferencesConfig], config: DifferencesConfig) -> It
 
 
 def _class_methods(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:
+    if not result.metrics["independent"]:
+        yield (
+            f"The classes of {quoted(config.label)} were compared by a Cochran-Mantel-Haenszel "
+            f"test of {'values' if config.test == 'anova' else 'aligned ranks'}, with each group "
+            "that spans classes as a stratum and all other groups as one more. Differences are "
+            "weighted means over the strata, and odds ratios have cluster-robust intervals."
+        )
+        return
     many = len(result.metrics["classes"]) > 2
     if config.test == "anova":
         test, pairs = "one-way ANOVA", _PAIR_TESTS[config.pair_test or "welch"]
@@ -251,5 +291,7 @@ def _class_methods(result: Result[DifferencesConfig], config: DifferencesConfig)
     tests = pd.concat(
         result.tables[name] for name in {"differences", "baseline"} & {*result.tables}
     )
-    if counts := sorted({"two-proportion z", "chi-squared"} & set(tests["test"])):
+    if counts := [name for name in COUNT_TESTS if name in set(tests["test"])]:
         yield f"Categories were compared by the {' or '.join(counts)} test."
+    if tests["test"].isin(["exact rank-sum", "exact Kruskal-Wallis", "exact ANOVA"]).any():
+        yield "Where nearly all subjects had one value, p came from shuffling the classes."

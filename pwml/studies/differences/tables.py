@@ -1,20 +1,18 @@
 """The tables of a study of differences, as the reader sees them."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
+from pwml.reporting.characteristics import summary_cells
 from pwml.reporting.document import MOST_ROWS, Table
 from pwml.reporting.result import Result
-from pwml.reporting.wording import MISSING, fixed, interval, p_value, percent, quoted
+from pwml.reporting.wording import MISSING, fixed, interval, p_value, quoted, ranged
 from pwml.studies.differences.config import DifferencesConfig
 
 MOST_CLASS_COLUMNS = 4
 MOST_BASELINE_ROWS = 60
-_PLAIN_WIDTHS = (1e-5, 1e3)
-_P_HEADERS = ["p", "Corrected p"]
 
 
 def unit_text(unit: str | None) -> str:
@@ -32,7 +30,7 @@ def differences(result: Result[DifferencesConfig]) -> Table:
     """Return each feature's values by class and its test, the clearest first."""
     frame, classes = result.tables["differences"], _classes(result)
     two = len(result.metrics["classes"]) == 2
-    cells = _cells(result.tables["summary"])
+    cells = summary_cells(result.tables["summary"], result.metrics["class_counts"])
     rows = [
         [
             with_unit(result, row["feature"]),
@@ -46,9 +44,17 @@ def differences(result: Result[DifferencesConfig]) -> Table:
         ]
         for row in _records(frame)
     ]
-    header = ["Feature", *_class_headers(result), *["Difference"] * two, "Effect", *_P_HEADERS]
+    header = [
+        "Feature",
+        *_class_headers(result),
+        *["Difference"] * two,
+        "Effect",
+        *_p_headers(frame),
+    ]
     measures = " or ".join(frame["effect_measure"].dropna().unique())
-    caption = f"Median (quartiles), or count (share). The effect is {measures}."
+    caption = "Median (quartiles), or count (share)." + f" The effect is {measures}." * bool(
+        measures
+    )
     if two:
         caption += (
             f" Differences are {quoted(classes[1])} minus {quoted(classes[0])} (95% interval)."
@@ -67,7 +73,7 @@ def baseline(result: Result[DifferencesConfig]) -> Table:
             *(by_class[label] for label in _classes(result)),
             "" if place else p_value(p.get(name)),
         ]
-        for name, levels in _cells(summary).items()
+        for name, levels in summary_cells(summary, result.metrics["class_counts"]).items()
         for place, (level, by_class) in enumerate(levels.items())
     ]
     frame = _frame(rows, ["Covariate", *_class_headers(result), "p"])
@@ -111,7 +117,7 @@ def paired(result: Result[DifferencesConfig]) -> Table:
             with_unit(result, row["feature"], f"_{visits[0]}")
             + (f" at {row['visit2']}" if len(visits) > 2 else ""),
             row["n"],
-            *(_ranged(row[f"median_{at}"], row[f"q1_{at}"], row[f"q3_{at}"]) for at in (1, 2)),
+            *(ranged(row[f"median_{at}"], row[f"q1_{at}"], row[f"q3_{at}"]) for at in (1, 2)),
             _shift(row),
             fixed(row["effect"]),
             *_p_cells(row),
@@ -119,7 +125,7 @@ def paired(result: Result[DifferencesConfig]) -> Table:
         for row in _records(frame)
     ]
     later = visits[1] if len(visits) == 2 else "Later visit"
-    header = ["Measure", "n", visits[0], later, "Change", "Effect", *_P_HEADERS]
+    header = ["Measure", "n", visits[0], later, "Change", "Effect", *_p_headers(frame)]
     caption = (
         "Median (quartiles) of the subjects seen at both visits, and the change (95% interval). "
         "The effect is rank-biserial r."
@@ -141,7 +147,7 @@ def hotelling(result: Result[DifferencesConfig]) -> Table:
         for row in _records(frame)
     ]
     caption = " ".join(["Hotelling's T², with p by permutation.", *frame["note"].dropna().unique()])
-    header = ["Features", "Between", "n", "T²", *_P_HEADERS]
+    header = ["Features", "Between", "n", "T²", *_p_headers(frame)]
     return Table("hotelling", frame, caption, _frame(rows, header), most_rows=12)
 
 
@@ -163,7 +169,7 @@ def logistic(result: Result[DifferencesConfig]) -> Table:
         "1 in a feature of 0 and 1. Each row is a model of its own."
     )
     caption = " ".join([caption, *frame["note"].dropna().unique()])
-    header = ["Feature", "n", "Rise", "Odds ratio", *_P_HEADERS]
+    header = ["Feature", "n", "Rise", "Odds ratio", *_p_headers(frame)]
     return Table("logistic", frame, caption, _frame(rows, header))
 
 
@@ -185,30 +191,14 @@ def _class_headers(result: Result[DifferencesConfig]) -> list[str]:
     return [f"{name} (n = {result.metrics['class_counts'][name]:,})" for name in _classes(result)]
 
 
-def _cells(summary: pd.DataFrame) -> dict[str, dict[str, dict[str, str]]]:
-    """Return a summary's text by column, level (empty for a number) and class."""
-    cells: dict[str, dict[str, dict[str, str]]] = {}
-    for row in summary.to_dict("records"):
-        if pd.isna(row["level"]):
-            level, text = "", _ranged(row["median"], row["q1"], row["q3"])
-        else:
-            share = percent(row["count"] / row["n"]) if row["n"] else MISSING
-            level, text = row["level"], f"{int(row['count']):,} ({share})"
-        cells.setdefault(row["feature"], {}).setdefault(level, {})[row["class"]] = text
-    return cells
-
-
-def _ranged(value: float, low: float, high: float) -> str:
-    """Return `0.9981 (0.9975 to 0.9990)`: with the decimals that show the width to two digits."""
-    width = high - low
-    if not _PLAIN_WIDTHS[0] <= width < _PLAIN_WIDTHS[1]:
-        return interval(value, low, high, None)
-    return interval(value, low, high, max(1 - math.floor(math.log10(width)), 0))
-
-
 def _shift(row: dict[Any, Any]) -> str:
-    return _ranged(row["shift"], row["shift_low"], row["shift_high"])
+    return ranged(row["shift"], row["shift_low"], row["shift_high"])
 
 
 def _p_cells(row: dict[Any, Any]) -> list[str]:
-    return [p_value(row["p"]), p_value(row["p_corrected"])]
+    twins = ["also differ" * row["in_twins"]] if "in_twins" in row else []
+    return [p_value(row["p"]), p_value(row["p_corrected"]), *twins]
+
+
+def _p_headers(frame: pd.DataFrame) -> list[str]:
+    return ["p", "Corrected p", *["Steady twins"] * ("in_twins" in frame)]

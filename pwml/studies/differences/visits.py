@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binomtest
 
 from pwml.errors import InputError, listed, unknown_name
 from pwml.stats import hotelling, signed_rank
+from pwml.stats.describe import Labels, describe
 from pwml.stats.multivariate import Hotelling
 from pwml.stats.shifts import SHIFT_COLUMNS, paired_shift
-from pwml.studies.differences.classes import Labels, describe
 from pwml.studies.differences.config import DifferencesConfig
 
 MOST_SETS = 1000
@@ -51,6 +52,9 @@ def compare_visits(columns: pd.DataFrame, visits: list[str]) -> pd.DataFrame:
                 summary = describe(values)
                 row |= {f"{key}_{number}": summary[key] for key in ("median", "q1", "q3")}
             test = signed_rank(later, first)
+            changes = (later - first)[later != first]
+            if len(set(np.abs(changes))) == 1:  # as in a feature of 0 and 1: McNemar's exact test
+                test = test._replace(p=binomtest(int((changes > 0).sum()), len(changes)).pvalue)
             row |= test._asdict()
             row |= zip(SHIFT_COLUMNS, paired_shift(later, first), strict=True)
             why = "it never changes" if len(both) else "no subject has it at both visits"
@@ -60,7 +64,7 @@ def compare_visits(columns: pd.DataFrame, visits: list[str]) -> pd.DataFrame:
 
 def compare_sets(
     columns: pd.DataFrame,
-    labels: Labels,
+    labels: Labels | None,
     classes: list[str],
     visits: list[str],
     config: DifferencesConfig,
@@ -69,6 +73,9 @@ def compare_sets(
 
     A set of measures (`adi_V1`) is tested between visits, and a set of columns (`adi_V1_pre`)
     between each two classes. With visits and no set asked for, all measures are one set.
+
+    Args:
+        labels: None if groups span classes, which the test between classes cannot allow for.
     """
     measures, notes = measures_at(visits, list(columns)), []
     sets = [list(dict.fromkeys(names)) for names in config.sets]
@@ -96,6 +103,9 @@ def compare_sets(
             continue
         if absent := [name for name in names if name not in columns]:
             raise unknown_name("feature in `sets`", absent[0], [*measures, *columns])
+        if labels is None:
+            notes.append(f"The set {listed(names)} was not tested, because groups span classes.")
+            continue
         for one, other in combinations(classes, 2):
             samples = (columns.loc[labels == label, names] for label in (other, one))
             tests.append((names, "classes", one, other, hotelling(*samples, **options)))

@@ -6,6 +6,7 @@ Tables, each present where it applies:
     paired: Each measure between visits.
     hotelling: Sets of features.
     logistic: Each feature, adjusted for the confounders.
+    recorder: As `differences`, of what the recordings are like.
     baseline, baseline_summary: As the first two, of the covariates and confounders.
 
 `p_corrected` is corrected over the rows of its own table.
@@ -23,14 +24,12 @@ from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError, listed
 from pwml.reporting.result import Result
 from pwml.stats import adjust_p
-from pwml.studies.differences.classes import (
-    FEWEST_A_CLASS,
-    compare_classes,
-    compare_pairs,
-    summarise,
-)
+from pwml.stats.describe import summarise
+from pwml.studies.differences.classes import FEWEST_A_CLASS, compare_classes, compare_pairs
 from pwml.studies.differences.config import DifferencesConfig
+from pwml.studies.differences.controls import add_controls
 from pwml.studies.differences.logistic import adjusted_models, match_confounders
+from pwml.studies.differences.units import merged, unit_numbers, units_of
 from pwml.studies.differences.visits import compare_sets, compare_visits, visits_of
 from pwml.studies.one_cohort import prepare_cohort
 from pwml.studies.study import Prepared
@@ -50,15 +49,14 @@ def check(
 ) -> list[str]:
     """Refuse classes that cannot be compared. There is nothing to adapt, so no notice."""
     positive_class(labels, config.positive)
-    merged = _mergeable(labels, groups)
-    counts = (labels.groupby(groups).first() if merged else labels).value_counts()
+    counts = labels.groupby(unit_numbers(labels, np.asarray(groups))).first().value_counts()
     if len(counts) < 2 and not config.visits:
         raise InputError(
             f"{config.label!r} has only one class, {listed(counts.index)}. Choose another `label`, "
             "or compare visits alone with `visits: [pre, post]`."
         )
     if counts.min() < FEWEST_A_CLASS:
-        what = "independent groups of subjects" if merged else "subjects"
+        what = "independent groups of subjects" if counts.sum() < len(labels) else "subjects"
         small = listed(f"{name!r} has {n}" for name, n in counts[counts < FEWEST_A_CLASS].items())
         raise InputError(
             f"Too few {what}: each class of {config.label!r} needs at least {FEWEST_A_CLASS}, and "
@@ -67,26 +65,11 @@ def check(
     return []
 
 
-def people(data: Dataset) -> pd.DataFrame:
-    """Return the rows that are tested: one a group where no group spans classes, else a subject."""
-    frame = data.frame.replace([np.inf, -np.inf], np.nan)
-    if not _mergeable(frame[data.label], data.groups):
-        return frame
-    grouped = frame.groupby(data.groups, sort=False)
-    merged = grouped.first()
-    numeric = list(frame.select_dtypes("number"))
-    merged[numeric] = grouped[numeric].median()
-    for name in numeric:  # a 0 and a 1 of one person are no category of their own
-        if frame[name].dropna().isin([0, 1]).all():
-            merged[name] = merged[name].where(merged[name].isin([0, 1]))
-    return merged.reset_index(drop=True)
-
-
 def run(config: DifferencesConfig, data: Dataset) -> Result[DifferencesConfig]:
     """Test every feature between the classes and between the visits."""
     check(config, data.frame[data.label], data.groups, len(data.features))
-    frame, notes = people(data), []
-    labels = frame[data.label].to_numpy(object)
+    units, notes = units_of(data), []
+    frame, labels = units.frame, units.labels
     positive = positive_class(data.frame[data.label], config.positive)
     classes = sorted(set(labels), key=lambda name: (name == positive, name))
 
@@ -101,14 +84,14 @@ def run(config: DifferencesConfig, data: Dataset) -> Result[DifferencesConfig]:
 
     tables = {"summary": summarise(features, labels, classes)}
     if len(classes) > 1:
-        tables["differences"] = compare_classes(features, labels, classes, config)
+        tables["differences"] = compare_classes(list(features), units, classes, config)
         tables["differences"].insert(1, "unit", features.columns.map(data.units.get))
         tested = tables["differences"].dropna(subset="p")["feature"]
         if len(classes) > 2 and len(tested):
-            tables["pairs"] = compare_pairs(features[tested], labels, classes, config)
+            tables["pairs"] = compare_pairs(list(tested), units, classes, config)
             tables["pair_counts"] = _pair_counts(tables["pairs"], classes, config.alpha)
         if confounders and positive is not None:
-            tables["logistic"] = adjusted_models(frame, labels == positive, adjustments)
+            tables["logistic"] = adjusted_models(units, labels == positive, adjustments)
         elif confounders:
             notes.append(
                 "No adjusted models were fitted: with more than two classes, name `positive`, "
@@ -117,10 +100,12 @@ def run(config: DifferencesConfig, data: Dataset) -> Result[DifferencesConfig]:
     if len(context.columns):
         tables["baseline_summary"] = summarise(context, labels, classes)
         if len(classes) > 1:
-            tables["baseline"] = compare_classes(context, labels, classes, config)
+            tables["baseline"] = compare_classes(list(context), units, classes, config)
+    people = merged(data.frame, data.groups)[list(features)]
     if visits:
-        tables["paired"] = compare_visits(features, visits)
-    sets, set_notes = compare_sets(features, labels, classes, visits, config)
+        tables["paired"] = compare_visits(people, visits)
+    unmixed = labels if units.strata is None else None
+    sets, set_notes = compare_sets(people, unmixed, classes, visits, config)
     if len(sets):
         tables["hotelling"] = sets
 
@@ -142,13 +127,9 @@ def run(config: DifferencesConfig, data: Dataset) -> Result[DifferencesConfig]:
     if not (metrics.get("tested") or metrics.get("paired_tested")):
         reason = tables["differences" if len(classes) > 1 else "paired"]["note"].mode()[0]
         raise InputError(f"No feature could be tested. The commonest reason: {reason}")
+    add_controls(config, data, classes, tables, metrics)
     notes += [*set_notes, *_data_notes(data, frame)]
     return Result(config, metrics, tables, {data.name: data}, notes)
-
-
-def _mergeable(labels: pd.Series, groups: NDArray[np.int64]) -> bool:
-    by_group = labels.groupby(groups)
-    return bool(by_group.ngroups < len(labels) and by_group.nunique().max() == 1)
 
 
 def _corrected(table: pd.DataFrame, config: DifferencesConfig) -> pd.DataFrame:
@@ -177,9 +158,10 @@ def _pair_counts(pairs: pd.DataFrame, classes: list[str], alpha: float) -> pd.Da
 def _data_notes(data: Dataset, frame: pd.DataFrame) -> list[str]:
     notes = []
     if len(frame) < len(data.frame):
+        what = "people" if len(frame) == len(set(data.groups)) else "rows"
         notes.append(
             f"Subjects that share a group or a signal count as one person, by their median: "
-            f"{len(data.frame):,} subjects are {len(frame):,} people."
+            f"{len(data.frame):,} subjects are {len(frame):,} {what}."
         )
     numbers = data.frame.select_dtypes("number")
     if infinite := list(numbers.columns[np.isinf(numbers).any()]):

@@ -22,6 +22,7 @@ class TrendConfig(StudyConfig):
         span_min: The time before each onset. By default an hour, or what the records allow.
         reference_min: The start of the span, against which a subject's curve is scaled.
         rhythm: The WFDB annotator that gives the onsets of rows without `af_onset_s`.
+        controls: Analyse the records without an onset, and the steady twins of those with one.
         shortest_af_s: Detected episodes that are shorter are no onsets.
         max_af_pct: A span with a larger share of detected AF is left out.
         min_windows_pct: A span with fewer windows that could be measured is left out.

@@ -3,6 +3,8 @@
 Each arm, `before_af` and `control`, is analysed alike. Tables:
     curve: A row an arm and window: the median over people, its test and the fitted lines.
     people: The curves that it is the median of, a row a person and window.
+    against_controls: A row a window: the spans before AF over the control spans.
+    twin_curve: As `curve`, of the steady twins of the spans before AF.
 """
 
 from typing import Any
@@ -26,8 +28,9 @@ from pwml.stats.turning_point import (
     median_curve,
 )
 from pwml.studies.trend.config import TrendConfig
+from pwml.studies.trend.contrast import contrast
 
-BEFORE_AF, CONTROL = "before_af", "control"
+BEFORE_AF, CONTROL, TWIN = "before_af", "control", "twin"
 RESAMPLES = 2000
 
 
@@ -56,9 +59,7 @@ def analyse(config: TrendConfig, data: Dataset) -> Result[TrendConfig]:
     """
     count = len(data.features)
     reference = reference_windows(config, count)
-    times_min = (np.arange(count) - count + 0.5) * config.window_min
-    energy = data.frame[data.features]
-    relative = energy.div(energy.iloc[:, :reference].median(axis=1), axis=0)
+    times_min = _times_min(config, data)
 
     metrics: dict[str, Any] = {}
     curves, everyone = [], []
@@ -66,7 +67,7 @@ def analyse(config: TrendConfig, data: Dataset) -> Result[TrendConfig]:
         rows = (data.frame[data.label] == arm).to_numpy()
         if not rows.any() and arm == CONTROL:
             continue
-        people = relative[rows].groupby(data.groups[rows]).median().to_numpy()
+        people = _people(config, data, arm).to_numpy()
         names = data.frame.loc[rows, "subject"].groupby(data.groups[rows]).agg(" + ".join)
         figures, curve = _analyse_arm(config, times_min, people)
         figures = {"subjects": int(rows.sum()), "people": len(people), **figures}
@@ -92,7 +93,51 @@ def analyse(config: TrendConfig, data: Dataset) -> Result[TrendConfig]:
         "curve": curve[["arm", *curve.columns[:-1]]],
         "people": pd.concat(everyone, ignore_index=True),
     }
+    if CONTROL in metrics:
+        before, controls = (_people(config, data, arm) for arm in (BEFORE_AF, CONTROL))
+        table = tables["against_controls"] = contrast(before, controls, config.seed)
+        table.insert(0, "time_min", times_min)
+        metrics["against_controls"] = _contrast_metrics(config, table)
     return Result(config, metrics, tables, {data.name: data}, notes)
+
+
+def add_twins(result: Result[TrendConfig], twins: Dataset) -> None:
+    """Add the curve of the steady twins of the spans before AF, and the spans' lead over it."""
+    config, data = result.config, next(iter(result.datasets.values()))
+    steady = _people(config, twins, BEFORE_AF)
+    figures, curve = _analyse_arm(config, _times_min(config, twins), steady.to_numpy())
+    lead = contrast(_people(config, data, BEFORE_AF), steady, config.seed)
+    result.metrics[TWIN] = {
+        "people": len(steady),
+        **figures,
+        "gain": _contrast_metrics(config, lead),
+    }
+    result.tables["twin_curve"] = curve
+
+
+def _times_min(config: TrendConfig, data: Dataset) -> Floats:
+    return (np.arange(-len(data.features), 0) + 0.5) * config.window_min
+
+
+def _people(config: TrendConfig, data: Dataset, arm: str) -> pd.DataFrame:
+    """Return an arm's people x windows, each relative to their reference; indexed by group."""
+    rows = (data.frame[data.label] == arm).to_numpy()
+    energy = data.frame.loc[rows, data.features]
+    reference = energy.iloc[:, : reference_windows(config, len(data.features))].median(axis=1)
+    return energy.div(reference, axis=0).groupby(data.groups[rows]).median()
+
+
+def _contrast_metrics(config: TrendConfig, table: pd.DataFrame) -> dict[str, Any]:
+    last = table.iloc[-1].replace(np.nan, None)
+    names = {
+        "ratio": "",
+        "ratio_low": "_low",
+        "ratio_high": "_high",
+        "p": "_p",
+        "p_holm": "_p_holm",
+    }
+    figures = {f"last_window{suffix}": last[name] for name, suffix in names.items()}
+    return figures | {"significant_windows": int((table["p_holm"] < config.alpha).sum())}
 
 
 def _analyse_arm(

@@ -31,8 +31,11 @@ def curves(result: Result[TrendConfig]) -> Figure:
         handles += axes.plot(times_min, curve["median"], "o", color=shade)
         names.append(f"{ARM_NAMES[str(arm)]} (n = {metrics['people']:,})")
         _draw_fit(axes, curve, metrics, shade)
+    if (twins := result.tables.get("twin_curve")) is not None:
+        handles += axes.plot(_centres(twins), twins["median"], "x--", color=GREY, lw=0.9)
+        names.append("Steady twins of the spans before AF")
     _label(axes, result, "Minutes to the onset, or to the end of a control span")
-    legend(figure, handles, names, loc="outside upper center", ncols=2)
+    legend(figure, handles, names, loc="outside upper center", ncols=3)
     caption = (
         "The median over people with its 95% interval, and the fitted line. Where two lines beat "
         "one, the dashed line marks the turning point and the bar its interval."

@@ -6,12 +6,14 @@ from typing import Any
 import pandas as pd
 
 from pwml.reporting.cautions import MANY_EXCLUDED
+from pwml.reporting.characteristics import characteristics
+from pwml.reporting.controls import TWINS
 from pwml.reporting.document import Block, Report, Section, Table
 from pwml.reporting.result import Result
 from pwml.reporting.wording import counted, fixed, interval, joined, p_phrase, p_value, percent
 from pwml.stats.turning_point import FEWEST_FOR_FLIPS
 from pwml.studies.trend.config import TrendConfig
-from pwml.studies.trend.curves import BEFORE_AF, CONTROL, RESAMPLES
+from pwml.studies.trend.curves import BEFORE_AF, CONTROL, RESAMPLES, TWIN
 from pwml.studies.trend.figures import ARM_NAMES, boxes, curves
 
 WIDE_INTERVAL = 0.5  # of the span
@@ -31,15 +33,26 @@ def build(result: Result[TrendConfig]) -> Report:
     controls: list[Block] = []
     if CONTROL in result.metrics:
         sentence = _summary(result.metrics[CONTROL], result.metrics, "the end of a control span")
-        controls = [sentence, boxes(result, CONTROL), _windows(result, CONTROL)]
+        controls = [
+            sentence,
+            _against_controls(result.metrics).strip(),
+            boxes(result, CONTROL),
+            _windows(result, CONTROL),
+        ]
     before: list[Block] = [curves(result), boxes(result, BEFORE_AF), _windows(result, BEFORE_AF)]
+    if twins := result.metrics.get(TWIN):
+        before.insert(
+            1,
+            f"Their {TWINS}, show what noise alone gives. {_summary(twins, result.metrics, 'AF')}",
+        )
     sections = [
         _subjects(result),
         Section("Before AF", before),
         Section("Controls", controls),
         Section("Methods", [" ".join(_methods(result, config))]),
     ]
-    finding = _summary(result.metrics, result.metrics, "AF")
+    finding = _summary(result.metrics, result.metrics, "AF") + _against_controls(result.metrics)
+    finding += _rests_on(result)
     return Report(config.name, finding, list(_cautions(result, config)), sections)
 
 
@@ -70,9 +83,49 @@ def _summary(arm: dict[str, Any], metrics: dict[str, Any], event: str) -> str:
     return f"{turn}, and {level} ({'; '.join(about)})." if about else f"{turn}, and {level}."
 
 
+def _changes(arm: dict[str, Any]) -> bool:
+    return arm["turning_point_min"] is not None or bool(arm["significant_windows"])
+
+
+def _ratio(figures: dict[str, Any], whose: str) -> str:
+    low, high = figures["last_window_low"], figures["last_window_high"]
+    reach = "" if low is None else f"95% interval {fixed(low)} to {fixed(high)}; "
+    test = p_phrase(figures["last_window_p"])
+    return (
+        f"its last window is {fixed(figures['last_window'])} times that of {whose} ({reach}{test})"
+    )
+
+
+def _against_controls(metrics: dict[str, Any]) -> str:
+    figures = metrics.get("against_controls")
+    if not figures or figures["last_window_p"] is None:
+        return ""
+    return f" Before AF, {_ratio(figures, 'the control spans')}."
+
+
+def _beyond_twins(result: Result[TrendConfig]) -> bool:
+    return bool((result.metrics[TWIN]["gain"]["last_window_p"] or 1) < result.config.alpha)
+
+
+def _rests_on(result: Result[TrendConfig]) -> str:
+    if TWIN not in result.metrics or not _changes(result.metrics):
+        return ""
+    lead = result.metrics[TWIN]["gain"]
+    against = "" if lead["last_window_p"] is None else f": {_ratio(lead, TWINS)}"
+    return (
+        f" The change is {'' if _beyond_twins(result) else 'not shown to be '}the heart's{against}."
+    )
+
+
 def _cautions(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:
     metrics = result.metrics
     control, windows = metrics.get(CONTROL), round(metrics["span_min"] / config.window_min)
+    if TWIN in metrics and _changes(metrics) and metrics[TWIN]["significant_windows"]:
+        yield (
+            f"The {TWINS}, change too: they end at {fixed(metrics[TWIN]['last_window'])} times "
+            "their starting level. People may move before AF begins, and that noise "
+            f"{'is part of' if _beyond_twins(result) else 'may be all of'} the change."
+        )
     if metrics["people"] < FEWEST_FOR_FLIPS:
         yield (
             f"Too few people: with fewer than {FEWEST_FOR_FLIPS}, no window can differ "
@@ -86,12 +139,12 @@ def _cautions(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]
         )
     if metrics["turning_point_min"] is not None:
         yield from _of_the_turning_point(metrics)
-    if control and (control["turning_point_min"] is not None or control["significant_windows"]):
+    if control and _changes(control):
         yield (
             "The control spans change too, with no AF to follow. Something other than the "
             "approach of AF, such as the time since the recording began, moves the curve."
         )
-    elif not control and (metrics["turning_point_min"] or metrics["significant_windows"]):
+    elif not control and _changes(metrics):
         yield "There are no control spans, so nothing shows that the change is specific to AF."
     if (raw := metrics["significant_windows_uncorrected"]) and not metrics["significant_windows"]:
         yield (
@@ -149,7 +202,11 @@ def _subjects(result: Result[TrendConfig]) -> Section:
         columns=["arm", "spans", "subjects", "people"],
     )
     caption = "What was analysed. Subjects that share a group or a signal are one person."
-    blocks: list[Block] = [Table("subjects", flow, caption)]
+    data = next(iter(result.datasets.values()))
+    blocks: list[Block] = [
+        *characteristics(data, "characteristics"),
+        Table("subjects", flow, caption),
+    ]
     if len(excluded):
         blocks.append(Table("exclusions", excluded, "What was left out, and why.", most_rows=12))
     return Section("Subjects", blocks)
@@ -186,6 +243,15 @@ def _methods(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:
     )
     if CONTROL in metrics:
         yield "A record without an onset gave one control span, from its middle."
+        yield (
+            "Each window before AF was compared with that of the controls by aligned ranks, a "
+            "person with both kinds of span being compared with themselves."
+        )
+    if TWIN in metrics:
+        yield (
+            "Each span before AF was also measured on its steady twin, in which every P wave is "
+            "the median one under that beat's own noise, and compared with it in the same way."
+        )
     mad = config.mad
     cuts = [f"a {kind}-pass at {mad[key]:g} Hz" for kind, key in _FILTERS.items() if mad[key]]
     yield (

@@ -1,7 +1,7 @@
-"""Measures the windows of each span before AF, reading no more of a record than the span."""
+"""Finds the spans before AF and the control spans, measures them and analyses their curves."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwml._cache import Cache, key_of
+from pwml._cache import Cache
 from pwml._parallel import run_tasks, stream_tasks
-from pwml.beats.find import analyse
 from pwml.cohorts.account import Account, exclusion_notes
 from pwml.cohorts.dataset import RECORD_COLUMNS, Dataset
 from pwml.cohorts.overlap import copies, linked_groups
-from pwml.cohorts.record import Failure, contained, record_key
+from pwml.cohorts.people import describing_columns
+from pwml.cohorts.record import Failure, contained
 from pwml.cohorts.sources import open_sheet
 from pwml.errors import InputError, listed, warn
-from pwml.features.extractors import mad
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.subjects import subject_table
 from pwml.reporting.result import Result
-from pwml.stats.turning_point import median_curve
 from pwml.studies.study import Prepared
 from pwml.studies.trend import curves
 from pwml.studies.trend.config import PAPER_SPAN_MIN, TrendConfig
@@ -35,9 +33,7 @@ from pwml.studies.trend.spans import (
     span_of,
     stretches_of,
 )
-
-Span = tuple[Entry, Stretch]
-VERSION = 1  # of what the cache holds for a span
+from pwml.studies.trend.windows import Span, measure_span, tabulate
 
 
 @dataclass(frozen=True)
@@ -47,6 +43,7 @@ class Listing:
     name: str
     sources: list[Source]
     subjects: pd.DataFrame
+    sheet: pd.DataFrame
     notes: list[str]
     simulated: bool
 
@@ -71,7 +68,8 @@ def _list_sources(config: TrendConfig) -> Listing:
         ]
         choose_windows(config, at_most)
     notes = [*cohort.notes, *notes]
-    return Listing(config.cohort.stem, sources, subjects, notes, cohort.simulated)
+    sheet = describing_columns(cohort.frame, subjects, [config.groups], [])
+    return Listing(config.cohort.stem, sources, subjects, sheet, notes, cohort.simulated)
 
 
 def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConfig]:
@@ -81,7 +79,7 @@ def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConf
     """
     account = Account(len(listing.sources))
     spans, windows = _find_spans(config, listing.sources, cache, account)
-    task = partial(_measure_span, config, windows, cache)
+    task = partial(measure_span, config, windows, cache)
     used: list[tuple[Span, dict[str, Any]]] = []
     noted: dict[Entry, dict[str, None]] = defaultdict(dict)
     seen = set()
@@ -104,8 +102,12 @@ def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConf
         raise _nothing_left("No span before an onset could be used.", account)
     warn(*exclusion_notes(account.excluded))
 
-    tables, frame = _tables(config, used)
-    result = curves.analyse(config, _dataset(config, listing, frame, tables["spans"], account))
+    measured = tabulate(config, used)
+    tables = {"spans": measured.spans, "windows": measured.windows}
+    data = _dataset(config, listing, measured.curves, measured.spans, account)
+    result = curves.analyse(config, data)
+    if any(outcome["twin"] for _, outcome in used):
+        curves.add_twins(result, replace(data, frame=tabulate(config, used, "twin").curves))
     counts = Counter(tables["spans"]["arm"])
     result.metrics["spans"] = counts[BEFORE_AF]
     result.metrics.get(curves.CONTROL, {})["spans"] = counts[curves.CONTROL]
@@ -157,39 +159,6 @@ def _find_spans(
     return spans, windows
 
 
-def _measure_span(
-    config: TrendConfig, windows: int, cache: Cache, span: Span
-) -> dict[str, Any] | Failure:
-    """Return a span's windows and what its recording is like, through the cache."""
-    edges_s = np.linspace(span[1].start_s, span[1].end_s, windows + 1)
-
-    def measure(entry: Entry) -> dict[str, Any]:
-        recording = entry.open().crop(edges_s[0], edges_s[-1])
-        digest = recording.digest()
-        signal = record_key(entry, recording, digest, config.rhythm)
-        key = key_of(signal, config.mad, edges_s.tolist(), VERSION)
-        if (cached := cache.get(key)) is not None:
-            return dict(cached)
-        beats = analyse(recording, marks=entry.marks, rhythm=config.rhythm)
-        found = mad.window_energies(beats, edges_s, mad.Settings(**config.mad))
-        measured = {
-            "energy": found.mad_energy.tolist(),
-            "window_beats": found.beats.tolist(),
-            "p_energy": found.p_energies.tolist(),
-            "digest": digest,
-            "sampling_rate": recording.sampling_rate,
-            "leads": " ".join(recording.leads),
-            "beats": len(beats),
-            "ok_pct": 100 * float(beats.ok.any(axis=1).mean()),
-            "af_pct": 100 * float(np.diff(beats.af_episodes_s).sum() / recording.duration_s),
-            "notes": [*recording.notes, *beats.notes, *found.notes],
-        }
-        cache.put(key, measured)
-        return measured
-
-    return contained(measure, span[0])
-
-
 def _problem(config: TrendConfig, measured: dict[str, Any]) -> str | None:
     if measured["af_pct"] > config.max_af_pct:
         share = f"{measured['af_pct']:.1f} % of the span is AF or flutter"
@@ -204,32 +173,6 @@ def _about(stretch: Stretch, problem: str) -> str:
 
 def _nothing_left(message: str, account: Account) -> InputError:
     return InputError(" ".join([message, *exclusion_notes(account.excluded)]))
-
-
-def _tables(
-    config: TrendConfig, used: list[tuple[Span, dict[str, Any]]]
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """Return the tables of spans and windows, and each subject's curve in each arm."""
-    spans = pd.DataFrame(
-        {"subject": entry.subject, "record": entry.record, "arm": stretch.arm}
-        | {"start_s": stretch.start_s, "end_s": stretch.end_s}
-        | {name: measured[name] for name in RECORD_COLUMNS if name in measured}
-        for (entry, stretch), measured in used
-    )
-    energy = np.array([measured["energy"] for _, measured in used])  # spans x windows
-    starts_min = np.arange(-energy.shape[1], 0) * config.window_min
-    names = [f"mad_energy_{-start:g}min" for start in starts_min]
-    rows_of_curves = []
-    for (subject, arm), rows in spans.groupby(["subject", "arm"], sort=False).indices.items():
-        # Noriega's Eq. 7 to 9: one P energy for all of a subject's spans, then their median.
-        energy[rows] /= np.median(np.concatenate([used[row][1]["p_energy"] for row in rows]))
-        rows_of_curves.append([subject, arm, *median_curve(energy[rows])])
-    windows = spans.loc[spans.index.repeat(len(names)), ["subject", "record", "arm", "end_s"]]
-    windows["start_min"] = np.tile(starts_min, len(spans))
-    windows["beats"] = np.ravel([measured["window_beats"] for _, measured in used])
-    windows["mad_energy"] = energy.ravel()
-    tables = {"spans": spans, "windows": windows.reset_index(drop=True)}
-    return tables, pd.DataFrame(rows_of_curves, columns=["subject", "arm", *names])
 
 
 def _dataset(
@@ -256,6 +199,7 @@ def _dataset(
         excluded=account.excluded,
         records=records.reindex(columns=RECORD_COLUMNS),
         simulated=listing.simulated,
+        sheet=listing.sheet,
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import binomtest
 from sklearn.metrics import roc_auc_score
 
-from pwml.reporting.cautions import cohort_cautions, transfer_cautions
+from pwml.reporting.cautions import limit_cautions, overlap_cautions, ranked_cautions
 from pwml.reporting.score_figures import calibration_bins, mean_roc
 from pwml.studies.classify.cautions import classify_cautions, stability
 from tests.studies.results import Page, changed, classified, cohort, render, without
@@ -109,19 +109,52 @@ def recorded(**columns):
         (recorded(leads=np.where(IS_AF, "II I", "I II")), []),
         (recorded(leads=np.where(IS_AF, "I V1", "I II")), ["leads differ by class"]),
         (recorded(duration_s=np.where(IS_AF, 300, 10)), ["300 s in “af”"]),
-        (changed(SITE, noise0=SITE.frame["noise0"].where(IS_AF)), ["33% in “control”"]),
+        (
+            changed(SITE, noise0=SITE.frame["noise0"].where(IS_AF)),
+            ["noise0 is missing for 0 of 30"],
+        ),
+        (
+            replace(recorded(cut_pct=np.where(IS_AF, 30, 5)), losses={"cut_pct": "what is cut"}),
+            ["share of what is cut (30% in “af” and 5% in “control”)"],
+        ),
     ],
 )
 def test_cohort_cautions_appear_only_where_they_apply(data, expected):
-    cautions = cohort_cautions({"site": data})
+    cautions = [*ranked_cautions({"site": data}), *limit_cautions({"site": data})]
     assert len(cautions) == len(expected)
     assert all(has(cautions, words) for words in expected)
 
 
 def test_cohorts_from_different_recorders_or_with_equal_ids_are_pointed_out():
-    assert not list(transfer_cautions({"a": SITE, "b": cohort("other")}))
-    ids, recorders = transfer_cautions({"a": SITE, "b": recorded(sampling_rate=128.0)})
+    apart, same = {"a": SITE, "b": cohort("other")}, {"a": SITE, "b": recorded(sampling_rate=128.0)}
+    assert not [*overlap_cautions(apart), *limit_cautions(apart)]
+    [ids], [recorders] = overlap_cautions(same), limit_cautions(same)
     assert "60 subject IDs" in ids and "500 Hz in “a” and 128 Hz in “b”" in recorders
+
+
+def test_a_test_cohort_of_the_same_patients_is_the_first_caution():
+    def of_patients(data):
+        names = pd.Series([f"P{k}" for k in range(60)], data.frame["subject"], name="patient")
+        return replace(data, group_names=names)
+
+    result = classified(of_patients(SITE), of_patients(cohort("later", seed=1)))
+    assert "share 60 “patient” values" in classify_cautions(result)[0]
+
+
+def test_one_column_of_forty_that_is_missing_by_class_is_named():
+    data = cohort(noise=40)
+    gaps = data.frame.filter(like="noise").mask(np.random.default_rng(0).random((60, 40)) < 0.1)
+    assert not ranked_cautions({"site": changed(data, **gaps)})
+    gaps.loc[:23, "noise7"] = np.nan
+    [caution] = ranked_cautions({"site": changed(data, **gaps)})
+    assert caution.startswith("Missing values differ by class in noise7:")
+
+
+def test_the_strongest_rival_explanation_comes_first():
+    age = pd.Series(IS_AF * 5.0 + np.arange(60) % 4).set_axis(SITE.frame["subject"])
+    data = replace(without(SITE, [f"site{k}" for k in range(8)]), sheet=age.to_frame("age"))
+    first, second, *lesser = classify_cautions(classified(data))
+    assert "“age”" in first and "Exclusions differ" in second and has(lesser, "Many exclusions")
 
 
 def test_the_area_under_the_drawn_roc_is_the_mean_over_repeats_not_an_ensembles():

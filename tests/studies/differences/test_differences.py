@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from pytest import approx
+from scipy.stats import fisher_exact
 
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
@@ -99,10 +100,11 @@ def test_the_baseline_table_has_laureantis_heart_failure_row(reference):
     frame["site"] = np.resize(list("abc"), 159)
     result = study(frame, covariates=["chf", "site"])
     found = row(result, "baseline", "chf")
-    assert (found.statistic, found.p) == approx((-case["z"], case["p"]))
+    assert found.statistic == approx(-case["z"])
+    assert found.p == approx(fisher_exact([[6, 113], [8, 32]]).pvalue)  # 3.5 are expected in a cell
     assert row(result, "baseline", "site").test == "chi-squared"
     shown = render(result).tables["baseline_table"]
-    assert shown.iloc[0].tolist() == ["chf: yes", "6 (5%)", "8 (20%)", "0.004"]
+    assert shown.iloc[0].tolist() == ["chf: yes", "6 (5%)", "8 (20%)", "0.007"]
 
 
 def test_an_adjusted_model_is_rs(reference):
@@ -179,10 +181,55 @@ def test_one_person_listed_three_times_counts_once():
     assert "60 subjects are 20 people" in thrice.notes[0]
 
 
-def test_groups_that_span_classes_are_called_not_independent():
-    result = study(noise(20, ["x"]), groups=np.arange(20) // 2)
-    assert result.metrics["analysed_rows"] == 20
-    assert "not independent" in render(result).cautions[0]
+def clustered(groups, labels, features=200, effect=0.0):
+    """Features that are mostly the group's own, and rise by `effect` in `af`."""
+    random = np.random.default_rng(0)
+    values = random.normal(size=(max(groups) + 1, features))[groups]
+    values += 0.3 * random.normal(size=values.shape) + effect * labels[:, None]
+    return pd.DataFrame(values).add_prefix("x").assign(group=np.where(labels, "af", "control"))
+
+
+ROWS = np.arange(300)
+MIXED = {
+    "one ECG relabelled": (ROWS // 10, (ROWS < 150) & (ROWS > 0)),
+    "matched pairs": (ROWS[:60] // 2, ROWS[:60] % 2 == 0),
+    "three sites of unlike mix": (ROWS // 100, ROWS % 100 < 15 + 35 * (ROWS // 100)),
+}
+
+
+@pytest.mark.parametrize("design", MIXED)
+def test_groups_that_span_classes_keep_the_tests_size_and_power(design):
+    groups, labels = MIXED[design]
+    null = study(clustered(groups, labels), groups=groups)
+    assert null.metrics["significant_uncorrected"] <= 18  # of 200: 10 are expected
+    assert "not independent" in render(null).cautions[0]
+    planted = study(clustered(groups, labels, 5, effect=2), groups=groups)
+    assert planted.metrics["significant"] == 5
+    assert planted.tables["differences"]["shift"].mean() == approx(2, abs=0.4)
+
+
+def test_adjusted_models_allow_for_groups_that_span_classes():
+    groups, labels = MIXED["one ECG relabelled"]
+    frame = clustered(groups, labels, 100).assign(age=np.resize([50.0, 60, 70], 300))
+    models = study(frame, groups=groups, covariates=["age"]).tables["logistic"]
+    assert (
+        models["method"].str.endswith("cluster-robust").all() and (models["p"] < 0.05).sum() <= 10
+    )
+
+
+@pytest.mark.parametrize(("value", "test"), [(1.0, "rank"), (360.0, "rank"), (360.0, "anova")])
+def test_a_value_that_one_subject_has_proves_nothing(value, test):
+    frame = pd.DataFrame({"rare": [value] + [0] * 219, "group": ["af"] * 20 + ["control"] * 200})
+    assert row(study(frame, test=test), "differences", "rare").p == approx(20 / 220, rel=0.2)
+    three = study(frame.assign(group=["af"] * 20 + ["b", "c"] * 100), test=test)
+    assert three.tables["pairs"]["p"].min() == approx(20 / 120, rel=0.2)
+
+
+def test_a_row_with_missing_values_gives_its_own_n():
+    frame = noise(20, ["x"]).assign(block=[1.0, 1, 0, 0] * 5)
+    frame.loc[0, ["x", "block"]] = np.nan
+    html = render(study(frame)).files["report.html"]
+    assert "4 of 9 " in html and "n = 9<" in html
 
 
 def test_what_cannot_be_tested_has_a_reason_and_does_not_count_in_the_correction():
@@ -194,7 +241,7 @@ def test_what_cannot_be_tested_has_a_reason_and_does_not_count_in_the_correction
     assert list(table.index[table.p.isna()]) == ["one_sided", "constant", "empty"]
     assert table.note[table.p.isna()].str.startswith("Not tested").all()
     assert table.p_corrected.iloc[0] == approx(min(2 * table.p.iloc[0], 1))
-    assert table.test["block"] == "two-proportion z"
+    assert table.test["block"] == "Fisher's exact"
     assert any("3 features could not be tested" in text for text in render(result).cautions)
 
 

@@ -10,8 +10,9 @@ from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
 from pwml.io.normalise import Source
 from pwml.simulation import simulate_record
-from pwml.studies.trend import work
+from pwml.studies.trend import windows, work
 from pwml.studies.trend.config import TrendConfig
+from pwml.studies.trend.contrast import contrast
 from pwml.studies.trend.curves import analyse
 from tests.studies.results import render
 
@@ -69,6 +70,8 @@ def test_a_cohort_alone_gives_the_planted_turning_point_and_flat_controls(folder
     # The planted variance is 3.5 in the middle of the last window; noise dilutes it.
     assert 2 < metrics["last_window"] < 3.8
     assert metrics["control"]["turning_point_min"] is None
+    assert metrics["twin"]["last_window"] == approx(1, abs=0.25)
+    assert "The change is the heart's" in render(result).finding
     assert list(result.tables["excluded"]["subject"]) == ["lost", "short"]
     assert "5.0 minutes of signal without AF before it, and the span needs 16" in reasons(result)
     assert any("not the paper's 60" in note for note in result.notes)
@@ -164,7 +167,7 @@ def test_with_annotated_onsets_only_the_spans_are_read(tmp_path, monkeypatch):
 
 def test_a_second_run_finds_no_beats_again(folder, monkeypatch):
     first = run(folder, rising(2))
-    monkeypatch.setattr(work, "analyse", None)
+    monkeypatch.setattr(windows, "analyse", None)
     assert run(folder, rising(2)).metrics == first.metrics
 
 
@@ -197,3 +200,15 @@ def test_bad_input_is_named(folder, rows, settings, message):
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         TrendConfig(**settings)
+
+
+def test_the_time_before_af_is_tested_against_controls_who_may_be_the_same_people():
+    random = np.random.default_rng(0)
+    own = np.exp(random.normal(0, 0.3, (30, 200)))  # each person's way in each window
+    noisy = (own * np.exp(random.normal(0, 0.1, own.shape)) for _ in range(2))
+    before, controls = (pd.DataFrame(values) for values in noisy)
+    before[199] *= 1.5
+    table = contrast(before.iloc[:24], controls.iloc[6:], seed=0)
+    assert (table["p"][:199] < 0.05).sum() <= 18  # 10 are expected
+    last = table.iloc[-1]
+    assert last["p_holm"] < 0.05 and 1 < last["ratio_low"] < 1.5 < last["ratio_high"]

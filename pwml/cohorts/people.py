@@ -1,0 +1,101 @@
+"""The columns of a sheet that describe its people, without those that could identify one."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+
+from pwml.errors import InputError
+from pwml.io.numbers import NOT_AVAILABLE, is_number
+from pwml.io.sheets.cohort import Entry
+from pwml.io.sheets.subjects import is_numeric, merge_spellings
+from pwml.io.sheets.table import find_column, to_numbers
+from pwml.io.text import name_key
+
+OF_THE_RECORDING = {*(field.name for field in fields(Entry)), "simulated"}
+OTHER = "(other)"
+# Our choices.
+MOST_LEVELS = 8  # rarer ones, and any that only one person has, are shown as one
+LONGEST_LEVEL = 40  # characters
+MOST_WORDS = 4
+ID_DIGITS = 6
+_IDENTIFYING_NAME = re.compile(
+    r"\b(u?u?id|mrn|ssn|nhs|(first|last|sur|fore|full|family|patient) ?name|initials|dob|birth"
+    r"|birth(day|date|year)|date|phone|telephone|mobile|e?mail|address|zip|post ?code|path|file"
+    r"|filename|folder|url|notes?|comments?|remarks?|accession|serial)\b"
+    r"|^name$|\b(no|nr|number)$|(patient|subject|record|study|case|ecg)id\b"
+)
+_PLACE_NAME = re.compile(r"^(site|cent(er|re)|hospital|device|recorder|ward) (id|no|nr|number)$")
+_PATH_OR_DATE = re.compile(r"[\\@]|/.*/|\w{3}/\w{3}|\.[a-z]\w{1,3}$|\d[-.]\d+[-.]\d|\d{5}")
+
+
+def describing_columns(
+    cells: pd.DataFrame,
+    subjects: pd.DataFrame,
+    others: Sequence[str | None],
+    covariates: Sequence[str],
+) -> pd.DataFrame:
+    """Return, by subject, the covariates and each other column of numbers or of categories.
+
+    Args:
+        cells: The sheet as text.
+        subjects: `subject` and the covariates, as the study reads them.
+        others: Columns that have another role, such as the label.
+    """
+    who = cells[find_column(cells, "subject")].to_numpy()
+    taken = {name_key(name) for name in [*others, *covariates] if name} | OF_THE_RECORDING
+    found = subjects.set_index("subject")[list(covariates)]
+    for name in cells:
+        if name_key(name) in taken or _identifies(name):
+            continue
+        column = cells[name]
+        values = _numbers(column, who) if is_numeric(column) else _categories(column, who)
+        if values is not None and values.notna().any():
+            found = found.assign(**{name: values})
+    return found
+
+
+def _words(name: object) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold().strip()
+
+
+def _identifies(name: str) -> bool:
+    return bool(_IDENTIFYING_NAME.search(_words(name))) and not _PLACE_NAME.match(_words(name))
+
+
+def _numbers(column: pd.Series, who: np.ndarray) -> pd.Series | None:
+    """Return each subject's median; None for what is a count of rows, or a code."""
+    if _PLACE_NAME.match(f"{_words(column.name).split(' ')[0]} id"):
+        return _categories(column, who)
+    numeric = column.where(column.map(is_number, na_action="ignore").eq(True))
+    numeric.attrs = column.attrs
+    try:
+        values = to_numbers(numeric, "").groupby(who).median().replace([np.inf, -np.inf], np.nan)
+    except InputError:
+        return None
+    known = values.dropna()
+    if known.empty or (known % 1).any() or "age" in _words(column.name).split():
+        return values
+    counts_rows = known.is_unique and len(known) > 2 and np.ptp(known) < 1.2 * len(known)
+    is_code = known.min() >= 10 ** (ID_DIGITS - 1) or column.str.match(r"0\d+$").any()
+    return None if counts_rows or is_code else values
+
+
+def _categories(column: pd.Series, who: np.ndarray) -> pd.Series | None:
+    """Return each subject's first value; None for paths, dates, names and free text."""
+    given = column.mask(column.str.casefold().isin(NOT_AVAILABLE))
+    values = merge_spellings(given)[0].groupby(who).first().astype(object)
+    counts = values.value_counts()
+    common = counts[counts > 1].head(MOST_LEVELS)
+    if 2 * common.sum() < counts.sum() or 2 * len(counts) > max(counts.sum(), 4):
+        return None
+    for text in common.index:
+        if (
+            len(text) > LONGEST_LEVEL
+            or len(text.split()) > MOST_WORDS
+            or _PATH_OR_DATE.search(text)
+        ):
+            return None
+    return values.where(values.isin(common.index) | values.isna(), OTHER)

@@ -1,0 +1,57 @@
+"""The least sample for a model of two classes, by Riley et al. (BMJ 368:m441, 2020)."""
+
+import math
+
+import numpy as np
+from scipy.special import expit, logit, ndtri, xlogy
+
+SHRINKAGE = 0.9  # the most overfitting that the criteria allow
+MARGIN = 0.05  # in the apparent R², and in the overall risk
+UNKNOWN_R2 = 0.15  # Nagelkerke's, which Riley et al. advise where nothing better is known
+_NODES = 80
+
+
+def greatest_r2(prevalence: float) -> float:
+    """Return the Cox-Snell R² of a perfect model."""
+    return float(1 - np.exp(-2 * _entropy(np.array(prevalence))))
+
+
+def _entropy(risk: np.ndarray) -> np.ndarray:
+    return np.asarray(-xlogy(risk, risk) - xlogy(1 - risk, 1 - risk))
+
+
+def r2_from_auc(auc: float, prevalence: float) -> float:
+    """Return the Cox-Snell R² of normal scores with this AUC (Stat Med 40:859, 2021)."""
+    gap = 2**0.5 * ndtri(min(max(auc, 0.5), 0.999))
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
+    left = sum(
+        share * weights @ _entropy(expit(logit(prevalence) + gap * (nodes + side * gap / 2)))
+        for share, side in ((prevalence, 1), (1 - prevalence, -1))
+    )
+    return float(1 - np.exp(2 * (left / weights.sum() - _entropy(np.array(prevalence)))))
+
+
+def subjects_needed(parameters: int, prevalence: float, r2: float) -> int:
+    """Return the largest of the sizes that the three criteria ask for."""
+
+    def for_shrinkage(factor: float) -> float:
+        return parameters / ((factor - 1) * math.log(1 - r2 / factor))
+
+    small_optimism = r2 / (r2 + MARGIN * greatest_r2(prevalence))
+    overall_risk = (1.96 / MARGIN) ** 2 * prevalence * (1 - prevalence)
+    return math.ceil(max(for_shrinkage(SHRINKAGE), for_shrinkage(small_optimism), overall_risk))
+
+
+def subjects_for(parameters: int, class_sizes: list[int], auc: float | None) -> int:
+    """Return the size that a study's own AUC and mix of classes ask for.
+
+    With more classes, every pair must meet the criteria (Pate et al., Stat Methods Med Res
+    32:555, 2023); the smallest class sets the pace, so it is tried against each other.
+    """
+    smallest, *others = sorted(class_sizes)
+    needs = []
+    for other in others:
+        share = smallest / (smallest + other)
+        r2 = max(r2_from_auc(auc or 0.5, share), UNKNOWN_R2 * greatest_r2(share))
+        needs.append(subjects_needed(parameters, share, r2) * sum(class_sizes) / (smallest + other))
+    return math.ceil(max(needs))

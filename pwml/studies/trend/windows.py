@@ -1,0 +1,109 @@
+"""Measures the windows of a span, reading no more of its record than that."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pwml._cache import Cache, key_of
+from pwml.beats import Beats
+from pwml.beats.find import analyse
+from pwml.cohorts.dataset import RECORD_COLUMNS
+from pwml.cohorts.record import Failure, contained, record_key
+from pwml.features import NoTwin, twin
+from pwml.features.extractors import mad
+from pwml.io.sheets.cohort import Entry
+from pwml.stats.samples import Floats
+from pwml.stats.turning_point import median_curve
+from pwml.studies.trend.config import TrendConfig
+from pwml.studies.trend.curves import BEFORE_AF, why_unusable
+from pwml.studies.trend.spans import Stretch
+
+Span = tuple[Entry, Stretch]
+VERSION = 2  # of what the cache holds for a span
+
+
+def measure_span(
+    config: TrendConfig, windows: int, cache: Cache, span: Span
+) -> dict[str, Any] | Failure:
+    """Return a span's windows and what its recording is like, through the cache."""
+    edges_s = np.linspace(span[1].start_s, span[1].end_s, windows + 1)
+    with_twin = config.controls and span[1].arm == BEFORE_AF
+
+    def measure(entry: Entry) -> dict[str, Any]:
+        recording = entry.open().crop(edges_s[0], edges_s[-1])
+        digest = recording.digest()
+        signal = record_key(entry, recording, digest, config.rhythm)
+        key = key_of(signal, config.mad, edges_s.tolist(), with_twin, VERSION)
+        if (cached := cache.get(key)) is not None:
+            return dict(cached)
+        beats = analyse(recording, marks=entry.marks, rhythm=config.rhythm)
+        found = mad.window_energies(beats, edges_s, mad.Settings(**config.mad))
+        notes = [*recording.notes, *beats.notes, *found.notes]
+        measured = {
+            "twin": _twin_energy(config, beats, edges_s, notes) if with_twin else None,
+            "energy": found.mad_energy.tolist(),
+            "window_beats": found.beats.tolist(),
+            "p_energy": found.p_energies.tolist(),
+            "digest": digest,
+            "sampling_rate": recording.sampling_rate,
+            "leads": " ".join(recording.leads),
+            "beats": len(beats),
+            "ok_pct": 100 * float(beats.ok.any(axis=1).mean()),
+            "af_pct": 100 * float(np.diff(beats.af_episodes_s).sum() / recording.duration_s),
+            "notes": notes,
+        }
+        cache.put(key, measured)
+        return measured
+
+    return contained(measure, span[0])
+
+
+def _twin_energy(
+    config: TrendConfig, beats: Beats, edges_s: Floats, notes: list[str]
+) -> list[float] | None:
+    try:
+        energy = mad.window_energies(twin(beats), edges_s, mad.Settings(**config.mad)).mad_energy
+        problem = why_unusable(config, energy)
+    except NoTwin as reason:
+        problem = str(reason)
+    if problem:
+        notes.append(f"A span has no steady twin, and stands in for it: {problem}.")
+    return None if problem else energy.tolist()
+
+
+class Windows(NamedTuple):
+    """A row a span; a row a span and window; and each subject's curve in each arm."""
+
+    spans: pd.DataFrame
+    windows: pd.DataFrame
+    curves: pd.DataFrame
+
+
+def tabulate(
+    config: TrendConfig, used: Sequence[tuple[Span, dict[str, Any]]], of: str = "energy"
+) -> Windows:
+    """Return the tables of the measured spans' `energy`, or of their `twin`."""
+    spans = pd.DataFrame(
+        {"subject": entry.subject, "record": entry.record, "arm": stretch.arm}
+        | {"start_s": stretch.start_s, "end_s": stretch.end_s}
+        | {name: measured[name] for name in RECORD_COLUMNS if name in measured}
+        for (entry, stretch), measured in used
+    )
+    energy = np.array(
+        [measured[of] or measured["energy"] for _, measured in used]
+    )  # spans x windows
+    starts_min = np.arange(-energy.shape[1], 0) * config.window_min
+    names = [f"mad_energy_{-start:g}min" for start in starts_min]
+    curves = []
+    for (subject, arm), rows in spans.groupby(["subject", "arm"], sort=False).indices.items():
+        # Noriega's Eq. 7 to 9: one P energy for all of a subject's spans, then their median.
+        energy[rows] /= np.median(np.concatenate([used[row][1]["p_energy"] for row in rows]))
+        curves.append([subject, arm, *median_curve(energy[rows])])
+    windows = spans.loc[spans.index.repeat(len(names)), ["subject", "record", "arm", "end_s"]]
+    windows["start_min"] = np.tile(starts_min, len(spans))
+    windows["beats"] = np.ravel([measured["window_beats"] for _, measured in used])
+    windows["mad_energy"] = energy.ravel()
+    by_subject = pd.DataFrame(curves, columns=["subject", "arm", *names])
+    return Windows(spans, windows.reset_index(drop=True), by_subject)
