@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -57,6 +58,17 @@ class Cache:
         except (OSError, UnicodeError):
             return None
         return json.loads(text) if checksum == key_of(key, text) else None
+
+    def has(self, key: str) -> bool:
+        """Whether there is an entry, which may yet prove damaged."""
+        return self.folder is not None and os.access(self.folder / key[:2] / key, os.R_OK)
+
+    def discard(self, keys: Iterable[str]) -> None:
+        """Delete entries that are of no more use."""
+        if self.folder is not None:
+            for key in keys:
+                with suppress(OSError):
+                    (self.folder / key[:2] / key).unlink()
 
     def put(self, key: str, value: object) -> None:
         """Store a JSON-able value (NaN allowed). A full or read-only disk costs only time."""

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import pwml
 from pwml._cache import code_key
+from pwml._progress import busy
 from pwml.errors import InputError
 
 Item = TypeVar("Item")
@@ -21,6 +22,7 @@ Out = TypeVar("Out")
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 600  # a batch queue may take minutes to start the first worker
 MOST_BATCHES = 2000  # the scheduler's cost is per task, so many short ones travel together
+_RUN_BY_WORKERS = ("io", "beats", "features", "stats", "models", "cohorts", "validation", "studies")
 
 
 @contextmanager
@@ -36,7 +38,8 @@ def connect(address: str) -> Iterator[Any]:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from error
     with client:
         try:
-            client.wait_for_workers(1, timeout=WORKER_TIMEOUT_S)
+            with busy("Waiting for a Dask worker"):
+                client.wait_for_workers(1, timeout=WORKER_TIMEOUT_S)
             yield client
         except (TimeoutError, distributed.KilledWorker) as error:
             raise InputError(f"The Dask cluster at {address} has no working worker.") from error
@@ -58,7 +61,7 @@ def stream(client: Any, task: Callable[[Item], Out], items: Sequence[Item]) -> I
 
 
 def _build() -> str:
-    return f"{pwml.__version__} ({code_key('io', 'beats', 'features', 'models', 'stats')[:8]})"
+    return f"{pwml.__version__} ({code_key(*_RUN_BY_WORKERS)[:8]})"
 
 
 def _run_batch(batch: bytes, packed: bytes, build: str) -> list[Any]:

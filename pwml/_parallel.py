@@ -1,5 +1,7 @@
 """Runs independent tasks, in order, on the workers that the caller chose."""
 
+import os
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
@@ -14,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from pwml import _cluster
 from pwml._progress import track
+from pwml._resume import kept
 from pwml.errors import InputError, warn
 
 Item = TypeVar("Item")
@@ -21,6 +24,7 @@ Out = TypeVar("Out")
 
 WORTH_A_POOL_S = 10.0  # a worker process needs a few seconds to import its libraries
 POOL_RESTARTS = 2
+PARENT_CHECK_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,25 +56,53 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[N
         yield
 
 
-def run_tasks(function: Callable[[Item], Out], items: Sequence[Item], label: str) -> list[Out]:
-    """Return `function` of each item, under a progress bar called `label`."""
-    return list(stream_tasks(function, items, label))
+def run_tasks(
+    function: Callable[[Item], Out], items: Sequence[Item], label: str, *, keep: bool = False
+) -> list[Out]:
+    """Return `function` of each item, under a progress bar called `label`.
+
+    Args:
+        keep: Keep each result in the study's cache, as `kept` does, and reuse those that are there.
+    """
+    if not keep:
+        return list(stream_tasks(function, items, label))
+    task = kept(function)
+    finished = [task.has(item) for item in items]
+    if any(finished):
+        label = f"{label} ({sum(finished)} of {len(items)} from the cache)"
+
+    def results() -> Iterator[Out]:
+        fresh = _spread(task, [item for item, had in zip(items, finished, strict=True) if not had])
+        for item, had in zip(items, finished, strict=True):
+            result = _call_alone(task, item) if had else next(fresh)
+            if _current.get().client is not None:
+                task.keep(item, result)
+            yield result
+        yield from fresh  # nothing is left, but the pool must see its end
+
+    return list(_counted(results(), len(items), label))
 
 
 def stream_tasks(
     function: Callable[[Item], Out], items: Sequence[Item], label: str
 ) -> Iterator[Out]:
     """Yield `function` of each item as it is ready. Tasks inside a task run in its process."""
+    return _counted(_spread(function, items), len(items), label)
+
+
+def _counted(results: Iterator[Out], total: int, label: str) -> Iterator[Out]:
+    return track(results, total, label) if _current.get().shown and total else results
+
+
+def _spread(function: Callable[[Item], Out], items: Sequence[Item]) -> Iterator[Out]:
     chosen, task = _current.get(), partial(_call_alone, function)
-    if chosen.client is not None:
-        results = _cluster.stream(chosen.client, task, items)
-    elif chosen.jobs is None:
-        results = _here_then_in_pool(task, items)
-    elif chosen.jobs == 1 or len(items) < 2:
-        results = map(task, items)
-    else:
-        results = _in_pool(task, items, chosen.jobs)
-    return track(results, len(items), label) if chosen.shown and items else results
+    if chosen.client is not None and items:
+        return _cluster.stream(chosen.client, task, items)
+    if chosen.jobs is None:
+        return _here_then_in_pool(task, items)
+    if chosen.jobs == 1 or len(items) < 2:
+        return map(task, items)
+    return _in_pool(task, items, chosen.jobs)
 
 
 def _call_alone(function: Callable[[Item], Out], item: Item) -> Out:
@@ -100,10 +132,12 @@ def _here_then_in_pool(task: Callable[[Item], Out], items: Sequence[Item]) -> It
 
 def _in_pool(task: Callable[[Item], Out], items: Sequence[Item], jobs: int) -> Iterator[Out]:
     done = 0
+    # On Windows a parent's ID outlives it, and a launcher may stand between the two.
+    following = {} if os.name == "nt" else {"initializer": _follow, "initargs": (os.getpid(),)}
     for restarts in range(POOL_RESTARTS + 1):
         if restarts:
             warn("A worker process died; its unfinished tasks run again.")
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
+        with joblib.parallel_config("loky", inner_max_num_threads=1, **following):
             pool = joblib.Parallel(jobs, return_as="generator", max_nbytes=None)
         try:
             for result in pool(joblib.delayed(task)(item) for item in items[done:]):
@@ -115,5 +149,16 @@ def _in_pool(task: Callable[[Item], Out], items: Sequence[Item], jobs: int) -> I
             return
     raise InputError(
         f"Worker processes died {POOL_RESTARTS + 1} times, most often for lack of memory. "
-        "Run again with fewer --jobs; finished records are in the cache."
+        "Run again with fewer --jobs; finished work is in the cache."
     ) from cause
+
+
+def _follow(parent: int) -> None:
+    """End this worker when its parent is gone: one that is killed outright cannot tell it to."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(PARENT_CHECK_S)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 import pwml
+from pwml._progress import heartbeat
 from pwml.cli import cohorts, records, studies
 from pwml.errors import InputError, PwmlWarning
 
@@ -72,7 +73,8 @@ def main() -> None:
     warnings.formatwarning = worded  # type: ignore[assignment]
     warnings.simplefilter("default", PwmlWarning)
     try:
-        app(prog_name="pwml")
+        with heartbeat():
+            app(prog_name="pwml")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -92,7 +92,7 @@ class Contest:
     def permutation_test(self, validation: Validation, count: int) -> tuple[float, pd.DataFrame]:
         """Return the one-sided p of the nested AUC, and the AUC under each shuffle of labels."""
         task = partial(_shuffled_auc, self.recipe.quick(), self.nested.sample, validation)
-        aucs = np.array(run_tasks(task, range(count), "Permutations"))
+        aucs = np.array(run_tasks(task, range(count), "Permutations", keep=True))
         as_high = (~(aucs < self._quick.held.plain_auc() - 1e-12)).sum()
         table = pd.DataFrame({"permutation": range(count), "auc": aucs})
         return float((1 + as_high) / (1 + count)), table

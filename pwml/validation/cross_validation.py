@@ -63,7 +63,7 @@ def cross_validate(
     if chosen is not None:
         recipes = list(map(recipe.settled, chosen.selections, chosen.settings))
     tasks = list(zip(recipes, splits, strict=True))
-    outcomes = run_tasks(partial(_run_split, sample), tasks, label)
+    outcomes = run_tasks(partial(_run_split, sample), tasks, label, keep=True)
     sizes = [len(split.test) for split in splits]
     held = HeldOut(
         y=sample.y,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 import pandas as pd
 from pydantic import ValidationError
 
+from pwml._resume import kept
 from pwml.errors import InputError, unknown_name
 from pwml.models.inner_cv import InnerCV
 from pwml.models.kinds.base import Choice, ModelKind, Range, Space
@@ -64,6 +65,12 @@ def tune(recipe: Recipe, tuning: Tuning, table: pd.DataFrame, y: Codes, groups: 
         seed=recipe.seed,
         names=list(table),
     )
+
+    def inner_auc(settings: dict[str, Choice]) -> float:
+        candidate = replace(recipe, model=recipe.model.with_settings(settings))
+        return inner.auc(candidate.estimator(), range(table.shape[1]))
+
+    auc_of = kept(inner_auc, "trial", recipe, tuning, table, y, groups)
     sampler = optuna.samplers.TPESampler(seed=recipe.seed)
     study = optuna.create_study(direction="maximize", sampler=sampler)
     known: dict[tuple[Choice, ...], float] = {}
@@ -74,8 +81,7 @@ def tune(recipe: Recipe, tuning: Tuning, table: pd.DataFrame, y: Codes, groups: 
             name: _suggest(trial, recipe.model, name, space[name]) for name in sorted(space)
         }
         if (key := tuple(settings.values())) not in known:
-            candidate = replace(recipe, model=recipe.model.with_settings(settings))
-            known[key] = inner.auc(candidate.estimator(), range(table.shape[1]))
+            known[key] = auc_of(settings)
         study.tell(trial, known[key])
         tried.append(settings)
         aucs.append(known[key])

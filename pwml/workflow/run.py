@@ -8,6 +8,7 @@ from typing import Any
 from pwml._cache import Cache
 from pwml._parallel import workers
 from pwml._progress import busy
+from pwml._resume import resuming
 from pwml.errors import InputError
 from pwml.reporting.result import Result
 from pwml.reporting.wording import file_name
@@ -64,7 +65,9 @@ def run_with(
 
     settings = prepared.config.model_dump(mode="json")
     with workers(jobs, scheduler), tracked(name, settings) as tracking:
-        result = prepared.compute(Cache.default(cache))
+        store = Cache.default(cache)
+        with resuming(store):
+            result = prepared.compute(store)
         with busy("Writing the report and logging to MLflow"):
             publish(loaded.study, result, prepared.plan, settings, folder, tracking)
     return result
