@@ -12,9 +12,9 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import check_is_fitted
 
 from pwml.errors import InputError, listed, warn
-from pwml.models.aic_search import Search
+from pwml.models.aic_search import LogisticSearch
 from pwml.models.base import check_choice, column_names, forced_columns, read_labelled, read_values
-from pwml.stats.logistic import fit_logistic, independent_terms, standardised_design
+from pwml.stats.logistic import fit_logistic, standardised_design
 from pwml.stats.roc import Floats
 
 INTERCEPT = "(Intercept)"
@@ -101,19 +101,12 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _search(self, values: Floats, y: Floats, weight: Floats) -> NDArray[np.int64]:
         design = standardised_design(values).design
-        search = Search(design, y, weight, 2.0 if self.criterion == "aic" else np.log(len(y)))
-        fixed = independent_terms(design, [0] + [column + 1 for column in forced_columns(self)])
-        from_full = self.direction == "backward" or (self.direction, self.start) == ("both", "full")
-        model, moves, path = search.run(
-            search.full_model(fixed) if from_full else fixed,
-            fixed,
-            add=self.direction != "backward",
-            drop=self.direction != "forward",
+        cost = 2.0 if self.criterion == "aic" else np.log(len(y))
+        search = LogisticSearch(design, cost, len(y), y, weight)
+        columns, self.moves_, self.criterion_path_ = search.choose(
+            column_names(self), forced_columns(self), self.direction, self.start
         )
-        names = column_names(self)
-        self.moves_ = [("+" if move > 0 else "-") + names[abs(move) - 1] for move in moves]
-        self.criterion_path_ = np.array(path)
-        return np.array(model[1:], np.int64) - 1
+        return columns
 
     def decision_function(self, X: Any) -> Floats:
         """Return the log odds of `classes_[1]`."""

@@ -5,6 +5,7 @@ rename one, and only add to the list.
 """
 
 from pwml.models.kinds import MODELS
+from pwml.models.kinds.cox import COX_MODELS
 
 TRUSTED_TYPES = (
     "imblearn.pipeline.Pipeline",
@@ -13,5 +14,5 @@ TRUSTED_TYPES = (
     "pwml.models.resampling.Resampler",
     "pwml.models.screen.KruskalScreen",
     "pwml.models.wrapper.ForwardWrapper",
-    *(name for kind in MODELS.values() for name in kind.stored_types),
+    *(name for kind in (MODELS | COX_MODELS).values() for name in kind.stored_types),
 )

@@ -7,17 +7,29 @@ from pwml.models.kinds.base import ModelKind
 from pwml.models.stepwise import StepwiseLogistic
 
 
-class Stepwise(ModelKind):
-    """Stepwise logistic regression. `start` matters only to the direction `both`."""
+class Steps(ModelKind):
+    """A stepwise search. `start` matters only to the direction `both`."""
+
+    direction: Literal["forward", "backward", "both"] = "forward"
+    criterion: Literal["aic", "bic"] = "aic"
+    start: Literal["empty", "full"] = "empty"
+
+    @property
+    def chooses_columns(self) -> bool:
+        return True
+
+    def stated(self, tuned: Collection[str]) -> dict[str, Any]:
+        return super().stated(tuned if self.direction == "both" else [*tuned, "start"])
+
+
+class Stepwise(Steps):
+    """Stepwise logistic regression."""
 
     phrase = "stepwise logistic regression"
     space = {"criterion": ["aic", "bic"], "direction": ["forward", "both"]}
     stored_types = ("pwml.models.stepwise.StepwiseLogistic",)
 
     kind: Literal["stepwise_logistic"] = "stepwise_logistic"
-    direction: Literal["forward", "backward", "both"] = "forward"
-    criterion: Literal["aic", "bic"] = "aic"
-    start: Literal["empty", "full"] = "empty"
 
     def estimator(self) -> Any:
         return StepwiseLogistic(self.direction, criterion=self.criterion, start=self.start)
@@ -26,10 +38,3 @@ class Stepwise(ModelKind):
         backward = self.direction == "backward" or self.start == "full"
         terms = min(columns if backward else 2 + columns / 4, rows)
         return 0.001 + rows * columns * terms * (1.5e-7 + 3e-10 * terms**2)
-
-    @property
-    def chooses_columns(self) -> bool:
-        return True
-
-    def stated(self, tuned: Collection[str]) -> dict[str, Any]:
-        return super().stated(tuned if self.direction == "both" else [*tuned, "start"])

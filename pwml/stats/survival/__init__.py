@@ -1,0 +1,1 @@
+"""Time to an event, where the follow-up of some subjects ends without it."""

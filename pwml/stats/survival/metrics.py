@@ -1,0 +1,151 @@
+"""How well held-out risk scores predict the time to an event. An undefined figure is NaN.
+
+Two subjects are compared only if one model scored both. Scores of different folds have other
+scales and offsets, and pooling them would move a useless model's figures away from 0.5.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwml.stats.intervals import Bootstrap, auc_variance, share_variance
+from pwml.stats.roc import Codes, Floats
+from pwml.stats.survival.cox import fit_cox
+from pwml.stats.survival.follow_up import Z_95, FollowUp, censoring_weights
+
+CHANCE_C = 0.5
+_PAIRS_AT_ONCE = 2**22  # bounds memory on large cohorts
+# Without signal the variance of C is at least 1 / (12 x events): that of 3 trials an event.
+_TRIALS_AN_EVENT = 3
+_COIN_BRIER = 0.25  # a Brier score's least variance is that of a count of errors of this size
+_RISK_CLIP = 1e-6
+
+
+@dataclass(frozen=True)
+class HeldOutRisks:
+    """Risks from models that did not see the subject; a subject has a row in each repeat.
+
+    Attributes:
+        follow_up: Of each subject.
+        subject: The subject of each row.
+        model: Of each row, a number for the model that scored it.
+        score: The log hazard against the model's average training subject.
+        risk: The probability of the event by `horizon`; NaN without one.
+    """
+
+    follow_up: FollowUp
+    subject: Codes
+    model: Codes
+    score: Floats
+    risk: Floats
+    horizon: float | None = None
+
+    def _ordered_share(self, first: NDArray[np.bool_], turn: Floats, weights: Floats) -> Floats:
+        """Return the share of pairs in which a `first` subject outscores one of a later `turn`."""
+        won, pairs = np.zeros((2, len(weights)))
+        for model in np.unique(self.model):
+            rows = self.model == model
+            who, score = self.subject[rows], self.score[rows]
+            mass, cases = weights[:, who], np.flatnonzero(first[who])
+            for block in np.array_split(cases, 1 + len(cases) * len(who) // _PAIRS_AT_ONCE):
+                later = 1.0 * (turn[who, None] > turn[who[block]])
+                lower = later * (1 + np.sign(score[block] - score[:, None])) / 2
+                pairs += ((mass @ later) * mass[:, block]).sum(axis=1)
+                won += ((mass @ lower) * mass[:, block]).sum(axis=1)
+        return np.asarray(won / np.where(pairs > 0, pairs, np.nan))
+
+    def c_index(self, weights: Floats) -> Floats:
+        """Return Harrell's C under each row of `weights` (draws x subjects)."""
+        event = self.follow_up.event
+        turn = 2.0 * np.unique(self.follow_up.time, return_inverse=True)[1] + ~event
+        return self._ordered_share(event, turn, weights)
+
+    @cached_property
+    def _by_horizon(self) -> FollowUp:
+        return self.follow_up.until(self.horizon or np.inf)
+
+    @cached_property
+    def _stands_for(self) -> Floats:
+        return censoring_weights(self.follow_up, self.horizon or np.inf)
+
+    def auc(self, weights: Floats) -> Floats:
+        """Return the AUC for an event by the horizon (Uno et al., JASA 102:527, 2007)."""
+        case = self._by_horizon.event
+        return self._ordered_share(case, 1.0 * ~case, weights * self._stands_for)
+
+    def _mean(self, values: Floats, weights: Floats) -> Floats:
+        """Return the weighted mean over subjects of a value a row."""
+        count = len(self.follow_up.time)
+        rows = np.bincount(self.subject, minlength=count)
+        return np.asarray(weights @ np.bincount(self.subject, values, count) / (weights @ rows))
+
+    def brier(self, weights: Floats) -> Floats:
+        """Return the mean squared error of the risks at the horizon."""
+        error = self.risk - self._by_horizon.event[self.subject]
+        return self._mean(error**2, weights * self._stands_for)
+
+    def observed(self, weights: Floats) -> Floats:
+        """Return the share with the event by the horizon; unweighted, it is Kaplan and Meier's."""
+        return self._mean(1.0 * self._by_horizon.event[self.subject], weights * self._stands_for)
+
+    def expected(self, weights: Floats) -> Floats:
+        """Return the mean risk."""
+        return self._mean(self.risk, weights)
+
+    def calibration_slope(self) -> tuple[float, float]:
+        """Return the slope of the log hazard until the horizon on the risks, and its variance.
+
+        Each model has its own baseline, so the risks are centred within models.
+        """
+        predicted = np.log(-np.log1p(-self.risk.clip(_RISK_CLIP, 1 - _RISK_CLIP)))
+        model = np.unique(self.model, return_inverse=True)[1]
+        centred = predicted - (np.bincount(model, predicted) / np.bincount(model))[model]
+        fit = fit_cox(centred.round(9)[:, None], self._by_horizon.take(self.subject))
+        if fit.infinite.any():
+            return np.nan, np.nan
+        repeats = len(self.subject) / len(np.unique(self.subject))
+        return float(fit.coef[0]), float(fit.covariance[0, 0]) * repeats
+
+    def with_draws(self, bootstrap: Bootstrap) -> Floats:
+        """Return a row of ones, for the estimate, and then the bootstrap's weights."""
+        return np.vstack([np.ones(len(self.follow_up.time)), *bootstrap.weights()])
+
+
+def survival_metrics(held: HeldOutRisks, bootstrap: Bootstrap) -> dict[str, float]:
+    """Return `c_index` and the figures at the horizon, each with `_low` and `_high`."""
+    weights, metrics = held.with_draws(bootstrap), {}
+
+    def note(name: str, estimate: float, low: float, high: float) -> None:
+        metrics.update({name: float(estimate), f"{name}_low": low, f"{name}_high": high})
+
+    c = held.c_index(weights)
+    least = share_variance(_TRIALS_AN_EVENT * held.follow_up.events)
+    note("c_index", c[0], *bootstrap.score_interval(c[0], c[1:], least))
+    if held.horizon is None:
+        return metrics
+    case = held.follow_up.until(held.horizon).event
+    sizes = [int(case.sum()), int((~case & (held.follow_up.time >= held.horizon)).sum())]
+    metrics["horizon_events"], metrics["horizon_event_free"] = sizes
+    if not all(sizes):
+        for name in ("auc", "brier", "observed_expected", "calibration_slope"):
+            note(name, np.nan, np.nan, np.nan)
+        return metrics
+
+    area, brier = held.auc(weights), held.brier(weights)
+    note("auc", area[0], *bootstrap.score_interval(area[0], area[1:], auc_variance(sizes)))
+    least = share_variance(sum(sizes) / _COIN_BRIER)
+    note("brier", brier[0], *bootstrap.score_interval(brier[0], brier[1:], least))
+    observed, expected = held.observed(weights), held.expected(weights)
+    metrics |= {"observed_risk": observed[0], "expected_risk": expected[0]}
+    metrics["baseline_brier"] = observed[0] * (1 - observed[0])
+    log_ratio = np.log(observed / np.where(expected > 0, expected, np.nan))
+    bounds = bootstrap.normal_interval(log_ratio[0], log_ratio[1:])
+    note("observed_expected", *np.exp([log_ratio[0], *bounds]))
+    slope, variance = held.calibration_slope()
+    # The model's variance is that of independent subjects, so a group's count as copies.
+    members = np.unique(bootstrap.groups, return_counts=True)[1]
+    reach = Z_95 * bootstrap.widening * np.sqrt(variance * (members**2).sum() / members.sum())
+    note("calibration_slope", slope, slope - reach, slope + reach)
+    return metrics
