@@ -73,6 +73,7 @@ class Dataset:
         losses: The columns of `records` that say what an extractor lost, with their wording.
         sheet: By subject, the sheet's columns that describe people: numbers, or categories.
         outcomes: The columns of `sheet` that stand for the outcome: a time, or a risk score.
+        lost_labels: The class of each subject that `without` took out.
         group_names: By subject, the column of groups as it was typed.
         twin: By subject, the features of the steady twins; None without controls. Where a
             twin has no value the recording's own stands in, which can only hide a gain.
@@ -96,6 +97,7 @@ class Dataset:
     losses: dict[str, str] = field(default_factory=dict)
     sheet: pd.DataFrame = field(default_factory=pd.DataFrame)
     outcomes: list[str] = field(default_factory=list)
+    lost_labels: dict[str, str] = field(default_factory=dict)
     group_names: pd.Series | None = None
     twin: pd.DataFrame | None = None
     recorder: pd.DataFrame | None = None
@@ -126,11 +128,13 @@ class Dataset:
         """Return the cohort with the subjects that `lost` marks among the exclusions."""
         lost = np.asarray(lost, bool)
         named = self.frame.loc[lost, ["subject"]].assign(record="", reason=reason)
+        gone = dict(zip(named["subject"], self.frame.loc[lost, self.label], strict=True))
         return replace(
             self,
             frame=self.frame[~lost].reset_index(drop=True),
             groups=self.groups[~lost],
             excluded=stacked(self.excluded, named),
+            lost_labels=self.lost_labels | gone,
         )
 
     @cached_property

@@ -87,7 +87,7 @@ def _named(cells: pd.DataFrame, path: Path, config: LabelledConfig, test: bool) 
     named = {require_column(cells, name, path): name for name in config.covariates}
     extra = []
     for name in config.sheet_columns:
-        if test and name not in config.outcome_columns and not find_column(cells, name):
+        if test and not find_column(cells, name):
             continue
         found = require_column(cells, name, path)
         if found in (find_column(cells, config.label), find_column(cells, "subject")):

@@ -65,9 +65,14 @@ def _identifies(name: str) -> bool:
     return bool(_IDENTIFYING_NAME.search(_words(name))) and not _PLACE_NAME.match(_words(name))
 
 
+def names_a_place(name: object) -> bool:
+    """Tell whether a column names sites or devices, whose numbers are only labels."""
+    return bool(_PLACE_NAME.match(f"{_words(name).split(' ')[0]} id"))
+
+
 def _numbers(column: pd.Series, who: np.ndarray) -> pd.Series | None:
     """Return each subject's median; None for what is a count of rows, or a code."""
-    if _PLACE_NAME.match(f"{_words(column.name).split(' ')[0]} id"):
+    if names_a_place(column.name):
         return _categories(column, who)
     numeric = column.where(column.map(is_number, na_action="ignore").eq(True))
     numeric.attrs = column.attrs

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from pwml.cohorts.dataset import Dataset
+from pwml.cohorts.matched import UNMATCHED
 from pwml.io.sheets.subjects import label_key
 from pwml.reporting.characteristics import sheet_of
 from pwml.reporting.subjects import NO_CLASS, subject_flow
@@ -72,7 +73,7 @@ def overlap_cautions(datasets: Mapping[str, Dataset]) -> Iterator[str]:
 def limit_cautions(datasets: Mapping[str, Dataset]) -> Iterator[str]:
     """Yield what narrows the people and recordings that a result holds for."""
     for name, data in datasets.items():
-        lost = ~subject_flow(data)["analysed"]
+        lost = ~_measurable(data)["analysed"]
         if lost.mean() > MANY_EXCLUDED:
             yield (
                 f"{_naming(name, datasets)}Many exclusions: {lost.sum():,} of "
@@ -109,6 +110,13 @@ def _analysed(data: Dataset) -> pd.DataFrame:
     return data.records[data.records["analysed"].astype(bool)].dropna(subset="label")
 
 
+def _measurable(data: Dataset) -> pd.DataFrame:
+    """Return the flow of subjects before any matching, which excludes by design."""
+    flow, excluded = subject_flow(data), data.excluded
+    unmatched = excluded.loc[excluded["reason"].astype(str).str.startswith(UNMATCHED), "subject"]
+    return flow.assign(analysed=flow["analysed"] | flow["subject"].isin(unmatched))
+
+
 def _lead_set(leads: str) -> str:
     return " ".join(sorted(leads.split()))
 
@@ -130,7 +138,7 @@ def _imbalance(data: Dataset) -> Iterator[Rival]:
 
 
 def _exclusions(data: Dataset) -> Iterator[Rival]:
-    flow = subject_flow(data)
+    flow = _measurable(data)
     flow = flow[flow["label"] != NO_CLASS]
     for area, shares in _uneven(~flow["analysed"], flow["label"]):
         yield Rival(

@@ -31,7 +31,8 @@ def subject_flow(data: Dataset) -> pd.DataFrame:
     """Return `subject`, `label` and `analysed` for everyone who was listed."""
     columns = ["subject", "label"]
     analysed = data.frame[["subject", data.label]].set_axis(columns, axis=1)
-    parts = [analysed, data.records[columns], data.excluded[["subject"]]]
+    lost = data.excluded[["subject"]].assign(label=data.excluded["subject"].map(data.lost_labels))
+    parts = [analysed, data.records[columns], lost]
     flow = stacked(*parts).drop_duplicates("subject")
     flow["label"] = flow["label"].where(flow["label"].notna(), NO_CLASS)
     flow["analysed"] = np.arange(len(flow)) < len(analysed)

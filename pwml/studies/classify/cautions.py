@@ -19,6 +19,7 @@ from pwml.reporting.verdicts import (
 )
 from pwml.reporting.wording import counted, estimate, fixed, joined, p_phrase, percent
 from pwml.stats.roc import CHANCE_AUC
+from pwml.studies.classify.clinical.report import use_cautions
 from pwml.studies.classify.config import ClassifyConfig
 
 # Our choices. Folds share most of their subjects, so only a high stability is reassuring.
@@ -36,6 +37,7 @@ def classify_cautions(result: Result[ClassifyConfig]) -> list[str]:
         *overlap_cautions(datasets),
         *ranked_cautions(datasets, [*noise, *_covariates(metrics)]),
         *_external(metrics),
+        *use_cautions(result),
         *[doubts] * bool(doubts and beats_chance(metrics)),
         *limit_cautions(datasets),
         *few_events(metrics["class_counts"], metrics["features"], metrics["auc"]),

@@ -38,8 +38,12 @@ METRICS = {
     "specificity": "Specificity",
     "ppv": "Positive predictive value",
     "npv": "Negative predictive value",
+    "ppv_at_prevalence": "Positive predictive value at {prevalence}",
+    "npv_at_prevalence": "Negative predictive value at {prevalence}",
     "brier": "Brier score (0 is best)",
     "calibration_slope": "Calibration slope (1 is best)",
+    "calibration_intercept": "Calibration intercept (0 is best)",
+    "observed_expected": "Observed over expected (1 is best)",
 }
 PROTOCOLS = {
     "nested": "Cross-validated",
@@ -54,7 +58,9 @@ PROTOCOLS = {
 def performance_section(result: Result[ClassifyConfig]) -> Section:
     """Return every metric, and the figures of the cross-validation."""
     metrics, protocols = result.metrics, _protocols(result.metrics)
-    names = [name for name in METRICS if any(one[name] is not None for one in protocols.values())]
+    names = [
+        name for name in METRICS if any(one.get(name) is not None for one in protocols.values())
+    ]
     rows = [
         (protocol, name, *(one.get(name + end) for end in ("", "_low", "_high")))
         for name in names
@@ -63,7 +69,8 @@ def performance_section(result: Result[ClassifyConfig]) -> Section:
     frame = pd.DataFrame(rows, columns=["protocol", "metric", "value", "low", "high"])
     wide = frame.pivot(index="metric", columns="protocol").loc[names]
     wide.columns = [f"{protocol}_{part}".removesuffix("_value") for part, protocol in wide.columns]
-    shown = {"": [METRICS[name] for name in names]} | {
+    prevalence = f"a prevalence of {100 * (result.config.prevalence or 0):g}%"
+    shown = {"": [METRICS[name].format(prevalence=prevalence) for name in names]} | {
         PROTOCOLS[protocol]: [estimate(one, name) for name in names]
         for protocol, one in protocols.items()
         if protocol not in ("recording_only", "twin")
@@ -73,7 +80,7 @@ def performance_section(result: Result[ClassifyConfig]) -> Section:
         caption += f" The positive class is {quoted(metrics['positive'])}"
         named = result.config.positive is not None
         caption += "." if named else "; the experiment names none, so this one was taken."
-        caption += " Predictive values hold only for this cohort's mix of classes."
+        caption += " Plain predictive values hold only for this cohort's mix of classes."
     if metrics["auc_biased"]:
         caption += " The leave-one-out AUC is biased."
     table = Table(

@@ -21,6 +21,7 @@ from pwml.reporting.subjects import subjects_section, waves_section
 from pwml.reporting.verdicts import beats_chance, task_phrase
 from pwml.reporting.wording import counted, estimate, joined, quoted
 from pwml.studies.classify.cautions import classify_cautions
+from pwml.studies.classify.clinical.report import matching_section, use_section, use_sentences
 from pwml.studies.classify.config import ClassifyConfig
 from pwml.studies.classify.features import features_section
 from pwml.studies.classify.performance import (
@@ -42,8 +43,10 @@ def build(result: Result[ClassifyConfig]) -> Report:
         cautions=classify_cautions(result),
         sections=[
             subjects_section(result.datasets),
+            matching_section(result),
             performance_section(result),
             external_section(result),
+            use_section(result),
             checks_section(result),
             features_section(result, data),
             regression_section(result, data),
@@ -58,7 +61,8 @@ def _finding(metrics: Mapping[str, Any], data: Dataset) -> str:
         doubt = "" if beats_chance(figures) else ", which is not clearly better than chance"
         return estimate(figures, spelt=True) + doubt
 
-    subjects = counted(metrics["subjects"], "simulated subject" if data.simulated else "subject")
+    kind = "simulated " * data.simulated + "matched " * ("matched_sets" in metrics)
+    subjects = counted(metrics["subjects"], f"{kind}subject")
     given = f" given {joined(data.covariates, 4)}" if data.covariates else ""
     given += " as well as the features" if given and data.features else ""
     text = (
@@ -101,6 +105,7 @@ def _methods(result: Result[ClassifyConfig], data: Dataset) -> str:
         "A subject was assigned to the class of highest probability.",
         *interval_sentences(len(metrics["classes"]), grouped),
     ]
+    sentences += use_sentences(config)
     if "test" in metrics:
         sentences.append(
             "The pipeline was then fitted on all subjects and applied, unchanged, to "
