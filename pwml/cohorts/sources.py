@@ -6,12 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pandas as pd
+
 from pwml.errors import InputError, listed, warn
 from pwml.io import Recording, record_files
 from pwml.io.sheets.cohort import Cohort, Entry, read_cohort
+from pwml.io.sheets.frames import as_path, holding_frames
 
 PathLike = str | os.PathLike[str]
 Record = PathLike | Recording
+Sheet = PathLike | pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,12 +27,13 @@ class _InMemory(Entry):
 
 
 def gather(
-    records: Record | Sequence[Record], sheet: PathLike | None
+    records: Record | Sequence[Record], sheet: Sheet | None
 ) -> tuple[list[Entry], Cohort | None]:
     """Return the entries of the bare `records` and then of the `sheet`, and the sheet as read."""
-    if not isinstance(sheet, str | os.PathLike | None):
-        raise InputError("`cohort` is the path of a sheet. Give ECGs as `records=[...]`.")
-    cohort = open_sheet(Path(sheet)) if sheet is not None else None
+    if not isinstance(sheet, str | os.PathLike | pd.DataFrame | None):
+        raise InputError("`cohort` is a sheet's path or a DataFrame. Give ECGs as `records=[...]`.")
+    with holding_frames():
+        cohort = None if sheet is None else open_sheet(Path(as_path(sheet, "cohort")))
     listed_entries = cohort.entries if cohort else []
     given = [records] if isinstance(records, str | os.PathLike | Recording) else list(records)
     entries = _bare(given, {entry.subject for entry in listed_entries})

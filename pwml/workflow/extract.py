@@ -11,14 +11,14 @@ from pwml.cohorts.account import exclusion_notes
 from pwml.cohorts.config import FeatureSpec, combining
 from pwml.cohorts.measure import measure_cohort
 from pwml.cohorts.record import Request
-from pwml.cohorts.sources import PathLike, Record, gather
+from pwml.cohorts.sources import PathLike, Record, Sheet, gather
 from pwml.errors import InputError, listed, warn
 from pwml.features import make_plan
 from pwml.io.sheets.subjects import subject_table
 
 
 def extract(
-    cohort: PathLike | None = None,
+    cohort: Sheet | None = None,
     features: FeatureSpec | Sequence[FeatureSpec] = (),
     *,
     records: Record | Sequence[Record] = (),
@@ -37,7 +37,7 @@ def extract(
     `attrs["excluded"]`.
 
     Args:
-        cohort: A cohort sheet.
+        cohort: A cohort sheet, or a DataFrame whose paths are relative to the working folder.
         features: Extractors, feature sets or `{name: settings}`.
         records: ECG files or `Recording`s, each its own subject.
         label: A column of the sheet to put beside `subject`.

@@ -15,11 +15,12 @@ from pwml.cohorts.config import combining
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS
 from pwml.cohorts.measure import measure_cohort
 from pwml.cohorts.record import Request
-from pwml.cohorts.sources import PathLike, Record, gather
+from pwml.cohorts.sources import PathLike, Record, Sheet, gather
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan, make_plan
 from pwml.io.sheets.cohort import Cohort, Entry
 from pwml.io.sheets.feature_table import feature_table, read_cells
+from pwml.io.sheets.frames import as_path, holding_frames
 from pwml.io.sheets.subjects import match_label, subject_table
 from pwml.io.sheets.table import find_column
 from pwml.models.trusted import TRUSTED_TYPES
@@ -38,10 +39,10 @@ BEATS = "beat detection"
 
 def predict(
     model_uri: PathLike,
-    cohort: PathLike | None = None,
+    cohort: Sheet | None = None,
     *,
     records: Record | Sequence[Record] = (),
-    table: PathLike | None = None,
+    table: Sheet | None = None,
     extractors: Sequence[PathLike] = (),
     trust: Sequence[str] = (),
     keep_without_p: bool = False,
@@ -73,9 +74,11 @@ def predict(
     if table is not None:
         if records or cohort is not None:
             raise InputError("Give either ECGs or --table, not both.")
-        cells = read_cells(Path(table))
+        with holding_frames():
+            path = Path(as_path(table, "table"))
+            cells = read_cells(path)
         label, covariates = find_column(cells, card.label), card.inputs.covariates
-        frame, _, notes = feature_table(cells, Path(table), label, None, covariates, card.combine)
+        frame, _, notes = feature_table(cells, path, label, None, covariates, card.combine)
         warn(*notes)
         needed = [] if keep_without_p else _p_features(card)
         return scored(model, frame, pd.DataFrame(columns=EXCLUDED_COLUMNS), needed)

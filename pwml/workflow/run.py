@@ -10,6 +10,7 @@ from pwml._parallel import workers
 from pwml._progress import busy
 from pwml._resume import resuming
 from pwml.errors import InputError
+from pwml.io.sheets.frames import as_path, holding_frames
 from pwml.reporting.result import Result
 from pwml.reporting.wording import file_name
 from pwml.workflow.experiment import load_experiment
@@ -30,6 +31,7 @@ def run(
 
     Args:
         experiment: An experiment file, the name of a built-in one, or its keys as a mapping.
+            A DataFrame may stand for any sheet or table.
         out: The folder for the report and the tables; `results/<name>` by default.
         jobs: Processes; by default every core, once the work is worth it.
         cache: Whether to read and write the cache.
@@ -37,7 +39,9 @@ def run(
         overrides: Keys that replace the file's, such as `cohort="cohort.csv"` or
             `model=ExtraTreesClassifier()`.
     """
-    return run_with(experiment, out, overrides, jobs, cache, scheduler)
+    with holding_frames():
+        experiment, overrides = as_path(experiment, "experiment"), as_path(overrides, "")
+        return run_with(experiment, out, overrides, jobs, cache, scheduler)
 
 
 def run_with(

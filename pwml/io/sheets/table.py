@@ -13,6 +13,7 @@ from pwml.errors import InputError, listed, unknown_name
 from pwml.io import limits
 from pwml.io.files import UnreadableFile, damaged, naming, read_whole
 from pwml.io.numbers import decimal_mark, parse_numbers
+from pwml.io.sheets.frames import frame_at
 from pwml.io.sheets.rows import (
     DELIMITERS,
     Row,
@@ -41,7 +42,7 @@ def read_table(
     `attrs["notes"]` holds what the user should know. `full_rows` refuses a row that ends early.
     """
     with naming(str(path)):
-        data = read_whole(Path(path), limits.MAX_TEXT_BYTES)
+        data = frame_at(Path(path)) or read_whole(Path(path), limits.MAX_TEXT_BYTES)
         if is_workbook(data):
             rows, notes = _from_workbook(data, key)
             delimiter = None

@@ -106,6 +106,10 @@ def _methods(result: Result[ClassifyConfig], data: Dataset) -> str:
         *interval_sentences(len(metrics["classes"]), grouped),
     ]
     sentences += use_sentences(config)
+    sentences.append(
+        f"For this number of features, the criteria of Riley et al. (BMJ 2020;368:m441) ask for "
+        f"{counted(metrics['subjects_needed'], 'subject')}."
+    )
     if "test" in metrics:
         sentences.append(
             "The pipeline was then fitted on all subjects and applied, unchanged, to "

@@ -14,7 +14,9 @@ Metrics (None where undefined):
     as_published: the same metrics with the choices made on all subjects. Its `optimistic` is
         False if nothing is chosen, and it then equals the nested figures.
     covariates_only: the same metrics, its `model`, and the full model's `auc_gain` over it.
+    recording_only, twin: the same for the two controls.
     test: the same metrics on the test cohort.
+    subjects_needed: by Riley's criteria. matched_sets: with `match`.
 
 Tables (absent where they do not apply):
     predictions, as_published_predictions, covariates_only_predictions, test_predictions:
@@ -29,6 +31,9 @@ Tables (absent where they do not apply):
     probability_curves: feature, value, p, p_low, p_high.
     trials: fit (`final` or `repeat 0 fold 3`), trial, auc (inner), best, param_<setting>.
     permutations: permutation, auc.
+    balance: column, level, smd_before, smd_after. matched_sets: subject, label, set.
+
+`clinical.work` lists its own.
 """
 
 import warnings
@@ -38,12 +43,15 @@ from typing import Any
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
+from pwml.cohorts.matched import matched
 from pwml.cohorts.visits import keep_visits
 from pwml.errors import PwmlWarning
 from pwml.models import StepwiseLogistic
 from pwml.models.kinds import kind_of
 from pwml.reporting.result import Result
+from pwml.stats.clinical.sample_size import subjects_for
 from pwml.stats.roc import Codes
+from pwml.studies.classify.clinical.work import check_use, clinical_use
 from pwml.studies.classify.config import ClassifyConfig
 from pwml.studies.classify.model_tables import model_tables, selection_frequency
 from pwml.studies.one_cohort import prepare_cohort
@@ -81,11 +89,20 @@ def run(
     """Validate the pipeline on `data`, fit it on all of `data`, and score `test` with it."""
     data = keep_visits(data, config.visits)
     test = keep_visits(test, config.visits) if test else None
+    tables: dict[str, pd.DataFrame] = {}
+    if config.match:
+        data, tables["balance"], tables["matched_sets"] = matched(data, config.match, config.seed)
+        if test:
+            test, tables["test_balance"], tables["test_matched_sets"] = matched(
+                test, config.match, config.seed
+            )
     recipe, kind = Recipe.of(config), config.validation.kind
     splits, notes = plan_splits(config, recipe, data.frame[data.label], data.groups)
     sample = Sample.of(data, config.positive)
     notes += check_columns(recipe, sample)
+    check_use(config, sample, data)
     if test:
+        check_use(config, sample, test)
         align_test(sample, data, test)  # refuses a useless test cohort before the long part
 
     nested = cross_validate(recipe, sample, splits, kind, "Folds")
@@ -98,20 +115,27 @@ def run(
 
     published = baselines.as_published(final, sample, splits, kind) if recipe.chooses else nested
     protocols = {"nested": nested, "as_published": published}
-    metrics = nested.metrics | _design(config, sample, splits) | _choices(final)
+    metrics = (
+        nested.metrics | _design(config, sample, splits, nested.metrics["auc"]) | _choices(final)
+    )
     metrics["as_published"] = published.metrics | {"optimistic": recipe.chooses}
     contest = baselines.Contest(recipe, nested, splits, kind)
-    if data.covariates and sample.frame.shape[1] > len(data.covariates):
-        alone = contest.against(sample.frame[data.covariates], "Covariates", flexible=True)
-        protocols["covariates_only"], metrics["covariates_only"] = alone
+    for name, rival in _rivals(contest, data).items():
+        protocols[name], metrics[name] = rival
+    use = clinical_use(config, nested, data)
+    metrics, tables = metrics | use.metrics, tables | use.tables
+    if config.match:
+        metrics["matched_sets"] = tables["matched_sets"]["set"].nunique()
     if test:
         protocols["test"] = external_test(final, sample, data, test, config.seed)
-        metrics["test"] = protocols["test"].metrics
+        use = clinical_use(config, protocols["test"], test)
+        metrics["test"] = protocols["test"].metrics | use.metrics
+        tables |= {f"test_{name}": table for name, table in use.tables.items()}
         notes += protocols["test"].notes
         unscored = ~test.frame["subject"].isin(protocols["test"].sample.subjects)
         test = test.without(unscored, _UNSCORED)
 
-    tables = _protocol_tables(protocols) | model_tables(final, sample)
+    tables |= _protocol_tables(protocols) | model_tables(final, sample)
     if recipe.selection or recipe.model.chooses_columns:
         tables["selection_frequency"] = selection_frequency(nested.selections, final.selected)
     if (
@@ -131,12 +155,31 @@ def run(
     return Result(config, metrics, tables, datasets, notes, final.pipeline)
 
 
-def _design(config: ClassifyConfig, sample: Sample, splits: list[Split]) -> dict[str, Any]:
+def _rivals(contest: baselines.Contest, data: Dataset) -> dict[str, baselines.Rival]:
+    """Return the covariates alone and the two controls, where the cohort has them."""
+    rivals, columns = {}, contest.nested.sample.frame.columns
+    if data.covariates and len(columns) > len(data.covariates):
+        alone = data.frame[data.covariates]
+        rivals["covariates_only"] = contest.against(alone, "Covariates", flexible=True)
+    if recorder := data.of_recorder():
+        alone = recorder.frame[recorder.features]
+        rivals["recording_only"] = contest.against(alone, "Recording only", flexible=True)
+    if twins := data.of_twins():
+        rivals["twin"] = contest.against(twins.frame[columns], "Twins", flexible=False)
+    return rivals
+
+
+def _design(
+    config: ClassifyConfig, sample: Sample, splits: list[Split], auc: float
+) -> dict[str, Any]:
     return {
         "groups": len(set(sample.groups)),
         "features": sample.frame.shape[1],
         "classes": sample.classes,
         "positive": None if sample.positive is None else sample.classes[sample.positive],
+        "subjects_needed": subjects_for(
+            sample.frame.shape[1], list(sample.class_counts.values()), auc
+        ),
         "model": kind_of(config.model).kind,
         "validation": config.validation.kind,
         "folds": max(split.fold for split in splits) + 1,

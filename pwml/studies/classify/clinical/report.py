@@ -45,7 +45,7 @@ def use_section(result: Result[ClassifyConfig]) -> Section:
     blocks: list[Block] = []
     for prefix, where in _COHORTS.items():
         curve = tables.get(f"{prefix}decision_curve")
-        if curve is not None and (config.prevalence or config.threshold is not None):
+        if curve is not None and (config.prevalence or "threshold" in config.model_fields_set):
             blocks.append(_decision_curve(curve, config.prevalence, prefix, where))
         if (scores := tables.get(f"{prefix}scores")) is not None:
             shown = pd.DataFrame(
