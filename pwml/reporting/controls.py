@@ -24,7 +24,7 @@ _COMBINED = {"max": "maximum", "min": "minimum"}
 
 
 def _above(figures: Figures | None, name: str, level: float) -> bool:
-    return figures is not None and (figures[f"{name}_low"] or level) > level
+    return bool(figures is not None and (figures[f"{name}_low"] or level) > level)
 
 
 def noise_caution(evidence: str, columns: Iterable[str]) -> str:

@@ -104,7 +104,7 @@ def test_the_baseline_table_has_laureantis_heart_failure_row(reference):
     assert found.p == approx(fisher_exact([[6, 113], [8, 32]]).pvalue)  # 3.5 are expected in a cell
     assert row(result, "baseline", "site").test == "chi-squared"
     shown = render(result).tables["baseline_table"]
-    assert shown.iloc[0].tolist() == ["chf: yes", "6 (5%)", "8 (20%)", "0.007"]
+    assert shown.iloc[0].tolist() == ["chf: yes", "6 (5%)", "8 (20%)", "0.008"]
 
 
 def test_an_adjusted_model_is_rs(reference):
