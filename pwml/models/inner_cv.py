@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from pwml.errors import InputError
+from pwml.models.adapter import Adapter
 from pwml.models.fast_forest import ForestShape, Ranked, by_column, forest_probabilities
 from pwml.models.folds import index_pairs, stratified_folds
 from pwml.models.forest_kernel import Singles
@@ -35,14 +36,13 @@ class InnerCV:
 
     Args:
         x: rows x columns.
-        y: Class codes from 0.
-        names: Of the columns, for an estimator that has `forced` ones.
+        names: Of the columns, for an estimator that may ask for one.
     """
 
     def __init__(
         self,
         x: Floats,
-        y: Codes,
+        labels: Any,
         groups: Any,
         *,
         folds: int,
@@ -50,6 +50,7 @@ class InnerCV:
         seed: int,
         names: Sequence[str],
     ) -> None:
+        self._classes, y = np.unique(labels, return_inverse=True)
         groups = np.arange(len(y)) if groups is None else np.asarray(groups)
         if groups.shape != y.shape:
             raise InputError(f"groups needs one value for each of the {len(y)} rows.")
@@ -59,10 +60,10 @@ class InnerCV:
         self._y, self._seed, self._names = y, seed, names
         self._folds = []
         for train, test in index_pairs(self.fold):
-            rows, labels = x[train], y[train]
-            if resampler is not None and np.ptp(labels):
-                rows, labels = clone(resampler).fit_resample(rows, labels)
-            self._folds.append(_Fold(rows, labels, int(y.max()) + 1, test, x[test]))
+            rows, codes = x[train], y[train]
+            if resampler is not None and np.ptp(codes):
+                rows, codes = clone(resampler).fit_resample(rows, codes)
+            self._folds.append(_Fold(rows, codes, int(y.max()) + 1, test, x[test]))
 
     def auc(self, estimator: Any, columns: Sequence[int]) -> float:
         """Return the AUC of the pooled held-out scores of `estimator` on `columns`."""
@@ -86,10 +87,12 @@ class InnerCV:
             scores[:, seen] = 1.0
             return scores
         train, test = fold.x[:, list(columns)], fold.held_out[:, list(columns)]
-        if getattr(estimator, "forced", None):
+        labels = fold.y  # arrays and codes are quicker, where they will do
+        if isinstance(estimator, Adapter) or getattr(estimator, "forced", None):
+            labels = self._classes[fold.y]
             names = [self._names[column] for column in columns]
             train, test = pd.DataFrame(train, columns=names), pd.DataFrame(test, columns=names)
-        fitted = clone(estimator).fit(train, fold.y)
+        fitted = clone(estimator).fit(train, labels)
         if hasattr(fitted, "predict_proba"):
             scores[:, seen] = fitted.predict_proba(test)
         else:

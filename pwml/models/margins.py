@@ -8,13 +8,15 @@ gives an AUC of 1. Here the intercept is set aside and the slope is positive.
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from pwml.models.base import read_labelled, read_values
+from pwml.models.adapter import Adapter, class_weights
+from pwml.models.base import column_names, read_labelled, read_values
 from pwml.models.folds import index_pairs, stratified_folds
 from pwml.stats.roc import Codes, Floats
 
@@ -42,6 +44,12 @@ def margin_scale(margins: Floats, y: Codes) -> MarginScale:
     return MarginScale(centre, np.where(np.ptp(margins, axis=0) > 0, spread, 1.0))
 
 
+class _Learned(NamedTuple):
+    estimator: Any
+    centre: Floats
+    spread: Floats
+
+
 class MarginClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Log odds are those of the class shares, plus a slope times the standardised margin.
 
@@ -57,10 +65,14 @@ class MarginClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.resampler = resampler
         self.random_state = random_state
 
-    def _learn(self, x: Floats, y: Codes) -> tuple[Any, Floats, Floats]:
-        balanced = (x, y) if self.resampler is None else self.resampler.fit_resample(x, y)
-        fitted = clone(self.estimator).fit(*balanced)
-        return fitted, *margin_scale(margins_of(fitted, x), y)
+    def _learn(self, x: Floats, y: Codes) -> _Learned:
+        rows, codes = (x, y) if self.resampler is None else self.resampler.fit_resample(x, y)
+        fitted = clone(self.estimator).fit(self._table(rows), self.classes_[codes])
+        return _Learned(fitted, *margin_scale(margins_of(fitted, self._table(x)), y))
+
+    def _table(self, x: Floats) -> Any:
+        by_name = isinstance(self.estimator, Adapter)
+        return pd.DataFrame(x, columns=column_names(self)) if by_name else x
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit the estimator and the slope. Rows with the same value in `groups` share a fold."""
@@ -75,14 +87,14 @@ class MarginClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         for train, test in index_pairs(folds):
             if len(set(codes[train])) == len(counts):
                 fitted, centre, spread = self._learn(x[train], codes[train])
-                held_out[test] = (margins_of(fitted, x[test]) - centre) / spread
+                held_out[test] = (margins_of(fitted, self._table(x[test])) - centre) / spread
 
         def loss(slope: float) -> float:
             fit = log_softmax(self._log_odds(held_out, slope), axis=1)
             return -float(fit[np.arange(len(codes)), codes].sum())
 
         self.slope_ = float(minimize_scalar(loss, bounds=SLOPES).x) if held_out.any() else SLOPES[0]
-        if self.resampler is not None or getattr(self.estimator, "class_weight", None):
+        if self.resampler is not None or any(class_weights(self.estimator).values()):
             self.log_shares_ = np.zeros(len(counts))  # as for any other balanced model
         return self
 
@@ -92,7 +104,7 @@ class MarginClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def predict_proba(self, X: Any) -> Floats:
         """Return rows x `classes_`."""
         check_is_fitted(self)
-        margins = margins_of(self.estimator_, read_values(self, X, reset=False))
+        margins = margins_of(self.estimator_, self._table(read_values(self, X, reset=False)))
         standardised = (margins - self.centre_) / self.spread_
         return np.asarray(softmax(self._log_odds(standardised, self.slope_), axis=1))
 

@@ -15,6 +15,7 @@ from pwml.models.base import LEVEL_MARK
 from pwml.stats.logistic import CONSTANT
 from pwml.stats.roc import Floats
 
+MOST_LEVELS = 50  # a text column with more is a name or a date
 LARGEST = 1e38  # about the most that a tree's single precision holds
 
 
@@ -57,18 +58,27 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         scale: Give every column mean 0 and SD 1.
         lift: Raise a smaller SD to 1. scikit-learn's trees take values within 1e-7 for equal.
         forced: Names that stay, as zeros, even if they do not vary.
+        whole: Text columns that stay one column, of each level's place in the alphabet.
 
     Attributes:
         levels_: For each text column, its levels as first spelled, the commonest first.
         names_out_: The columns that come out; `sources_` names the input of each.
     """
 
+    whole: Sequence[str] = ()  # for stored models that lack it
+
     def __init__(
-        self, *, scale: bool = False, lift: bool = False, forced: Sequence[str] = ()
+        self,
+        *,
+        scale: bool = False,
+        lift: bool = False,
+        forced: Sequence[str] = (),
+        whole: Sequence[str] = (),
     ) -> None:
         self.scale = scale
         self.lift = lift
         self.forced = forced
+        self.whole = whole
 
     def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
         """Learn medians, levels and scales from `X`."""
@@ -85,7 +95,8 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             counts = Counter(filter(None, map(level_of, X[name])))
             levels = [spelling[key] for key in sorted(counts, key=lambda key: (-counts[key], key))]
             self.levels_[name] = levels
-            out += [(name, f"{name}{LEVEL_MARK}{level}") for level in levels[1:]] or [(name, name)]
+            apart = [] if name in self.whole else levels[1:]
+            out += [(name, f"{name}{LEVEL_MARK}{level}") for level in apart] or [(name, name)]
 
         values = self._encode(X)
         mean, spread = values.mean(axis=0), values.std(axis=0)
@@ -105,7 +116,10 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         for name, levels in self.levels_.items():
             code = {level_of(level): k for k, level in enumerate(levels)}
             codes = np.array([code.get(level_of(value), 0) for value in table[name]])
-            blocks.append(codes[:, None] == np.arange(1, max(2, len(levels))))
+            if name in self.whole and levels:
+                blocks.append(np.argsort(np.argsort(levels))[codes, None])
+            else:
+                blocks.append(codes[:, None] == np.arange(1, max(2, len(levels))))
         return np.hstack(blocks)
 
     def transform(self, X: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from pwml.models.kinds.cox import COX_MODELS
 
 TRUSTED_TYPES = (
     "imblearn.pipeline.Pipeline",
+    "pwml.models.adapter.Adapter",
     "pwml.models.prepare.Prepare",
     "pwml.models.ranking.AverageSDRanker",
     "pwml.models.resampling.Resampler",

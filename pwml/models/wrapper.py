@@ -78,7 +78,7 @@ class ForwardWrapper(Selector):
         self.ranker_ = seeded(ranker, seed).fit(pd.DataFrame(values, columns=names), classes[codes])
         inner = InnerCV(
             values,
-            codes,
+            classes[codes],
             groups,
             folds=self.folds,
             resampler=None if self.resampler is None else seeded(self.resampler, seed),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pwml._parallel import run_tasks
+from pwml.errors import InputError
 from pwml.models.kinds.logistic import Logistic
 from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.smooth import Smooth
@@ -123,7 +124,7 @@ class Contest:
     def _rival(self, recipe: Recipe, table: pd.DataFrame, label: str) -> Validated:
         try:
             return self._score(recipe, table, label)
-        except (ValueError, LookupError):
+        except InputError:
             if not isinstance(recipe.model, OwnClassifier):
                 raise
         # The user's classifier needs the study's columns, so it gets them from other subjects.

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed, unknown_name
+from pwml.models.adapter import class_weights, column_requests
 from pwml.models.folds import groups_holding, possible_folds
-from pwml.models.prepare import LARGEST
+from pwml.models.prepare import LARGEST, MOST_LEVELS
 from pwml.models.resampling import SMOTE_NEIGHBOURS
 from pwml.stats.roc import Codes, auc
 from pwml.validation.config import LearningConfig, Validation
@@ -19,7 +20,6 @@ from pwml.validation.splits import Split, make_splits
 from pwml.validation.tuning import search_space
 
 FEWEST_IN_CLASS = 3  # one to hold out, and two to learn a spread from
-MOST_LEVELS = 50  # a text column with more is a name or a date
 # With this many in each class, a column of noise separates them with a chance of 1e-5.
 _SUSPICIOUS_FROM = 10
 
@@ -111,7 +111,16 @@ def _check_recipe(recipe: Recipe, classes: Sequence[str]) -> None:
             f"Stepwise logistic regression needs two classes, and there are {len(classes)} "
             f"({listed(classes)}). Merge classes, or use model: logistic or random_forest."
         )
-    estimator = recipe.estimator()
+    recipe.estimator()  # refuses class weights where the classifier takes none
+    estimator = recipe.model.estimator()
+    for weights in class_weights(estimator).values():
+        for name in weights if isinstance(weights, dict) else ():
+            if str(name) not in classes:
+                raise unknown_name("class in class_weight", str(name), classes)
+    if recipe.selection and not all(isinstance(one, str) for one in column_requests(estimator)):
+        raise InputError(
+            "The model picks columns by position, and selection moves them. Name them instead."
+        )
     if not hasattr(estimator, "predict_proba") and not hasattr(estimator, "decision_function"):
         raise InputError(f"{type(estimator).__name__} gives no scores, so it can have no AUC.")
     if recipe.tuning:

@@ -9,6 +9,7 @@ from imblearn.pipeline import Pipeline
 from sklearn.dummy import DummyClassifier
 
 from pwml.models import ForwardWrapper, StepwiseLogistic
+from pwml.models.adapter import Adapter
 from pwml.models.fast_forest import CompiledForest, ForestShape
 from pwml.models.kinds.base import Choice
 from pwml.models.margins import MarginClassifier
@@ -62,6 +63,7 @@ def fit_pipeline(recipe: Recipe, sample: Sample, *, inference: bool = False) -> 
     Args:
         inference: Also find a stepwise model's profile intervals.
     """
+    recipe = recipe.suited_to(sample)
     labels, prepare = sample.labels, recipe.prepare()
     table = prepare.fit_transform(sample.frame)
     steps: list[tuple[str, Any]] = [("prepare", prepare)]
@@ -87,8 +89,7 @@ def fit_pipeline(recipe: Recipe, sample: Sample, *, inference: bool = False) -> 
     tuned: dict[str, Choice] = {}
     trials, notes = None, []
     if recipe.tuning:
-        y = np.unique(sample.y, return_inverse=True)[1]
-        recipe, tuned, trials = tune(recipe, recipe.tuning, table, y, sample.groups)
+        recipe, tuned, trials = tune(recipe, recipe.tuning, table, labels, sample.groups)
     steps += _fit_classifier(recipe, table, sample, inference)
     if isinstance(model := steps[-1][1], StepwiseLogistic):
         selected = model.selected_
@@ -112,6 +113,6 @@ def _fit_classifier(
         return [("model", model.fit(table, labels, groups=sample.groups))]
     if isinstance(model, StepwiseLogistic):
         model.set_params(inference=inference)
-    if resampler is None:
-        return [("model", model.fit(table, labels))]
-    return [("resample", resampler), ("model", model.fit(*resampler.fit_resample(table, labels)))]
+    model.fit(*((table, labels) if resampler is None else resampler.fit_resample(table, labels)))
+    last = [("model", model.unwrapped() if isinstance(model, Adapter) else model)]
+    return last if resampler is None else [("resample", resampler), *last]

@@ -5,14 +5,17 @@ from typing import Any, Self
 
 from pwml.errors import InputError
 from pwml.models import AverageSDRanker, ForwardWrapper, KruskalScreen, StepwiseLogistic
-from pwml.models.base import Keep, seeded
+from pwml.models.adapter import Adapter, class_weights, column_requests
+from pwml.models.base import LEVEL_MARK, Keep, seeded
 from pwml.models.fast_forest import ForestShape
 from pwml.models.kinds import kind_of
 from pwml.models.kinds.base import Choice, ModelKind
+from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.prepare import Prepare
 from pwml.models.resampling import Resampler
 from pwml.validation.config import LearningConfig, Resampling, Selection, Tuning
+from pwml.validation.sample import Sample
 
 RANKING_KEEPS = 10  # as many as Filos et al. list in their Table III
 
@@ -24,6 +27,8 @@ class Recipe:
     Attributes:
         columns: Prepared columns that were chosen already, in place of a `selection`.
         compiled: The compiled forest stands in for scikit-learn's.
+        named: Columns that a user's classifier asks for by name.
+        positive: The positive class, for a user's classifier that needs its classes numbered.
     """
 
     model: ModelKind
@@ -34,6 +39,8 @@ class Recipe:
     seed: int = 0
     columns: tuple[str, ...] | None = None
     compiled: bool = False
+    named: tuple[str, ...] = ()
+    positive: str | None = None
 
     @classmethod
     def of(cls, config: LearningConfig, model: Any = None) -> Self:
@@ -52,6 +59,18 @@ class Recipe:
         """Whether columns or settings are chosen by looking at the labels."""
         return bool(self.selection or self.tuning or self.model.chooses_columns)
 
+    def suited_to(self, sample: Sample) -> Self:
+        """Return the recipe with what a user's classifier needs to know of `sample`."""
+        if not isinstance(self.model, OwnClassifier):
+            return self
+        asked = [one for one in column_requests(self.model.estimator()) if isinstance(one, str)]
+        named = tuple(name for name in sample.frame if name in asked)
+        levels = {one.partition(LEVEL_MARK)[0] for one in asked}
+        needed = [name for name in sample.frame if name in asked or name in levels]
+        positive = None if sample.positive is None else sample.classes[sample.positive]
+        forced = tuple(dict.fromkeys([*self.forced, *needed]))
+        return replace(self, forced=forced, named=named, positive=positive)
+
     def quick(self) -> Self:
         """Return the recipe with the compiled forest, if that can stand in for its model."""
         return replace(self, compiled=ForestShape.of(self.estimator()) is not None)
@@ -69,7 +88,9 @@ class Recipe:
     def prepare(self) -> Prepare:
         """Return the first step. Only the built-in models that need it get standardised input."""
         lift = isinstance(self.model, RandomForest)
-        return Prepare(scale=self.model.standardised, lift=lift, forced=self.forced)
+        return Prepare(
+            scale=self.model.standardised, lift=lift, forced=self.forced, whole=self.named
+        )
 
     def resampler(self) -> Resampler | None:
         """Return the step that balances the classes, if there is one."""
@@ -113,10 +134,12 @@ class Recipe:
         if isinstance(estimator, StepwiseLogistic):
             estimator.set_params(inference=False, forced=self.forced or estimator.forced)
         if self._class_weight:
-            names = [n for n in estimator.get_params() if n.split("__")[-1] == "class_weight"]
-            if not names:
+            if not (names := class_weights(estimator)):
                 raise InputError(
                     f"{type(estimator).__name__} takes no class weights: choose another resampling."
                 )
             estimator.set_params(**dict.fromkeys(names, self._class_weight))
+        known = self.model.chooses_columns or ForestShape.of(estimator)
+        if isinstance(self.model, OwnClassifier) and not known:
+            return Adapter(estimator, positive=self.positive)
         return estimator

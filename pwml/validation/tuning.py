@@ -50,7 +50,7 @@ class Tuned(NamedTuple):
     trials: pd.DataFrame
 
 
-def tune(recipe: Recipe, tuning: Tuning, table: pd.DataFrame, y: Codes, groups: Codes) -> Tuned:
+def tune(recipe: Recipe, tuning: Tuning, table: pd.DataFrame, labels: Any, groups: Codes) -> Tuned:
     """Search the model's settings by inner cross-validation."""
     import optuna
 
@@ -58,7 +58,7 @@ def tune(recipe: Recipe, tuning: Tuning, table: pd.DataFrame, y: Codes, groups: 
     space = search_space(recipe.model, tuning)
     inner = InnerCV(
         table.to_numpy(),
-        y,
+        labels,
         groups,
         folds=tuning.folds,
         resampler=recipe.resampler(),
@@ -70,7 +70,7 @@ def tune(recipe: Recipe, tuning: Tuning, table: pd.DataFrame, y: Codes, groups: 
         candidate = replace(recipe, model=recipe.model.with_settings(settings))
         return inner.auc(candidate.estimator(), range(table.shape[1]))
 
-    auc_of = kept(inner_auc, "trial", recipe, tuning, table, y, groups)
+    auc_of = kept(inner_auc, "trial", recipe, tuning, table, list(labels), groups)
     sampler = optuna.samplers.TPESampler(seed=recipe.seed)
     study = optuna.create_study(direction="maximize", sampler=sampler)
     known: dict[tuple[Choice, ...], float] = {}

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, is_classifier
 from pwml.errors import InputError, unknown_name
 from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.gradient_boosting import GradientBoosting
+from pwml.models.kinds.installed import InstalledClassifier
 from pwml.models.kinds.logistic import Logistic
 from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
@@ -28,7 +29,9 @@ def kind_of(model: Any) -> ModelKind:
 def _read(value: Any) -> Any:
     if isinstance(value, str | dict):
         block = {"kind": value} if isinstance(value, str) else value
-        if (kind := str(block.get("kind", "random_forest"))) not in MODELS:
+        if "." in (kind := str(block.get("kind", "random_forest"))):
+            return InstalledClassifier.read(block | {"kind": kind})
+        if kind not in MODELS:
             raise unknown_name("model", kind, MODELS)
         return MODELS[kind].model_validate(block)
     if isinstance(value, ModelKind) or (isinstance(value, BaseEstimator) and is_classifier(value)):
@@ -39,6 +42,8 @@ def _read(value: Any) -> Any:
 
 
 def _write(model: Any) -> Any:
+    if isinstance(model, InstalledClassifier):
+        return {"kind": model.kind, **model.given}
     return model.model_dump() if isinstance(model, ModelKind) else str(kind_of(model))
 
 
