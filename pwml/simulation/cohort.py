@@ -31,7 +31,7 @@ def simulate_cohort(
     label is `diagnosis`; its `age` and `sex` are unrelated to it.
 
     Args:
-        design: `demo`, or the first author of the paper whose cohort is imitated.
+        design: `demo`, `recurrence`, or the first author of the paper whose cohort is imitated.
         subjects: How many in all, shared among the groups as in the design.
         overrides: Keywords of `simulate`, which replace the design's in every record.
     """
@@ -96,6 +96,7 @@ def _write_subject(
     rng = np.random.default_rng([seed, number])
     person = draw_person(diagnosis, plan.groups[diagnosis][1], duration_s, rng)
     about = {"diagnosis": diagnosis, "age": round(rng.normal(62, 9)), "sex": "FM"[rng.integers(2)]}
+    about |= plan.follow_up(person)
     rows = []
     for visit, planted in plan.visits(person).items():
         name = f"{subject}_{visit}" if visit else subject

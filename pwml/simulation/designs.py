@@ -10,6 +10,9 @@ Keywords = dict[str, Any]
 PLANTED_TURNING_POINT_MIN = -8.0
 _VARIANCE_AT_ONSET = 5.0
 _AF_AT_THE_END_S = 60.0
+PLANTED_HAZARD_RATIO = 2.5  # for each unit of `disease`
+_MEDIAN_MONTHS = 30.0  # to recurrence, at a `disease` of 0
+_FOLLOWED_MONTHS = (6.0, 36.0)
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Design:
     Attributes:
         groups: Each diagnosis with its number of subjects and its mean `disease`.
         visits: Gives a person's settings beyond the usual, by visit ("" where there is one).
+        follow_up: Gives a person's further columns of the sheet.
         annotated: Whether records get rhythm annotations and the sheet gets `af_onset_s`.
     """
 
@@ -44,6 +48,7 @@ class Design:
     duration_s: float
     visits: Callable[[Person], dict[str, Keywords]] = lambda person: {"": {}}
     annotated: bool = False
+    follow_up: Callable[[Person], Keywords] = lambda person: {}
 
 
 def draw_person(diagnosis: str, mean: float, duration_s: float, rng: np.random.Generator) -> Person:
@@ -98,6 +103,13 @@ def _rise_before_af(person: Person) -> dict[str, Keywords]:
     return {"": planted}
 
 
+def _recurrence_after_ablation(person: Person) -> Keywords:
+    hazard = np.log(2) / _MEDIAN_MONTHS * PLANTED_HAZARD_RATIO**person.disease
+    due, lost = person.rng.exponential(1 / hazard), person.rng.uniform(*_FOLLOWED_MONTHS)
+    months = float(np.ceil(10 * min(due, lost)) / 10)
+    return {"months": months, "recurred": "yes" if due <= lost else "no"}
+
+
 DESIGNS = {
     "demo": Design({"control": (36, 0), "af": (36, 1.5)}, "12", 500, 15),
     "filos": Design(
@@ -116,5 +128,12 @@ DESIGNS = {
     ),
     "noriega": Design(
         {"af": (32, 1), "control": (8, 1)}, "II V1 V5", 257, 3670, _rise_before_af, annotated=True
+    ),
+    "recurrence": Design(
+        {"paroxysmal": (110, 0), "persistent": (50, 0.5)},
+        "12",
+        500,
+        10,
+        follow_up=_recurrence_after_ablation,
     ),
 }

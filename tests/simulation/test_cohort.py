@@ -1,10 +1,11 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 from pwml.errors import InputError
 from pwml.io.sheets.cohort import read_cohort
 from pwml.simulation import simulate_cohort
-from pwml.simulation.designs import DESIGNS
+from pwml.simulation.designs import DESIGNS, PLANTED_HAZARD_RATIO, draw_person
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -65,3 +66,15 @@ def test_bad_arguments_write_nothing(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
         simulate_cohort(tmp_path / "out", **arguments)
     assert not (tmp_path / "out").exists()
+
+
+def test_follow_up_is_censored_and_has_the_planted_hazard_ratio():
+    from statsmodels.duration.hazard_regression import PHReg
+
+    rng = np.random.default_rng(0)
+    people = [draw_person("paroxysmal", 0, 10, rng) for _ in range(3000)]
+    sheet = pd.DataFrame(map(DESIGNS["recurrence"].follow_up, people))
+    event = sheet["recurred"] == "yes"
+    assert 0.3 < event.mean() < 0.5 and sheet["months"].between(0.1, 36).all()
+    fit = PHReg(sheet["months"], np.array([[p.disease] for p in people]), event.to_numpy()).fit()
+    assert np.exp(fit.params[0]) == pytest.approx(PLANTED_HAZARD_RATIO, rel=0.1)
