@@ -12,7 +12,10 @@ from pwml.errors import InputError
 def simulate(
     design: Annotated[
         str,
-        Argument(metavar="[DESIGN]", help="demo, filos, laureanti, corino, ortigosa or noriega."),
+        Argument(
+            metavar="[DESIGN]",
+            help="demo, recurrence, filos, laureanti, corino, ortigosa or noriega.",
+        ),
     ] = "demo",
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("simulated"),
     subjects: Annotated[int | None, Option(help="How many; the design's by default.")] = None,
@@ -37,7 +40,7 @@ def simulate(
 
 
 def fetch(
-    name: Annotated[str, Argument(metavar="NAME", help="ludb, afpdb or ptbdb.")],
+    name: Annotated[str, Argument(metavar="NAME", help="ludb, afpdb, ptbdb or ptbxl.")],
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The folder to write; NAME by default.")
     ] = None,

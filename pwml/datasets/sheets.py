@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from pwml.errors import warn
 from pwml.io.sheets.table import read_table, require_column
 
 COHORT, TEST_COHORT = "cohort.csv", "test_cohort.csv"
+AFPDB_CHALLENGE = "challenge-2001/1.0.0"  # PhysioNet's folder of the contest that used afpdb
 Sheets = dict[str, pd.DataFrame]
 
 # LUDB's headers give each lead's range as its gain. In raw counts I + III = II holds, so the
@@ -45,7 +47,7 @@ def ludb(folder: Path, records: Sequence[str]) -> Sheets:
 def afpdb(folder: Path, records: Sequence[str]) -> Sheets:
     """Paroxysmal AF against no documented AF. Records 2k-1 and 2k are one subject."""
     answers: dict[str, str] = {}
-    for path in folder.glob("event-1-answers*"):
+    for path in filter(Path.is_file, (folder / "event-1-answers", folder / "event-1-answers.txt")):
         answers |= dict(re.findall(r"(?m)^(t\d+)\s+([AN])\b", path.read_text("latin-1")))
     learning, test = [], []
     for record in sorted(records, key=lambda name: (name[0], int(name[1:]))):
@@ -59,6 +61,16 @@ def afpdb(folder: Path, records: Sequence[str]) -> Sheets:
             row["cv_group"] = _AFPDB_LOOKALIKES.get(subject, subject)
             row["af_onset_s"] = _AFPDB_RECORD_S if kind == "p" and number % 2 == 0 else ""
             learning.append(row)
+    unanswered = sum(record.startswith("t") for record in records) - len(test)
+    if not answers:
+        warn(
+            f"There is no {TEST_COHORT}: the labels of afpdb's test set, event-1-answers, are "
+            f"neither in the server's afpdb nor in its {AFPDB_CHALLENGE}. Look for them at "
+            f"https://physionet.org/content/{AFPDB_CHALLENGE}/, save the file in {folder}, and "
+            "run this again."
+        )
+    elif unanswered:
+        warn(f"{TEST_COHORT} lacks {unanswered} test records that event-1-answers does not label.")
     return {COHORT: pd.DataFrame(learning)} | ({TEST_COHORT: pd.DataFrame(test)} if test else {})
 
 

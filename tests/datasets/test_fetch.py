@@ -1,17 +1,22 @@
 """Downloads from a server on the loopback interface, never from PhysioNet."""
 
+import ast
 import hashlib
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import pwml
 from pwml.datasets import citation, download, fetch
 from pwml.errors import InputError, PwmlWarning
 from pwml.io.sheets.cohort import read_cohort
 
 VERSIONS = {"ludb": "1.0.1", "afpdb": "1.0.0", "ptbdb": "1.0.0"}
+PLACES = {name: f"{name}/{version}" for name, version in VERSIONS.items()}
+PLACES |= {"ptbxl": "ptb-xl/1.0.3", "challenge": "challenge-2001/1.0.0"}
 SIGNAL = bytes(range(256)) * 400
 AFPDB = {f"{record}.hea": b"header" for record in ("n01", "p02", "p37", "p48", "t99", "t100")}
 AFPDB |= {"n01.dat": SIGNAL, "event-1-answers": b"t97 N\nt99 A\n"}
@@ -50,7 +55,7 @@ def server(monkeypatch):
 def publish(server, name, files):
     sums = "".join(f"{hashlib.sha256(data).hexdigest()} {file}\n" for file, data in files.items())
     for file, data in (files | {"SHA256SUMS.txt": sums.encode()}).items():
-        server.files[f"/{name}/{VERSIONS[name]}/{file}"] = data
+        server.files[f"/{PLACES[name]}/{file}"] = data
 
 
 @pytest.mark.parametrize("name", VERSIONS)
@@ -118,3 +123,89 @@ def test_faults_are_named(server, tmp_path):
         fetch("ludb", tmp_path, f"http://127.0.0.1:{server.server_port}/mirror/")
     with pytest.raises(InputError, match="must start with http"):
         fetch("ludb", tmp_path, "mirror")
+
+
+def test_afpdb_s_answers_are_sought_in_the_challenge_s_folder_and_their_lack_is_told(
+    server, tmp_path
+):
+    publish(server, "afpdb", {file: AFPDB[file] for file in AFPDB if "answers" not in file})
+    with pytest.warns(PwmlWarning, match=r"no test_cohort\.csv.*event-1-answers.*challenge-2001"):
+        assert fetch("afpdb", tmp_path).exists()
+    assert not (tmp_path / "test_cohort.csv").exists()
+
+    (tmp_path / "event-1-answers").write_text("t99 N\n")  # as the notice advises
+    fetch("afpdb", tmp_path)
+    assert set(pd.read_csv(tmp_path / "test_cohort.csv")["diagnosis"]) == {"no_af"}
+
+    publish(server, "challenge", {"event-1-answers.txt": b"t99 A\n", "t99.hea": b"other"})
+    fetch("afpdb", tmp_path / "next")
+    assert set(pd.read_csv(tmp_path / "next/test_cohort.csv")["diagnosis"]) == {"paf"}
+    assert (tmp_path / "next/t99.hea").read_bytes() == b"header"
+
+
+@pytest.fixture
+def ptbxl(data):
+    return pd.read_csv(data / "ptbxl/ptbxl_database.csv")
+
+
+def publish_ptbxl(server, table, records):
+    publish(server, "ptbxl", records | {"ptbxl_database.csv": table.to_csv(index=False).encode()})
+
+
+def test_ptbxl_s_whole_table_gives_matched_patients_in_sinus_rhythm(server, ptbxl, tmp_path):
+    ptbxl["age"] = ptbxl["age"].mask(ptbxl["age"] > 89, 300)  # as in release 1.0.3
+    publish_ptbxl(server, ptbxl, {f"{name}.hea": b"" for name in ptbxl["filename_hr"]})
+    sheet = pd.read_csv(fetch("ptbxl", tmp_path))
+    assert len(server.requests) == len(sheet) + 2
+    assert "Creative Commons" in citation("ptbxl")
+
+    codes = ptbxl["scp_codes"].map(ast.literal_eval)
+    af = ptbxl[codes.map(lambda found: "AFIB" in found)]
+    own = ptbxl.assign(codes=codes).set_index("filename_hr").loc[sheet["record"]].reset_index()
+    case = sheet["diagnosis"] == "af"
+    assert sheet["subject"].is_unique and sheet["subject"].tolist() == own["patient_id"].tolist()
+    assert case.equals(own["patient_id"].isin(af["patient_id"])) and 140 <= case.sum() <= 147
+    assert all({"SR", "SBRAD", "STACH", "SARRH"} & set(found) for found in own["codes"])
+    assert not any({"AFIB", "AFLT", "PACE"} & set(found) for found in own["codes"])
+    assert not own["report"][~case].str.contains("atrial fibrillation").any()
+
+    sets = sheet.groupby("matched_set")
+    assert set(sets["diagnosis"].agg(tuple)) == {("af", "control", "control")}
+    assert set(own.groupby(sheet["matched_set"])[["sex", "device"]].nunique().stack()) == {1}
+    assert (sheet["age"] - sets["age"].transform("first")).abs().max() <= 5
+    assert sheet["age"].max() == 90
+    assert sheet["age"][case].mean() == pytest.approx(sheet["age"][~case].mean(), abs=0.1)
+
+    first_af = own["patient_id"].map(af.groupby("patient_id")["recording_date"].min())[case]
+    timing = np.where(first_af < own["recording_date"][case], "before", "after")
+    assert sheet["af_timing"][case].tolist() == timing.tolist()
+    assert sheet["af_timing"][~case].isna().all()
+
+
+def test_ptbxl_s_faults_are_named(server, ptbxl, tmp_path):
+    header = {"records500/00000/00001_hr.hea": b""}
+    publish_ptbxl(server, ptbxl.head(3), header)
+    with (
+        pytest.warns(PwmlWarning, match="not the whole cohort"),
+        pytest.raises(InputError, match="0 patients with AF"),
+    ):
+        fetch("ptbxl", tmp_path)
+    publish_ptbxl(server, ptbxl.head(3).drop(columns="device"), header)
+    with pytest.raises(InputError, match=r"not PTB-XL's.*device"):
+        fetch("ptbxl", tmp_path)
+
+
+@pytest.mark.slow
+def test_af_history_runs_on_what_is_fetched(server, data, ptbxl, tmp_path):
+    """The ECGs are real and the histories are made up, so its figures mean nothing."""
+    folder = data / "ptbxl"
+    files = {p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*_hr.*")}
+    here = ptbxl[(ptbxl["filename_hr"] + ".hea").isin(files)].drop_duplicates("patient_id")
+    here = here[here["scp_codes"].str.contains("'SR'")].assign(age=60, sex=0, device="one")
+    later = here.head(8).assign(scp_codes="{'AFIB': 100.0}", recording_date="2001-01-01 00:00:00")
+    publish_ptbxl(server, pd.concat([here, later.assign(filename_hr="absent")]), files)
+    sheet = fetch("ptbxl", tmp_path / "ptbxl")
+    assert len(list(tmp_path.rglob("*.dat"))) == 24
+    result = pwml.run("af-history", tmp_path / "out", cohort=sheet, jobs=1)
+    assert result.metrics["class_counts"] == {"af": 8, "control": 16}
+    assert result.metrics["groups"] == 8
