@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from pwml.io import Recording
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Floats = NDArray[np.float64]
 
@@ -81,6 +85,12 @@ class Beats:
             f"Beats({self.recording.name!r}: {len(self)} beats x {self.status.shape[1]} leads, "
             f"{self.ok.sum()} ok)"
         )
+
+    def plot(self, start_s: float | None = None) -> "Figure":
+        """Return a matplotlib figure: the rhythm, ten marked seconds, and each lead's P waves."""
+        from pwml.beats.strip import draw  # matplotlib is slow to import
+
+        return draw(self, start_s)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the beats table: one row a lead and beat, lead by lead in file order."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,9 @@ from pwml.io.files import naming
 from pwml.io.leads import split_names
 from pwml.io.normalise import SHORT_VALUES, Source
 from pwml.io.stored import Channel, Floats, Stored, in_memory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DIGEST_STEPS_PER_MV = 2.0**24  # a power of two, so that no decimal value lies on a tie
 _ON_A_SAMPLE = 1e-6  # in samples: absorbs the rounding of seconds x rate
@@ -149,6 +153,12 @@ class Recording:
                 values[np.isnan(values)] = np.nan
                 digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()
+
+    def plot(self, start_s: float | None = None) -> "Figure":
+        """Return a matplotlib figure of ten seconds of each lead, from `start_s` or the start."""
+        from pwml.io.strip import draw  # matplotlib is slow to import
+
+        return draw(self, start_s)
 
     def __repr__(self) -> str:
         return (

@@ -1,87 +1,32 @@
-"""The look of every figure, and its way into SVG. No pyplot: a user's own plots are untouched."""
+"""The parts that report figures share, and their way into SVG."""
 
 import io
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
-from unicodedata import east_asian_width
 
-import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
-FULL_WIDTH_IN = 7.2
-HALF_WIDTH_IN = 3.55
-INK = "#1d2733"
-GREY = "#7a8594"
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#444444")
+from pwml._figures import COLOURS as COLOURS
+from pwml._figures import FULL_WIDTH_IN as FULL_WIDTH_IN
+from pwml._figures import GREY as GREY
+from pwml._figures import HALF_WIDTH_IN as HALF_WIDTH_IN
+from pwml._figures import INK as INK
+from pwml._figures import new_figure as new_figure
+from pwml._figures import short as short
+from pwml._figures import style as style
+
 MOST_CLASSES_DRAWN = len(COLOURS)
 BOXES = "Boxes span the quartiles, and whiskers the values within 1.5 times that range."
 _MOST_COLUMNS_WITH_TEXT = 20
-_WIDE = 1.7  # a W or a Chinese character, in average letters
-
-_STYLE: dict[Any, Any] = {
-    "axes.edgecolor": GREY,
-    "axes.labelcolor": INK,
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlesize": 9,
-    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
-    "font.size": 8,
-    "legend.fontsize": 7.5,
-    "legend.frameon": False,
-    "lines.linewidth": 1.4,
-    "lines.markersize": 4,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "pwml",
-    "text.color": INK,
-    "text.parse_math": False,
-    "xtick.color": GREY,
-    "xtick.labelcolor": INK,
-    "ytick.color": GREY,
-    "ytick.labelcolor": INK,
-}
-
-
-@contextmanager
-def style() -> Iterator[None]:
-    """Make and save figures inside this block, whatever the user's matplotlib settings are.
-
-    Dollar signs are plain text here, so a logarithmic axis needs a plain tick formatter.
-    """
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # Text is saved as text, so the viewer's fonts draw letters that matplotlib's font lacks.
-        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from", UserWarning)
-        warnings.filterwarnings("ignore", "Matplotlib currently does not support", UserWarning)
-        yield
-
-
-def new_figure(height_in: float = 3.1, *, half: bool = False) -> Figure:
-    """Return an empty figure as wide as the page, or half as wide."""
-    width_in = HALF_WIDTH_IN if half else FULL_WIDTH_IN
-    return Figure(figsize=(width_in, height_in), layout="constrained")
 
 
 def colour(index: int) -> str:
     """Return the colour of the class or series at that position."""
     return COLOURS[index % len(COLOURS)]
-
-
-def short(name: object, most: int = 24) -> str:
-    """Return a user's text as one printable line, cut in the middle to `most` average letters."""
-    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
-    widths = [
-        _WIDE if letter in "MWmw@" or east_asian_width(letter) in "WF" else 1 for letter in text
-    ]
-    if sum(widths) <= most:
-        return text
-    head, tail = (int((np.cumsum(run) <= (most - 1) / 2).sum()) for run in (widths, widths[::-1]))
-    return f"{text[:head]}…{text[len(text) - tail :]}"
 
 
 def legend(

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from pwml.beats import find_beats
 from pwml.errors import InputError
 from pwml.io import Recording
 from pwml.reporting.inspect import describe
-from pwml.reporting.strip import draw, plot
+from pwml.reporting.strip import plot
 from pwml.simulation import simulate
 
 
@@ -29,7 +30,7 @@ def test_the_summary_gives_rhythm_intervals_and_reasons(beats):
 
 
 def test_the_strip_shades_each_p_wave_and_names_each_rejection(beats):
-    strip = draw(beats, start_s=15).axes[2]
+    strip = beats.plot(start_s=15).axes[2]
     shown = (beats.r_s > 15) & (beats.r_s < 25)
     onsets_s = beats.p_onset_s[shown & beats.ok[:, 0], 0]
     assert [patch.get_x() for patch in strip.patches] == list(onsets_s)
@@ -43,3 +44,21 @@ def test_the_plot_is_saved_and_bad_requests_are_refused(beats, tmp_path):
         plot(beats, tmp_path / "beats.png", start_s=50)
     with pytest.raises(InputError, match=r"\.png"):
         plot(beats, tmp_path / "beats.txt")
+
+
+def test_the_count_of_ok_beats_is_out_of_all_beats():
+    signal = simulate(leads="II", noise_uv=5).recording.signal
+    signal[:3500] = np.nan
+    whole = simulate(leads="II", noise_uv=5).recording.signal
+    figure = find_beats(Recording(np.c_[whole, signal], 500)).plot()
+    assert figure.axes[5].texts[0].get_text().startswith("3 of 10 ok")
+
+
+def test_a_recording_draws_itself_and_shows_in_a_notebook(beats):
+    figure = beats.recording.crop(5, 30).plot(start_s=12)
+    assert isinstance(figure, Figure)
+    assert [axes.get_ylabel() for axes in figure.axes] == ["X\nmV", "Y\nmV", "Z\nmV"]
+    time_s, values = figure.axes[1].lines[0].get_data()
+    assert (time_s[0], time_s[-1]) == pytest.approx((12, 21.998))
+    assert np.array_equal(values, beats.recording.signal[6000:11000, 1])
+    assert figure._repr_png_().startswith(b"\x89PNG")
