@@ -3,6 +3,8 @@
 Each command imports what it needs when it runs, so that `--help` is instant.
 """
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -60,6 +62,10 @@ def main() -> None:
     """Run the command line. Exit with 2, and no traceback, for what the user can mend."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # tasks get one thread anyway
         os.environ.setdefault(name, "1")
+    # The libraries load a million objects that never become garbage. Searching them again and
+    # again, and once more at the exit, took a quarter of a small study's time.
+    gc.set_threshold(2000, 10, 100)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue's Ctrl-C
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page may lack µ or a user's text
         sys.stdout.reconfigure(errors="replace")

@@ -3,6 +3,7 @@
 import io
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed, warn
@@ -66,10 +67,12 @@ class Inputs:
         return frame
 
     def _column(self, name: str, values: pd.Series) -> pd.Series:
+        if values.dtype != float:  # None, pd.NA and "" are all gaps
+            values = values.astype(object).map(lambda cell: np.nan if _is_gap(cell) else cell)
         if name not in self.categories:
             try:
                 return values.astype(float)
-            except ValueError as error:
+            except (TypeError, ValueError) as error:
                 raise InputError(f"The model needs numbers in {name!r}: {error}.") from error
         known = {_spelling(category): category for category in self.categories[name]}
         text = values.astype(object).map(
@@ -80,6 +83,10 @@ class Inputs:
                 f"The model never saw {listed(unseen)} in {name!r}, only {listed(known.values())}."
             )
         return text.astype(object)
+
+
+def _is_gap(cell: object) -> bool:
+    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
 
 
 def _spelling(value: object) -> str:

@@ -11,7 +11,6 @@ from typing import Any
 import mlflow.sklearn
 import numpy as np
 import pandas as pd
-import skops.io
 from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, Schema
@@ -21,6 +20,7 @@ from pwml.errors import InputError, listed
 from pwml.io.sheets.writer import escape
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.tracking.inputs import Inputs
+from pwml.tracking.skops_io import skops_io
 
 FORMAT = 1
 CARD = "pwml.json"
@@ -62,16 +62,15 @@ class StoredModel:
 
     def probabilities(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return a column `p_<class>` for each class."""
-        values = self.pipeline.predict_proba(self.card.inputs.prepare(frame))
-        return pd.DataFrame(values, frame.index, _outputs(self.pipeline))
+        return self._of_prepared(self.card.inputs.prepare(frame))
 
     def predict(self, model_input: pd.DataFrame, params: object = None) -> pd.DataFrame:
         """Return the probabilities for `features.csv` as pandas reads it.
 
         A subject in whom no P wave was measured gets NaN.
         """
-        frame = self.card.inputs.undo_pandas(model_input)
-        probabilities, needed = self.probabilities(frame), self.card.p_features
+        frame = self.card.inputs.prepare(self.card.inputs.undo_pandas(model_input))
+        probabilities, needed = self._of_prepared(frame), self.card.p_features
         if needed:
             probabilities[frame[needed].isna().all(axis=1).to_numpy()] = np.nan
         return probabilities
@@ -80,8 +79,13 @@ class StoredModel:
         """Return the scikit-learn pipeline."""
         return self.pipeline
 
+    def _of_prepared(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(
+            self.pipeline.predict_proba(frame), frame.index, _outputs(self.pipeline)
+        )
 
-def save(pipeline: Any, card: Card, frame: pd.DataFrame, folder: Path) -> None:
+
+def save(pipeline: Any, card: Card, folder: Path) -> None:
     """Write a model folder that MLflow's `pyfunc` and `sklearn` loaders both open."""
     write = partial(
         mlflow.sklearn.save_model,
@@ -89,7 +93,8 @@ def save(pipeline: Any, card: Card, frame: pd.DataFrame, folder: Path) -> None:
         str(folder),
         serialization_format="skops",
         signature=ModelSignature(
-            Schema([_column(name, frame[name]) for name in card.inputs.columns]),
+            # Declared a double, a column of whole numbers would be refused; pwml converts them.
+            Schema([ColSpec(AnyType(), str(escape(name))) for name in card.inputs.columns]),
             Schema([ColSpec("double", name) for name in _outputs(pipeline)]),
         ),
         # pwml itself is left out: on a public index, the name may be someone else's package.
@@ -101,7 +106,7 @@ def save(pipeline: Any, card: Card, frame: pd.DataFrame, folder: Path) -> None:
         write(skops_trusted_types=list(TRUSTED_TYPES))
     except MlflowException:  # a user's classifier; listing its types costs a second saving
         shutil.rmtree(folder, ignore_errors=True)
-        write(skops_trusted_types=skops.io.get_untrusted_types(data=skops.io.dumps(pipeline)))
+        write(skops_trusted_types=skops_io.get_untrusted_types(data=skops_io.dumps(pipeline)))
     model = Model.load(str(folder))
     # The sklearn loader returns a bare array, in which the classes are easily swapped.
     model.flavors["python_function"].update(loader_module=__name__, predict_fn="predict")
@@ -114,7 +119,7 @@ def load(folder: Path, trusted: list[str]) -> StoredModel:
     """Open a model folder, building no type that skops or `trusted` does not vouch for."""
     card = read_card(folder)
     try:
-        foreign = sorted(set(skops.io.get_untrusted_types(file=folder / PIPELINE)) - set(trusted))
+        foreign = sorted(set(skops_io.get_untrusted_types(file=folder / PIPELINE)) - set(trusted))
     except Exception as error:  # whatever a damaged archive makes zipfile, json or skops raise
         raise InputError(f"The model's {PIPELINE} is missing or damaged: {error}") from error
     if foreign:
@@ -122,7 +127,7 @@ def load(folder: Path, trusted: list[str]) -> StoredModel:
             f"The model holds types that pwml does not trust: {listed(foreign, 20)}. Loading "
             "them can run code. If you trust the model's source, name each with --trust."
         )
-    return StoredModel(skops.io.load(folder / PIPELINE, trusted=trusted), card)
+    return StoredModel(skops_io.load(folder / PIPELINE, trusted=trusted), card)
 
 
 def read_card(folder: Path) -> Card:
@@ -139,15 +144,22 @@ def read_card(folder: Path) -> Card:
 
 def _load_pyfunc(path: str) -> StoredModel:
     """MLflow's entry point. Like MLflow's own loaders, it trusts the model that it is given."""
+    _serve_csv()
     folder = Path(path)
     return load(folder, Model.load(path).flavors["sklearn"]["skops_trusted_types"] or [])
 
 
-def _column(name: str, values: pd.Series) -> ColSpec:
-    # pandas reads whole numbers as integers and an empty text column as floats, and MLflow
-    # refuses to convert either, so only a column with fractions is declared a double.
-    fractional = values.dtype.kind == "f" and bool(np.any(values.dropna() % 1))
-    return ColSpec("double" if fractional else AnyType(), str(escape(name)))
+def _serve_csv() -> None:
+    """Let MLflow's server read CSV for columns of any type, for which it finds no pandas type."""
+    strict = Schema.pandas_types
+
+    def pandas_types(schema: Schema) -> list[Any]:
+        if not any(isinstance(kind, AnyType) for kind in schema.input_types()):
+            return strict(schema)
+        return [np.dtype(object)] * len(schema.inputs)
+
+    if strict.__module__ != __name__:
+        Schema.pandas_types = pandas_types  # type: ignore[method-assign, assignment]
 
 
 def _outputs(pipeline: Any) -> list[str]:
