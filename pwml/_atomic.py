@@ -1,9 +1,15 @@
-"""Writes a file whole or not at all."""
+"""Writes a file, or swaps a folder, whole or not at all."""
 
+import ctypes
+import os
+import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+_AT_FDCWD = -100  # <fcntl.h>
+_SWAP = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS
 
 
 @contextmanager
@@ -22,3 +28,26 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically, with the line ends that it has."""
     with atomic(path) as partial:
         partial.write_bytes(text.encode())
+
+
+def exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step. Return False where the system or the disk cannot."""
+    if sys.platform not in ("linux", "darwin"):
+        return False
+    system, names = ctypes.CDLL(None), (bytes(one), bytes(other))
+    if hasattr(system, "renameat2"):
+        return not system.renameat2(_AT_FDCWD, names[0], _AT_FDCWD, names[1], _SWAP)
+    return hasattr(system, "renamex_np") and not system.renamex_np(*names, _SWAP)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of this block, where folders can be locked. A kill unlocks."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield

@@ -41,10 +41,13 @@ class Run:
     experiment_id: str
     run_id: str
 
-    def log_result(self, result: Result[Any], children: Sequence[Child]) -> None:
-        """Log the metrics, the datasets and a run for each child and tuning trial."""
+    def log_result(
+        self, result: Result[Any], children: Sequence[Child], model: Path | None
+    ) -> str | None:
+        """Log the model folder, metrics, datasets and child runs. Return the model's URI."""
+        model_id = self._log_model(model) if model else None
         tags = {f"data_hash.{at}": data.digest for at, data in enumerate(result.datasets.values())}
-        self.log(metrics=result.metrics, tags=tags)
+        self.log(metrics=result.metrics, tags=tags, model_id=model_id)
         inputs = [_input(name, data) for name, data in result.datasets.items()]
         if inputs:
             self.client.log_inputs(self.run_id, inputs)
@@ -52,14 +55,7 @@ class Run:
             self._child(*child)
         if "trials" in result.tables:
             self._log_trials(result.tables["trials"])
-
-    def log_model(self, folder: Path) -> str:
-        """Upload a model folder, and return its URI."""
-        model = self.client.create_logged_model(self.experiment_id, "model", self.run_id)
-        self.client.log_model_artifacts(model.model_id, str(folder))
-        self.client.finalize_logged_model(model.model_id, "READY")
-        self.client.log_outputs(self.run_id, [LoggedModelOutput(model.model_id, step=0)])
-        return str(model.model_uri)
+        return model_id and f"models:/{model_id}"
 
     def log_files(self, folder: Path) -> None:
         """Upload every file in a folder."""
@@ -71,12 +67,13 @@ class Run:
         params: Mapping[str, Any] | None = None,
         metrics: Mapping[str, Any] | None = None,
         tags: Mapping[str, str] | None = None,
+        model_id: str | None = None,
     ) -> None:
-        """Log nested settings and figures in one batch."""
-        now = _now_ms()
+        """Log nested settings and figures in one batch. A model shows the figures as its own."""
+        now, figures = _now_ms(), metrics_of(metrics or {})
         self.client.log_batch(
             self.run_id,
-            [Metric(key, value, now, 0) for key, value in metrics_of(metrics or {}).items()],
+            [Metric(key, value, now, 0, model_id=model_id) for key, value in figures.items()],
             [Param(key, value) for key, value in params_of(params or {}).items()],
             [RunTag(key, value) for key, value in (tags or {}).items()],
         )
@@ -85,6 +82,13 @@ class Run:
         """Close the run."""
         with redirect_stdout(io.StringIO()):  # a server's client prints two links for each run
             self.client.set_terminated(self.run_id, status)
+
+    def _log_model(self, folder: Path) -> str:
+        model = self.client.create_logged_model(self.experiment_id, "model", self.run_id)
+        self.client.log_model_artifacts(model.model_id, str(folder))
+        self.client.finalize_logged_model(model.model_id, "READY")
+        self.client.log_outputs(self.run_id, [LoggedModelOutput(model.model_id, step=0)])
+        return str(model.model_id)
 
     def _log_trials(self, trials: pd.DataFrame) -> None:
         """Log the final model's trials as children, and each fold's as a curve."""

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,20 +16,21 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from pwml._progress import busy
 from pwml.errors import InputError
+from pwml.tracking.relocation import ARTIFACTS, DATABASE, KIND_TAG, follow, home_of
 
-STORE_ERRORS = (MlflowException, SQLAlchemyError, OSError)
+STORE_ERRORS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError)
 """What MLflow raises when its database, server or artifact folder fails."""
 
 _SQLITE = "sqlite:///"
 _NAME_LIMIT = 480  # MLflow allows 500 characters; the rest is room for a number
 _PROBE_TIMEOUT_S = 10
 # Without it, MLflow's UI opens the experiment in its view for language models.
-_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+_EXPERIMENT_TAGS = {KIND_TAG: "custom_model_development"}
 
 
 def tracking_uri() -> str:
     """Return `MLFLOW_TRACKING_URI`, else `mlflow.db` in the working directory."""
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{DATABASE}"
     database = database_of(uri)
     if database and re.search(r"\?|%[0-9A-Fa-f]{2}", str(database)):
         raise InputError(
@@ -79,6 +81,8 @@ def connect(uri: str) -> MlflowClient:
             if database and not database.exists():
                 with busy("Creating the MLflow store"):
                     _create(database)
+            if database:
+                follow(database)
             client = MlflowClient(uri)
             client.search_experiments(max_results=1)
     except (*STORE_ERRORS, ImportError) as error:
@@ -105,7 +109,7 @@ def _create(database: Path) -> None:
 
 
 def _artifacts_of(database: Path) -> str:
-    return (database.parent / "mlartifacts").as_uri()
+    return (home_of(database) / ARTIFACTS).as_uri()
 
 
 def experiment_id(client: MlflowClient, name: str) -> str:

@@ -17,9 +17,13 @@ from pwml.io.sheets.yaml_file import dump_yaml, load_yaml
 from pwml.studies import STUDIES
 from pwml.studies.study import Study
 from pwml.validation.config import LearningConfig
+from pwml.workflow.moves import followed
 
 FORMAT = 1
 """The version of experiment files and of `metrics.json`."""
+
+RESOLVED = "experiment.yaml"
+"""The experiment file in a result's folder."""
 
 _SHARED_KEYS = {*LearningConfig.model_fields, "features"}
 """A kind of study that lacks one of these ignores it, so that one file serves several kinds."""
@@ -62,6 +66,9 @@ def load_experiment(
         path = _find(os.fspath(source))
         settings, base, origin = load_yaml(path), path.absolute().parent, str(source)
         settings.setdefault("name", path.stem)
+        if path.name == RESOLVED and (base / "metrics.json").is_file():
+            for key in _PATH_KEYS & settings.keys():
+                settings[key] = _each_path(settings[key], lambda text: followed(text, base))
     settings = {key: _normalised(key, value, base) for key, value in settings.items()}
     for dotted, value in overrides.items():
         _override(settings, dotted, value)

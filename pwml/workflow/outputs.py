@@ -1,17 +1,21 @@
 """Writes outputs atomically, and never over a file that pwml did not write."""
 
+import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from pwml._atomic import atomic
-from pwml._cache import file_sha256
+from pwml._atomic import atomic, exchange, locked
+from pwml._cache import file_sha256, key_of
 from pwml.errors import InputError, listed
 
 LEDGER = ".pwml-written"
 """In each folder that pwml writes to: the SHA-256 and the name of every file that it put there."""
+_ORIGIN = "folder  "  # starts the ledger's line on where a result was written
+_STAGED = ".pwml-staged"
+_READY = ".pwml-ready"
 
 
 class OutputFolder:
@@ -54,11 +58,88 @@ class OutputFolder:
         with self.writing(name) as partial:
             partial.write_bytes(text.encode())
 
-    def copy_in(self, source: Path, name: str = "") -> None:
-        """Copy every file under `source` to the sub-folder `name`."""
-        for path in sorted(path for path in source.rglob("*") if path.is_file()):
-            with self.writing((name / path.relative_to(source)).as_posix()) as partial:
-                shutil.copyfile(path, partial)
+    def replace(self, patterns: Sequence[str], sources: Mapping[str, Path]) -> None:
+        """Replace all files that match `patterns`, so that a kill leaves the old ones or the new.
+
+        A folder that holds nothing else is swapped in one step. In any other the files are
+        renamed into place, the first of `patterns` last, and `settle` finishes that after a kill.
+
+        Args:
+            sources: The folders to copy, by the sub-folder that each becomes.
+        """
+        self.settle(patterns)
+        folder = self.folder.resolve()
+        with locked(folder.parent):
+            old = self.matching(patterns)
+            self.claim(old)
+            staged = folder / _STAGED
+            try:
+                self._stage(staged, sources, old)
+                if not self._swap(folder, old):
+                    staged.rename(folder / _READY)
+                    self._move_in(patterns)
+            finally:
+                _clear_leftovers(folder)
+
+    def settle(self, patterns: Sequence[str]) -> None:
+        """Finish or clear what a process that was killed in `replace` left."""
+        folder = self.folder.resolve()
+        with locked(folder.parent):
+            _clear_leftovers(folder)
+            if (folder / _READY).is_dir():
+                self._move_in(patterns)
+
+    def _stage(self, staged: Path, sources: Mapping[str, Path], old: list[Path]) -> None:
+        staged.mkdir()
+        lines = []
+        for prefix, source in sources.items():
+            for path in _files(source):
+                name = prefix / path.relative_to(source)
+                (staged / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, staged / name)
+                lines.append(_line(path, name))
+        gone = {path.relative_to(self.folder).as_posix() for path in old}
+        lines += [
+            line
+            for line in _ledger(self.folder)
+            if not line.startswith(_ORIGIN) and line.partition("  ")[2] not in gone
+        ]
+        lines.append(_ORIGIN + staged.parent.as_posix())
+        (staged / LEDGER).write_text("\n".join(lines) + "\n", "utf-8")
+
+    def _swap(self, folder: Path, old: list[Path]) -> bool:
+        """Swap the staged folder in, unless that would take anything else away."""
+        ours = {Path(LEDGER), *(path.relative_to(self.folder) for path in old)}
+        ours |= {parent for path in ours for parent in path.parents}
+        for parent, folders, files in os.walk(folder):
+            folders[:] = [name for name in folders if name != _STAGED]
+            for path in (Path(parent, name) for name in folders + files):
+                if path.relative_to(folder) not in ours or path.is_symlink():
+                    return False
+        if Path.cwd().is_relative_to(folder):
+            return False
+        try:
+            shutil.copymode(folder, folder / _STAGED)
+            (folder / _STAGED).rename(_beside(folder))
+        except OSError:  # a mount point, or a parent that is not ours
+            return False
+        if exchange(_beside(folder), folder):
+            return True
+        _beside(folder).rename(folder / _STAGED)
+        return False
+
+    def _move_in(self, patterns: Sequence[str]) -> None:
+        """Move the finished files in. It can be stopped and done again at any point."""
+        ready = self.folder / _READY
+        if (ready / LEDGER).exists():  # until it is moved, the folder's own lists the old files
+            self.remove(self.matching(patterns))
+            (ready / LEDGER).replace(self.folder / LEDGER)
+        for path in sorted(_files(ready), key=lambda path: path == ready / patterns[0]):
+            target = self.folder / path.relative_to(ready)
+            self.claim([target])
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(path, target)
+        shutil.rmtree(ready)
 
     def remove(self, paths: list[Path]) -> None:
         """Delete those of `paths` that are pwml's."""
@@ -71,14 +152,37 @@ class OutputFolder:
         present = [path for path in paths if path.exists()]
         if not present:
             return []
-        ledger = self.folder / LEDGER
-        ours = set(ledger.read_text("utf-8", "replace").splitlines() if ledger.is_file() else ())
+        ours = set(_ledger(self.folder))
         return [
             path
             for path in present
             if not path.is_file()
             or (path.stat().st_size and _line(path, path.relative_to(self.folder)) not in ours)
         ]
+
+
+def origin_of(folder: Path) -> str | None:
+    """Return where the result in `folder` was written, if its ledger says."""
+    origins = (line.removeprefix(_ORIGIN) for line in _ledger(folder) if line.startswith(_ORIGIN))
+    return next(origins, None)
+
+
+def _ledger(folder: Path) -> list[str]:
+    ledger = folder / LEDGER
+    return ledger.read_text("utf-8", "replace").splitlines() if ledger.is_file() else []
+
+
+def _files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("*") if path.is_file())
+
+
+def _beside(folder: Path) -> Path:
+    return folder.parent / f"{_STAGED}-{key_of(folder.name)[:8]}"
+
+
+def _clear_leftovers(folder: Path) -> None:
+    for leftover in (folder / _STAGED, _beside(folder)):
+        shutil.rmtree(leftover, ignore_errors=True)
 
 
 def _line(content: Path, name: str | Path) -> str:

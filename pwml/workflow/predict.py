@@ -25,6 +25,7 @@ from pwml.io.sheets.subjects import match_label, subject_table
 from pwml.io.sheets.table import find_column
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.tracking.model import Card, StoredModel, load
+from pwml.tracking.relocation import follow
 from pwml.tracking.store import (
     STORE_ERRORS,
     database_of,
@@ -129,6 +130,8 @@ def _open(uri: str, trusted: list[str]) -> StoredModel:
         )
     with tempfile.TemporaryDirectory(prefix="pwml-") as scratch, impatient():
         try:
+            if database and database.exists():
+                follow(database)
             found = download_artifacts(
                 uri, dst_path=scratch, tracking_uri=store, registry_uri=store
             )

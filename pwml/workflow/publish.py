@@ -1,13 +1,14 @@
-"""Puts a result on disk and then into MLflow, so that a late failure loses the least."""
+"""Puts a result on disk, whole, and into MLflow. A store that fails costs none of the files."""
 
 import shutil
 import tempfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pwml._atomic import write_text
+from pwml._progress import busy
 from pwml.errors import warn
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.writer import write_table
@@ -18,7 +19,7 @@ from pwml.tracking.inputs import Inputs
 from pwml.tracking.model import Card, save
 from pwml.tracking.runs import Run
 from pwml.tracking.store import STORE_ERRORS, without_password
-from pwml.workflow.experiment import FORMAT, resolved_yaml
+from pwml.workflow.experiment import FORMAT, RESOLVED, resolved_yaml
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.predict import versions_of
 from pwml.workflow.result_files import MODEL, OURS, as_json, metrics_json, tables_of
@@ -42,36 +43,48 @@ def publish(
         "model_uri": None,
     }
     with tempfile.TemporaryDirectory(prefix="pwml-") as scratch:
-        files, report, model = (Path(scratch, name) for name in ("files", "report", MODEL))
-        if _save_model(result, plan, model):
-            result.metrics["model_uri"] = str(folder.folder.absolute() / MODEL)
-        write_text(files / "experiment.yaml", resolved_yaml(settings, folder.folder))
-        for name, table in tables_of(study, result).items():
-            write_table(table, files / name)
-        folder.remove(folder.matching(OURS))  # an earlier result must not mix with this one
-        folder.copy_in(files)
-        folder.copy_in(model, MODEL)
-        folder.write_text("metrics.json", metrics_json(result))
+        files, model = Path(scratch, "files"), Path(scratch, MODEL)
+        with busy("Saving the model"):
+            on_disk = _save_model(result, plan, model) and str(folder.folder.absolute() / MODEL)
 
-        lost: Exception | None = None
-        try:
-            run.log_result(result, study.children(result))
-            if model.is_dir():
-                result.metrics["model_uri"] = run.log_model(model)
-        except STORE_ERRORS as error:
-            lost = error
-        _report(study, result, report)
-        folder.copy_in(report)
-        try:
-            if lost is None:
+        def write(model_uri: str | None) -> None:
+            result.metrics["model_uri"] = model_uri or on_disk or None
+            with busy("Writing the report"):
+                write_text(files / RESOLVED, resolved_yaml(settings, folder.folder))
+                for name, table in tables_of(study, result).items():
+                    write_table(table, files / name)
+                _report(study, result, files)
+                folder.replace(OURS, {"": files, MODEL: model})
+
+        logged_uri = None
+        with _logging() as failures:  # first, since the files name the model's URI
+            logged_uri = run.log_result(result, study.children(result), model if on_disk else None)
+        write(logged_uri)
+        if not failures:
+            with _logging() as failures:
                 run.log(tags={"mlflow.note.content": result.finding[:5000]})
                 run.log_files(files)
-                run.log_files(report)
                 run.end()
-        except STORE_ERRORS as error:
-            lost = error
-    if lost is not None:
-        _fall_back(result, folder, run, lost)
+            if failures and logged_uri:  # the store may not give the model back
+                write(None)
+    if failures:
+        with suppress(*STORE_ERRORS):
+            run.end("FAILED")
+        warn(
+            f"The MLflow store failed, so its run is incomplete. All results, and any model, are "
+            f"in {folder.folder}. MLflow says: {without_password(str(failures[0]))}"
+        )
+
+
+@contextmanager
+def _logging() -> Iterator[list[Exception]]:
+    """Yield a list that afterwards holds the store's error, if the block met one."""
+    failures: list[Exception] = []
+    try:
+        with busy("Logging to MLflow"):
+            yield failures
+    except STORE_ERRORS as error:
+        failures.append(error)
 
 
 def _report(study: Study[Any], result: Result[Any], files: Path) -> None:
@@ -81,19 +94,6 @@ def _report(study: Study[Any], result: Result[Any], files: Path) -> None:
         write_text(files / name, text)
     for name, table in rendered.tables.items():
         write_table(table, files / "tables" / f"{name}.csv")
-
-
-def _fall_back(result: Result[Any], folder: OutputFolder, run: Run, error: Exception) -> None:
-    """Point the result at the model on disk, since the store may not have it."""
-    if result.metrics["model_uri"]:
-        result.metrics["model_uri"] = str(folder.folder.absolute() / MODEL)
-        folder.write_text("metrics.json", metrics_json(result))
-    with suppress(*STORE_ERRORS):
-        run.end("FAILED")
-    warn(
-        f"The MLflow store failed, so its run is incomplete. All results, and any model, are in "
-        f"{folder.folder}. MLflow says: {without_password(str(error))}"
-    )
 
 
 def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> bool:
@@ -119,7 +119,7 @@ def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> 
         combine=result.config.combine,
     )
     try:
-        save(result.model, card, frame, folder)
+        save(result.model, card, folder)
     except Exception as error:  # a user's classifier can fail to serialise in any way
         shutil.rmtree(folder, ignore_errors=True)
         result.notes.append(f"The model could not be saved; the metrics are kept. Cause: {error}")

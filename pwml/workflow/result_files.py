@@ -15,8 +15,8 @@ from pwml.studies.study import Study
 MODEL = "model"
 _AT_THE_TOP = ("predictions", "test_predictions", "comparison", "excluded")
 OURS = (
-    "report.html",
     "metrics.json",
+    "report.html",
     "experiment.yaml",
     "features.csv",
     "test_features.csv",
@@ -25,7 +25,7 @@ OURS = (
     "figures/*.svg",
     f"{MODEL}/*",
 )
-"""Every name that a result may use in its folder."""
+"""Every name that a result may use in its folder. The first is there only in a whole result."""
 
 
 def tables_of(study: Study[Any], result: Result[Any]) -> dict[str, pd.DataFrame]:

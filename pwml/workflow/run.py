@@ -57,6 +57,7 @@ def run_with(
     prepared = loaded.study.prepare(loaded.config, loaded.base)
     name = prepared.config.name
     folder = OutputFolder(Path("results", file_name(name)) if out is None else Path(out))
+    folder.settle(OURS)
     replaced = folder.matching(OURS)
     folder.claim(replaced)
     inputs = {value.resolve() for _, value in prepared.config if isinstance(value, Path)}
@@ -64,14 +65,14 @@ def run_with(
         raise InputError(f"The study would replace its own input, {lost[0]}. Choose another --out.")
 
     # MLflow takes seconds to import, which bad input should not wait for.
-    from pwml.tracking.runs import tracked
-    from pwml.workflow.publish import publish
+    with busy("Opening MLflow"):
+        from pwml.tracking.runs import tracked
+        from pwml.workflow.publish import publish
 
     settings = prepared.config.model_dump(mode="json")
     with workers(jobs, scheduler), tracked(name, settings) as tracking:
         store = Cache.default(cache)
         with resuming(store):
             result = prepared.compute(store)
-        with busy("Writing the report and logging to MLflow"):
-            publish(loaded.study, result, prepared.plan, settings, folder, tracking)
+        publish(loaded.study, result, prepared.plan, settings, folder, tracking)
     return result

@@ -3,11 +3,13 @@
 import os
 import socket
 import sys
+from contextlib import suppress
 
 from pwml.errors import InputError
-from pwml.tracking.store import database_of, tracking_uri, without_password
+from pwml.tracking.store import connect, database_of, tracking_uri, without_password
 
 HOST = "127.0.0.1"  # runs hold patients' features, and the UI has no login
+MOST_LINKS = 10
 
 
 def serve(port: int) -> None:
@@ -15,6 +17,8 @@ def serve(port: int) -> None:
     uri = tracking_uri()
     if uri.startswith(("http://", "https://")):
         print(f"The tracking server has its own UI: open {without_password(uri)}")
+        with suppress(InputError):  # the address is worth giving even while the server is down
+            _print_links(uri, without_password(uri).rstrip("/"))
         return
     database = database_of(uri)
     if database and not database.exists():
@@ -28,8 +32,21 @@ def serve(port: int) -> None:
             probe.bind((HOST, port))
         except OSError as error:
             raise InputError(f"Port {port}: {error.strerror}. Choose another --port.") from error
-    print(f"MLflow's UI is starting at http://{HOST}:{port} (Ctrl-C stops it).", flush=True)
+    _print_links(uri, f"http://{HOST}:{port}")
+    print("MLflow's UI is starting, which takes a few seconds. Ctrl-C stops it.", flush=True)
     # Background jobs are for language-model work, and would start several more processes.
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     options = ["--backend-store-uri", uri, "--host", HOST, "--port", str(port), "--workers", "1"]
     os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *options])
+
+
+def _print_links(uri: str, address: str) -> None:
+    """Print a link to the runs of each of the studies that ran last: the home page hides them."""
+    client, started = connect(uri), {}
+    for experiment in client.search_experiments():
+        for run in client.search_runs([experiment.experiment_id], max_results=1):
+            started[experiment.name, experiment.experiment_id] = run.info.start_time
+    for name, number in sorted(started, key=lambda key: -started[key])[:MOST_LINKS]:
+        print(f"{name}: {address}/#/experiments/{number}/runs?workflowType=machine_learning")
+    if not started:
+        print(f"No study has run yet: {address}")
