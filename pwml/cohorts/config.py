@@ -1,12 +1,12 @@
 """The keys that say who is in a study, and how their ECGs are measured."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from pwml._config import StudyConfig
-from pwml.errors import unknown_name
+from pwml.errors import InputError, unknown_name
 
 FeatureSpec = str | dict[str, Any]
 """An extractor, a feature set's name or file, or `{extractor: settings}`."""
@@ -62,3 +62,17 @@ class CohortConfig(LabelledConfig):
     cohort: Path | None = None
     table: Path | None = None
     features: list[FeatureSpec] = []
+
+
+class TestedConfig(CohortConfig):
+    """Keys of a study that learns a model. `visits` keeps only those visits' columns."""
+
+    test_cohort: Path | None = None
+    test_table: Path | None = None
+    visits: list[str] = []
+
+    @model_validator(mode="after")
+    def _one_test_set(self) -> Self:
+        if self.test_cohort and self.test_table:
+            raise InputError("Give either test_cohort or test_table, not both.")
+        return self

@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pwml.reporting.wording import counted, estimate, fixed, quoted
+import pandas as pd
+
+from pwml.reporting.wording import counted, estimate, fixed, joined, percent, quoted
 from pwml.stats.clinical.sample_size import subjects_for
 from pwml.stats.roc import CHANCE_AUC
 
 ALPHA = 0.05
 NOTABLE_AUC_GAP = 0.05  # our choice
+STABLE = 0.6  # ours too: folds share most of their subjects, so only a high stability reassures
 LOO_CAUTION = (
     "The leave-one-out AUC is biased: it pools scores from different models, which usually lowers "
     "it. Leave-pair-out validation does not have this bias."
@@ -61,4 +64,38 @@ def fall(what: str, within: float, across: float, where: str) -> Iterator[str]:
         yield (
             f"The {what} falls from {fixed(within)} in cross-validation to {fixed(across)} "
             f"{where}, which is the better guide to new data."
+        )
+
+
+def stability(shares: pd.Series, candidates: int, fits: int) -> float:
+    """Return the stability of Nogueira et al. (JMLR 18:174, 2018): 1 is constant, 0 is random.
+
+    Args:
+        shares: For each feature that was ever chosen, the share of the fits that chose it.
+    """
+    candidates = max(candidates, len(shares))
+    chosen = shares.sum() / candidates
+    if chosen in (0, 1):
+        return 1.0
+    variance = fits / (fits - 1) * (shares * (1 - shares)).sum() / candidates
+    return float(1 - variance / (chosen * (1 - chosen)))
+
+
+def unstable_selection(frequency: pd.DataFrame | None, metrics: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a caution if the folds disagree on which features to choose."""
+    if frequency is None or frequency.empty:
+        return
+    score = stability(
+        frequency["share"], metrics["features"], metrics["folds"] * metrics["repeats"]
+    )
+    final = frequency[frequency["final"]]
+    rare = final[final["share"] < 0.5]
+    if score < STABLE or 3 * len(rare) > len(final):
+        shares = joined((f"{row.feature} ({percent(row.share)})" for row in rare.itertuples()), 4)
+        seldom = f" Of the final model's, fewer than half of the folds chose {shares}."
+        ever = counted((frequency["folds"] > 0).sum(), "feature")
+        yield (
+            f"Unstable selection: the folds chose {ever} between them, and the final model has "
+            f"{len(final)} (stability {fixed(score)}, where 1 is full agreement)."
+            f"{seldom if len(rare) else ''} Do not read the list as the features that matter."
         )

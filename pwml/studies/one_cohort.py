@@ -26,6 +26,7 @@ def prepare_cohort(
     check: Callable[[Config, pd.Series, Codes, int | None], list[str]],
     run: Callable[..., Result[Config]],
     test_sources: tuple[Path | None, Path | None] = (None, None),
+    settle: Callable[[Config, Listing], Listing] = lambda config, listing: listing,
 ) -> Prepared[Config]:
     """Read the sheet or table, and return the work of measuring and running it.
 
@@ -34,12 +35,14 @@ def prepare_cohort(
             notices. It is called before the measuring and again after it.
         run: Takes the config and the dataset, and then the test dataset if there is one.
         test_sources: The sheet and the table of a test cohort.
+        settle: Reads more of the outcome from each listing, and may exclude subjects.
     """
     own = list_subjects(config.cohort, config.table, config)
     if own is None:
         raise InputError("The study has no data: give `cohort` (or --cohort SHEET) or `table`.")
     test = list_subjects(*test_sources, config, test=True)
-    listings: list[Listing] = [own, test] if test else [own]
+    listings = [settle(config, listing) for listing in (own, test) if listing]
+    own = listings[0]
     plan = None
     if any(listing.entries is not None for listing in listings):
         plan = make_plan(config.features, base=base, files=config.extractors)

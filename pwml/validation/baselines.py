@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pwml._parallel import run_tasks
+from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
 from pwml.models.kinds.logistic import Logistic
 from pwml.models.kinds.own import OwnClassifier
@@ -48,6 +49,27 @@ def baseline_recipes(recipes: Iterable[Recipe], columns: Sequence[str]) -> list[
         plain_fit = replace(plain_fit, resampling="class_weights")
     found = [plain_fit, replace(plain_fit, model=Smooth())]
     return found + [recipe for recipe in own if recipe != plain_fit]
+
+
+class RivalTable(NamedTuple):
+    """Other columns of the same subjects; the rest is as `Contest.against` takes it."""
+
+    table: pd.DataFrame
+    label: str
+    flexible: bool
+
+
+def rival_tables(data: Dataset) -> dict[str, RivalTable]:
+    """Return the covariates alone and the two controls, where the cohort has them."""
+    rivals, columns = {}, list(dict.fromkeys(data.features + data.covariates))
+    if data.covariates and len(columns) > len(data.covariates):
+        rivals["covariates_only"] = RivalTable(data.frame[data.covariates], "Covariates", True)
+    if recorder := data.of_recorder():
+        alone = recorder.frame[recorder.features]
+        rivals["recording_only"] = RivalTable(alone, "Recording only", True)
+    if twins := data.of_twins():
+        rivals["twin"] = RivalTable(twins.frame[columns], "Twins", False)
+    return rivals
 
 
 class Rival(NamedTuple):

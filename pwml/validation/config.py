@@ -62,19 +62,23 @@ def _block(value: Any, block: type[Settings], what: str) -> Any:
     return value
 
 
+SelectionBlock = Annotated[
+    Selection | None, BeforeValidator(lambda value: _block(value, Selection, "selection"))
+]
+ValidationBlock = Annotated[
+    Validation, BeforeValidator(lambda value: _block(value, Validation, "validation"))
+]
+
+
 class LearningConfig(LabelledConfig):
     """Keys of every study that validates a classifier. No selection drops a `forced` column."""
 
     model: Model = RandomForest()
-    selection: Annotated[
-        Selection | None, BeforeValidator(lambda value: _block(value, Selection, "selection"))
-    ] = None
+    selection: SelectionBlock = None
     forced: list[str] = Field(default_factory=list)
     resampling: Resampling | None = None
     tuning: Tuning | None = None
-    validation: Annotated[
-        Validation, BeforeValidator(lambda value: _block(value, Validation, "validation"))
-    ] = Validation()
+    validation: ValidationBlock = Validation()
 
     @field_validator("selection", "resampling", "tuning", mode="before")
     @classmethod

@@ -36,9 +36,8 @@ class _Outcome:
 
 def _run_split(sample: Sample, task: tuple[Recipe, Split]) -> _Outcome:
     recipe, split = task
-    # With one seed for all folds, what a resampler draws would depend on the held-out class.
-    seed = np.random.SeedSequence([recipe.seed, split.repeat, split.fold]).generate_state(1)[0]
-    fitted = fit_pipeline(replace(recipe, seed=int(seed)), sample.take(split.train(len(sample.y))))
+    recipe = replace(recipe, seed=split.seed(recipe.seed))
+    fitted = fit_pipeline(recipe, sample.take(split.train(len(sample.y))))
     probability = fitted.probabilities(sample.take(split.test))
     return _Outcome(probability, fitted.selected, fitted.notes, fitted.trials, fitted.tuned)
 
@@ -91,8 +90,7 @@ def cross_validate(
             outcome.trials.insert(0, "fit", f"repeat {split.repeat} fold {split.fold}")
             trials.append(outcome.trials)
 
-    counts = Counter(note for outcome in outcomes for note in outcome.notes)
-    notes = [f"In {count} of {len(splits)} folds, {note}." for note, count in counts.items()]
+    notes = fold_notes([outcome.notes for outcome in outcomes])
     return Validated(
         sample,
         held,
@@ -105,3 +103,17 @@ def cross_validate(
         settings=[outcome.tuned for outcome in outcomes],
         trials=trials,
     )
+
+
+def fold_notes(clauses: Sequence[Sequence[str]]) -> list[str]:
+    """Return in how many of the folds each clause was noted."""
+    counts = Counter(clause for own in clauses for clause in own)
+    return [f"In {count} of {len(clauses)} folds, {clause}." for clause, count in counts.items()]
+
+
+def selection_frequency(selections: list[list[str]], final: list[str]) -> pd.DataFrame:
+    """Return how many folds chose each column, and whether the final model has it."""
+    counts = Counter(dict.fromkeys(final, 0))
+    counts.update(name for selection in selections for name in selection)
+    table = pd.DataFrame(counts.most_common(), columns=["feature", "folds"])
+    return table.assign(share=table["folds"] / len(selections), final=table["feature"].isin(final))

@@ -7,7 +7,7 @@ from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.overlap import namesake_notes, seen_in_training
 from pwml.errors import InputError, listed
 from pwml.io.sheets.subjects import match_label
-from pwml.models.prepare import level_of
+from pwml.models.prepare import Prepare, level_of
 from pwml.stats.intervals import Bootstrap
 from pwml.stats.metrics import HeldOut
 from pwml.validation.pipeline import Fitted
@@ -61,17 +61,14 @@ def align_test(sample: Sample, train: Dataset, test: Dataset) -> tuple[Sample, l
         classes=sample.classes,
         positive=sample.positive,
     )
-    if lacking := [name for name, count in aligned.class_counts.items() if not count]:
-        left = len(sample.classes) - len(lacking)
-        effect = "is over the classes that it has" if left > 1 else "is undefined with one class"
-        notes.append(f"{where} has no subject of {listed(lacking)}: its AUC {effect}.")
     return aligned, notes
 
 
-def _column_notes(fitted: Fitted, aligned: Sample, where: str) -> list[str]:
-    prepare, notes = fitted.pipeline["prepare"], []
+def column_notes(prepare: Prepare, selected: list[str], aligned: Sample, cohort: str) -> list[str]:
+    """Return what the test cohort lacks of the prepared columns that a model uses."""
+    where, notes = f"The test cohort {cohort!r}", []
     source = dict(zip(prepare.names_out_, prepare.sources_, strict=True))
-    used = list(dict.fromkeys(source[name] for name in fitted.selected))
+    used = list(dict.fromkeys(source[name] for name in selected))
     if absent := [name for name in used if aligned.frame[name].isna().all()]:
         notes.append(
             f"{where} lacks {len(absent)} of the {len(used)} columns that the model uses "
@@ -92,7 +89,13 @@ def external_test(
 ) -> Validated:
     """Score `test` with the pipeline that was fitted on `sample`, the subjects of `train`."""
     aligned, notes = align_test(sample, train, test)
-    notes += _column_notes(fitted, aligned, f"The test cohort {test.name!r}")
+    if lacking := [name for name, count in aligned.class_counts.items() if not count]:
+        left = len(sample.classes) - len(lacking)
+        effect = "is over the classes that it has" if left > 1 else "is undefined with one class"
+        notes.append(
+            f"The test cohort {test.name!r} has no subject of {listed(lacking)}: its AUC {effect}."
+        )
+    notes += column_notes(fitted.pipeline["prepare"], fitted.selected, aligned, test.name)
     once = np.zeros(len(aligned.y), np.int64)
     held = HeldOut(
         aligned.y, np.arange(len(once)), once, fitted.probabilities(aligned), sample.positive

@@ -28,6 +28,11 @@ class Split:
         """Return the rows that the model learns from."""
         return np.delete(np.arange(n_subjects), self.held_out)
 
+    def seed(self, study_seed: int) -> int:
+        """Return the fold's own: with one for all, a resampler's draws would hang on the class."""
+        entropy = np.random.SeedSequence([study_seed, self.repeat, self.fold])
+        return int(entropy.generate_state(1)[0])
+
 
 def make_splits(validation: Validation, y: Codes, groups: Codes, seed: int) -> list[Split]:
     """Return the splits. They depend on nothing but these arguments."""

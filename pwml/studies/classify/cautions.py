@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-
 from pwml.reporting.cautions import Rival, limit_cautions, overlap_cautions, ranked_cautions
 from pwml.reporting.controls import recorder_rival
 from pwml.reporting.result import Result
@@ -15,16 +13,15 @@ from pwml.reporting.verdicts import (
     beats_chance,
     fall,
     few_events,
+    unstable_selection,
     weak_accuracy,
 )
-from pwml.reporting.wording import counted, estimate, fixed, joined, p_phrase, percent
+from pwml.reporting.wording import counted, estimate, fixed, p_phrase
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.classify.clinical.report import use_cautions
 from pwml.studies.classify.config import ClassifyConfig
 
-# Our choices. Folds share most of their subjects, so only a high stability is reassuring.
-STABLE = 0.6
-TOO_GOOD_AUC = 0.99
+TOO_GOOD_AUC = 0.99  # our choice
 
 
 def classify_cautions(result: Result[ClassifyConfig]) -> list[str]:
@@ -41,7 +38,7 @@ def classify_cautions(result: Result[ClassifyConfig]) -> list[str]:
         *[doubts] * bool(doubts and beats_chance(metrics)),
         *limit_cautions(datasets),
         *few_events(metrics["class_counts"], metrics["features"], metrics["auc"]),
-        *_unstable(result.tables.get("selection_frequency"), metrics),
+        *unstable_selection(result.tables.get("selection_frequency"), metrics),
     ]
     if metrics.get("separation"):
         cautions.append(
@@ -98,37 +95,4 @@ def _covariates(metrics: Mapping[str, Any]) -> Iterator[Rival]:
             alone["auc"],
             f"The covariates alone do {how}, with an AUC of {estimate(alone)}. Adding the features "
             f"changes the AUC by {estimate(alone, 'auc_gain')}, so they are not shown to help.",
-        )
-
-
-def stability(shares: pd.Series, candidates: int, fits: int) -> float:
-    """Return the stability of Nogueira et al. (JMLR 18:174, 2018): 1 is constant, 0 is random.
-
-    Args:
-        shares: For each feature that was ever chosen, the share of the fits that chose it.
-    """
-    candidates = max(candidates, len(shares))
-    chosen = shares.sum() / candidates
-    if chosen in (0, 1):
-        return 1.0
-    variance = fits / (fits - 1) * (shares * (1 - shares)).sum() / candidates
-    return float(1 - variance / (chosen * (1 - chosen)))
-
-
-def _unstable(frequency: pd.DataFrame | None, metrics: Mapping[str, Any]) -> Iterator[str]:
-    if frequency is None or frequency.empty:
-        return
-    score = stability(
-        frequency["share"], metrics["features"], metrics["folds"] * metrics["repeats"]
-    )
-    final = frequency[frequency["final"]]
-    rare = final[final["share"] < 0.5]
-    if score < STABLE or 3 * len(rare) > len(final):
-        shares = joined((f"{row.feature} ({percent(row.share)})" for row in rare.itertuples()), 4)
-        seldom = f" Of the final model's, fewer than half of the folds chose {shares}."
-        ever = counted((frequency["folds"] > 0).sum(), "feature")
-        yield (
-            f"Unstable selection: the folds chose {ever} between them, and the final model has "
-            f"{len(final)} (stability {fixed(score)}, where 1 is full agreement)."
-            f"{seldom if len(rare) else ''} Do not read the list as the features that matter."
         )

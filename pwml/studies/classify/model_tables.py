@@ -1,6 +1,5 @@
 """Tables that describe the model fitted on all subjects."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -75,11 +74,3 @@ def _curves(model: StepwiseLogistic, inputs: pd.DataFrame, event: str) -> pd.Dat
             pd.DataFrame({"feature": name, "value": values, "p": p, "p_low": low, "p_high": high})
         )
     return pd.concat(curves, ignore_index=True)
-
-
-def selection_frequency(selections: list[list[str]], final: list[str]) -> pd.DataFrame:
-    """Return how many folds chose each column, and whether the final model has it."""
-    counts = Counter(dict.fromkeys(final, 0))
-    counts.update(name for selection in selections for name in selection)
-    table = pd.DataFrame(counts.most_common(), columns=["feature", "folds"])
-    return table.assign(share=table["folds"] / len(selections), final=table["feature"].isin(final))

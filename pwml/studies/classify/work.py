@@ -53,12 +53,12 @@ from pwml.stats.clinical.sample_size import subjects_for
 from pwml.stats.roc import Codes
 from pwml.studies.classify.clinical.work import check_use, clinical_use
 from pwml.studies.classify.config import ClassifyConfig
-from pwml.studies.classify.model_tables import model_tables, selection_frequency
+from pwml.studies.classify.model_tables import model_tables
 from pwml.studies.one_cohort import prepare_cohort
 from pwml.studies.study import Prepared
 from pwml.validation import baselines
 from pwml.validation.checks import check_columns, check_learning, plan_splits
-from pwml.validation.cross_validation import cross_validate
+from pwml.validation.cross_validation import cross_validate, selection_frequency
 from pwml.validation.external import align_test, external_test
 from pwml.validation.pipeline import Fitted, fit_pipeline
 from pwml.validation.recipe import Recipe
@@ -120,8 +120,8 @@ def run(
     )
     metrics["as_published"] = published.metrics | {"optimistic": recipe.chooses}
     contest = baselines.Contest(recipe, nested, splits, kind)
-    for name, rival in _rivals(contest, data).items():
-        protocols[name], metrics[name] = rival
+    for name, (table, label, flexible) in baselines.rival_tables(data).items():
+        protocols[name], metrics[name] = contest.against(table, label, flexible=flexible)
     use = clinical_use(config, nested, data)
     metrics, tables = metrics | use.metrics, tables | use.tables
     if config.match:
@@ -153,20 +153,6 @@ def run(
     if test:
         datasets[test.name if test.name != data.name else f"{test.name} (test)"] = test
     return Result(config, metrics, tables, datasets, notes, final.pipeline)
-
-
-def _rivals(contest: baselines.Contest, data: Dataset) -> dict[str, baselines.Rival]:
-    """Return the covariates alone and the two controls, where the cohort has them."""
-    rivals, columns = {}, contest.nested.sample.frame.columns
-    if data.covariates and len(columns) > len(data.covariates):
-        alone = data.frame[data.covariates]
-        rivals["covariates_only"] = contest.against(alone, "Covariates", flexible=True)
-    if recorder := data.of_recorder():
-        alone = recorder.frame[recorder.features]
-        rivals["recording_only"] = contest.against(alone, "Recording only", flexible=True)
-    if twins := data.of_twins():
-        rivals["twin"] = contest.against(twins.frame[columns], "Twins", flexible=False)
-    return rivals
 
 
 def _design(
