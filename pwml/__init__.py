@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Beats": "pwml.beats",
+    "FeatureExtractor": "pwml.workflow.transformer",
     "InputError": "pwml.errors",
     "PwmlWarning": "pwml.errors",
     "Recording": "pwml.io",

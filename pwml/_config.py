@@ -1,11 +1,13 @@
 """What every block of an experiment file, and every study, has in common."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pwml.errors import unknown_name
 
+FigureFormat = Literal["pdf", "png"]
+FIGURE_FORMATS: tuple[FigureFormat, ...] = get_args(FigureFormat)
 Share = Annotated[float, Field(gt=0, le=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
@@ -32,4 +34,5 @@ class StudyConfig(Settings):
     study: str
     description: str = ""
     citation: str = ""
+    figures: list[FigureFormat] = []
     seed: int = Field(0, ge=0, lt=2**32)

@@ -1,6 +1,8 @@
 """Tells once for a cohort what went wrong in its records."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -8,7 +10,15 @@ from pwml.cohorts.dataset import EXCLUDED_COLUMNS
 from pwml.errors import InputError, listed
 from pwml.io.sheets.cohort import Entry
 
-MOST_NAMED = 20
+MOST_NAMED = 10
+MOST_LINES = 4  # of notices, and then of reasons for missing values
+FEW_RECORDS = 3  # are named in a line
+_SEE_QUALITY = (
+    "The quality table has every notice and gap, by recording: see quality.csv beside the "
+    "output, or attrs['quality'] in Python."
+)
+_GRAVE = re.compile("revers|Einthoven|amplitude|calibrat|unit", re.IGNORECASE)
+_FIGURES = re.compile(r"(?<![A-Za-z])\d[\d.,]*")
 
 
 class NothingLeft(InputError):
@@ -21,25 +31,27 @@ class Account:
     def __init__(self, total: int) -> None:
         self.total = total
         self._excluded: list[tuple[str, str, str]] = []
-        self._noted: dict[str, list[str]] = defaultdict(list)
-        self._missing: dict[str, list[str]] = defaultdict(list)
+        self._reasons: dict[Entry, list[str]] = defaultdict(list)
+        self._noted: dict[Entry, list[str]] = defaultdict(list)
+        self._missing: dict[Entry, Counter[str]] = {}
         self._columns: dict[str, dict[str, None]] = defaultdict(dict)
 
     def exclude(self, entry: Entry, reason: str) -> None:
         """Leave a record out."""
         self._excluded.append((entry.subject, entry.record, reason))
+        self._reasons[entry].append(reason)
 
     def note(self, entry: Entry, notes: list[str]) -> None:
         """Keep what was adapted in a record or looks wrong in it."""
-        for note in notes:
-            self._noted[note].append(entry.record)
+        if notes:
+            self._noted[entry] += [note for note in notes if note not in self._noted[entry]]
 
     def miss(self, entry: Entry, reasons: dict[str, str]) -> None:
         """Keep why each of a record's columns is missing."""
         for column, reason in reasons.items():
             self._columns[reason][column] = None
-        for reason in dict.fromkeys(reasons.values()):
-            self._missing[reason].append(entry.record)
+        if reasons:
+            self._missing[entry] = Counter(reasons.values())
 
     @property
     def excluded(self) -> pd.DataFrame:
@@ -48,23 +60,62 @@ class Account:
 
     @property
     def notes(self) -> list[str]:
-        """One sentence for each note and each reason, with the records that it concerns."""
-        noted = [f"{self._where(names)}: {note}" for note, names in self._noted.items()]
-        return noted + [
+        """A few sentences on the commonest notices and gaps; `quality` has them all."""
+        alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        for entry, notes in self._noted.items():
+            for note in notes:
+                alike[_FIGURES.sub("", note)].append((entry.record, note))
+        noted = [self._told(same) for same in sorted(alike.values(), key=_gravity)]
+        gaps: dict[str, list[str]] = defaultdict(list)
+        for entry, reasons in self._missing.items():
+            for reason in reasons:
+                gaps[reason].append(entry.record)
+        missing = [
             f"{self._where(names)}, values are missing: {reason.rstrip('.')} "
             f"({listed(self._columns[reason], 3)})."
-            for reason, names in self._missing.items()
+            for reason, names in sorted(gaps.items(), key=lambda item: -len(item[1]))
         ]
+        if self.total == 1 or len(noted) + len(missing) <= MOST_LINES:
+            return noted + missing
+        if len(missing) > 1:
+            reason = max(gaps, key=lambda one: len(gaps[one])).rstrip(".")
+            where = self._where([entry.record for entry in self._missing])
+            missing = [f"{where}, some values are missing. The commonest cause: {reason}."]
+        return [*noted[:MOST_LINES], *missing, _SEE_QUALITY]
+
+    def quality(self, entries: Sequence[Entry], facts: pd.DataFrame) -> pd.DataFrame:
+        """Return `facts`, which has a row an entry, with all that was noticed in each."""
+        gaps = [self._missing.get(entry, Counter()) for entry in entries]
+        return facts.assign(
+            excluded_because=[" ".join(dict.fromkeys(self._reasons.get(e, ()))) for e in entries],
+            notices=[" ".join(self._noted.get(entry, ())) for entry in entries],
+            missing_values=[gap.total() for gap in gaps],
+            missing_because=[
+                "; ".join(f"{why.rstrip('.')} ({count})" for why, count in gap.most_common())
+                for gap in gaps
+            ],
+        )
+
+    def _told(self, same: list[tuple[str, str]]) -> str:
+        records, notes = zip(*same, strict=True)
+        example = f", as in {records[0]}" * (len(set(notes)) > 1)
+        return f"{self._where(records)}{example}: {notes[0]}"
 
     def require_any(self) -> None:
         """Refuse a cohort of which nothing is left."""
         if len(self._excluded) == self.total:
             raise NothingLeft(f"No record could be used:{_lines(self.excluded, 5)}")
 
-    def _where(self, names: list[str]) -> str:
+    def _where(self, records: Sequence[str]) -> str:
         if self.total == 1:
-            return f"In {names[0]}"
-        return f"In {len(names)} of {self.total} records ({listed(names, 3)})"
+            return f"In {records[0]}"
+        named = f" ({listed(records)})" * (len(records) <= FEW_RECORDS)
+        return f"In {len(records)} of {self.total} records{named}"
+
+
+def _gravity(same: list[tuple[str, str]]) -> tuple[bool, int]:
+    """Put first what makes values wrong and not only missing, and then the commonest."""
+    return not _GRAVE.search(same[0][1]), -len(same)
 
 
 def exclusion_notes(excluded: pd.DataFrame) -> list[str]:

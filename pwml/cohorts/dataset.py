@@ -1,15 +1,16 @@
 """What a study is given: one row a subject, and the account of how the rows came about."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from pwml.features.waves.overlay import BEFORE_MS, STEP_MS
 from pwml.io.sheets.table import find_column
 
 EXCLUDED_COLUMNS = ["subject", "record", "reason"]
@@ -29,6 +30,32 @@ RECORD_COLUMNS = [
     "marks",
 ]
 WAVE_COLUMNS = ["subject", "lead", "time_ms", "uv"]
+
+
+class Wave(NamedTuple):
+    """A median P wave in µV, at the times that `features.p_waves` gives."""
+
+    lead: str
+    uv: NDArray[np.float32]
+
+    @property
+    def time_ms(self) -> NDArray[np.float64]:
+        """The time from P onset."""
+        return np.arange(len(self.uv)) * STEP_MS - BEFORE_MS
+
+
+def wave_table(waves: Sequence[tuple[str, Wave]]) -> pd.DataFrame:
+    """Return subjects' waves as the rows of `WAVE_COLUMNS`."""
+    if not waves:
+        return pd.DataFrame(columns=WAVE_COLUMNS)
+    lengths = [len(wave.uv) for _, wave in waves]
+    columns = (
+        np.repeat([subject for subject, _ in waves], lengths),
+        np.repeat([wave.lead for _, wave in waves], lengths),
+        np.concatenate([wave.time_ms for _, wave in waves]),
+        np.concatenate([wave.uv for _, wave in waves]).astype(float),
+    )
+    return pd.DataFrame(dict(zip(WAVE_COLUMNS, columns, strict=True)))
 
 
 def stacked(*frames: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +92,10 @@ class Dataset:
         records: A row for each recording on the sheet, analysed or not; empty for a table.
             `leads` is space-separated, `digest` is a hash of the signal, `file` is where it
             lies, and `marks` is whether the P boundaries are the user's.
-        waves: Median P waves of a sample of the subjects, in one lead; empty for a table.
+        waves: Median P waves of a sample of the subjects, in every lead; empty for a table.
+        own_waves: By subject, the median P wave in one lead.
+        quality: `quality.csv`: a row a recording, with all that was noticed in it.
+        titles, sources: What a reader calls each feature, and where the methods come from.
         units: The unit of each feature, where it is known.
         visits: In the sheet's order. Each is a suffix of feature columns: `adi_V1_pre`.
         notes: Sentences for the reader, such as why values are missing.
@@ -98,6 +128,10 @@ class Dataset:
     sheet: pd.DataFrame = field(default_factory=pd.DataFrame)
     outcomes: list[str] = field(default_factory=list)
     lost_labels: dict[str, str] = field(default_factory=dict)
+    own_waves: dict[str, Wave] = field(default_factory=dict)
+    quality: pd.DataFrame = field(default_factory=pd.DataFrame)
+    titles: dict[str, str] = field(default_factory=dict)
+    sources: list[str] = field(default_factory=list)
     group_names: pd.Series | None = None
     twin: pd.DataFrame | None = None
     recorder: pd.DataFrame | None = None

@@ -72,7 +72,7 @@ def list_sheet(
     kept = set(data.frame["subject"])
     entries = [entry for entry in cohort.entries if entry.subject in kept]
     sheet = describing_columns(cohort.frame, people, [config.label, groups], named)
-    request = replace(Request.of(config), controls=config.controls and not test)
+    request = replace(Request.of(config, len(entries)), controls=config.controls and not test)
     return Listing(replace(data, simulated=cohort.simulated, sheet=sheet), entries, groups, request)
 
 
@@ -175,6 +175,10 @@ def with_features(listing: Listing, tally: Tally) -> Dataset:
         excluded=stacked(data.excluded, measured.excluded),
         records=records,
         waves=measured.waves,
+        own_waves=measured.own_waves,
+        quality=measured.quality,
+        titles={name: tally.plan.label(name) for name in _with_measures(features, measured.visits)},
+        sources=[step.extractor.source for step in tally.plan.steps],
         units={name: unit for name, unit in units.items() if unit},
         visits=measured.visits,
         notes=[*data.notes, *measured.notes],
@@ -183,6 +187,11 @@ def with_features(listing: Listing, tally: Tally) -> Dataset:
         twin=measured.twin,
         recorder=measured.recorder,
     )
+
+
+def _with_measures(features: list[str], visits: list[str]) -> list[str]:
+    """Return the columns, and each without its visit."""
+    return [*features, *(name.removesuffix(f"_{visit}") for visit in visits for name in features)]
 
 
 def _labelled(

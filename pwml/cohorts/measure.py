@@ -3,17 +3,18 @@
 import math
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from pwml._cache import Cache
 from pwml._parallel import stream_tasks
 from pwml.cohorts.account import Account
-from pwml.cohorts.dataset import RECORD_COLUMNS, WAVE_COLUMNS, signals_of
+from pwml.cohorts.dataset import RECORD_COLUMNS, Wave, signals_of, wave_table
 from pwml.cohorts.overlap import copies
 from pwml.cohorts.record import Failure, MeasuredRecord, Request, contained, measure
 from pwml.cohorts.rows import Rows
@@ -21,7 +22,7 @@ from pwml.errors import listed
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.cohort import Entry
 
-MOST_WAVES = 200  # records whose median P wave is kept for the report
+QUALITY_COLUMNS = ["subject", "record", "analysed", "duration_s", "beats", "ok_pct", "af_pct"]
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,26 @@ class MeasuredCohort:
     recorder: pd.DataFrame | None
     records: pd.DataFrame
     waves: pd.DataFrame
+    own_waves: dict[str, Wave]
+    quality: pd.DataFrame
     excluded: pd.DataFrame
     visits: list[str]
     notes: list[str]
+
+    @property
+    def attrs(self) -> dict[Hashable, Any]:
+        """What goes with a table that is handed to the user."""
+        return {
+            "excluded": self.excluded.to_dict("records"),
+            "quality": _Shared(self.quality.to_dict("records")),
+        }
+
+
+class _Shared(list[Any]):
+    """pandas deep-copies `attrs` in every operation, which a large cohort would pay for."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
 
 class Tally:
@@ -46,19 +64,18 @@ class Tally:
     ) -> None:
         self.plan, self._position, self._request = plan, position, request
         self._measures_p = cache(plan.measures_p)
-        self._account = Account(len(entries))
+        self._entries, self._account = entries, Account(len(entries))
         self._rows, self._twins, self._recorders = Rows(), Rows(), Rows()
         self._visits = list(dict.fromkeys(entry.visit for entry in entries if entry.visit))
         self._records: list[dict[str, Any]] = []
         self._with_p: set[str] = set()
         self._without_p: list[tuple[Entry, MeasuredRecord, dict[str, Any]]] = []
-        self._waves: dict[str, pd.DataFrame] = {}
-        self._wave_step = math.ceil(len(entries) / MOST_WAVES)
+        self._waves: list[tuple[str, Wave]] = []
+        self._own_waves: dict[str, Wave] = {}
 
     def add(self, entry: Entry, outcome: MeasuredRecord | Failure) -> None:
         """Take the next recording."""
         row = {"subject": entry.subject, "record": entry.record, "analysed": False}
-        sampled = len(self._records) % self._wave_step == 0
         self._records.append(row)
         if isinstance(outcome, Failure):
             self._account.exclude(entry, outcome.reason)
@@ -76,8 +93,11 @@ class Tally:
             self._use(entry, outcome, row)
         else:  # it counts only if another of the subject's recordings has P waves
             self._without_p.append((entry, outcome, row))
-        if row["analysed"] and outcome.wave and sampled and entry.subject not in self._waves:
-            self._waves[entry.subject] = pd.DataFrame({"subject": entry.subject, **outcome.wave})
+        if row["analysed"] and outcome.waves and entry.subject not in self._own_waves:
+            waves = [Wave(lead, np.array(uv, np.float32)) for lead, uv in outcome.waves.items()]
+            self._own_waves[entry.subject] = waves[0]
+            if self._request.samples(entry.subject):
+                self._waves += [(entry.subject, wave) for wave in waves]
 
     def _use(self, entry: Entry, outcome: MeasuredRecord, row: dict[str, Any]) -> None:
         measured = outcome.measured[self._position]
@@ -93,13 +113,17 @@ class Tally:
             for name, value in measured.values.items()
             if not math.isnan(value) and math.isnan(twin.values.get(name, math.nan))
         }
-        self._account.miss(entry, {f"{name}_twin": why for name, why in lacks.items()})
         values = {name: twin.values.get(name, math.nan) for name in measured.values}
         if self._request.controls:
             row["twin"] = not lacks or any(
                 self._measures_p(name) and not math.isnan(value) for name, value in values.items()
             )
+            if not row["twin"]:
+                self._account.note(entry, [_why("No steady twin", lacks, [])])
             values |= {name: measured.values[name] for name in [*lacks, *measured.missing]}
+        else:
+            lacks = {f"{name}_twin": why for name, why in lacks.items()}
+            self._account.miss(entry, measured.missing | lacks)
         self._twins.add(entry, values)
 
     def cohort(self) -> MeasuredCohort:
@@ -116,14 +140,17 @@ class Tally:
         request = self._request
         columns = [*RECORD_COLUMNS, *self.plan.losses, *["twin"] * request.controls]
         records = pd.DataFrame(self._records, columns=columns)
-        waves = list(self._waves.values()) or [pd.DataFrame(columns=WAVE_COLUMNS)]
         has_twins = request.twin or (request.controls and records["twin"].any())
         return MeasuredCohort(
             self._rows.by_subject(self._visits, request.combine).reset_index(),
             self._twins.by_subject(self._visits, request.combine) if has_twins else None,
             self._recorders.by_subject(self._visits, request.combine) if request.controls else None,
             records,
-            pd.concat(waves),
+            wave_table(self._waves),
+            self._own_waves,
+            self._account.quality(
+                self._entries, records[[*QUALITY_COLUMNS, *columns[len(RECORD_COLUMNS) :]]]
+            ),
             self._account.excluded,
             self._visits,
             [*self._account.notes, *_mixed_leads(records), *_repeats(records)],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
+from zlib import crc32
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from pwml.io.annotations import annotation_path
 from pwml.io.sheets.cohort import Entry
 
 Out = TypeVar("Out")
+MOST_WAVES = 200  # about this many records' median P waves are drawn in a report
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Request:
     Attributes:
         twin: Measure every plan on the steady twin too.
         controls: That, and what the recording is like.
+        every_lead: The share of subjects whose median P wave is kept in every lead; the others'
+            is kept in one. None keeps no waves.
         keep_empty: Give a row to a recording that has beats but none of the features.
     """
 
@@ -47,16 +51,22 @@ class Request:
     controls: bool = False
     keep_without_p: bool = False
     keep_empty: bool = False
+    every_lead: float | None = None
 
     @classmethod
-    def of(cls, config: LabelledConfig) -> "Request":
-        """Return what a study wants."""
+    def of(cls, config: LabelledConfig, recordings: int) -> "Request":
+        """Return what a study of this many recordings wants."""
         return cls(
             config.rhythm,
             config.combine,
             controls=config.controls,
             keep_without_p=config.keep_without_p,
+            every_lead=MOST_WAVES / max(recordings, 1),
         )
+
+    def samples(self, subject: str) -> bool:
+        """Tell whether a subject's median P wave is kept in every lead."""
+        return crc32(subject.encode()) < (self.every_lead or 0) * 2**32
 
 
 @dataclass(frozen=True)
@@ -66,14 +76,14 @@ class MeasuredRecord:
     Attributes:
         measured, twin: Under each plan; no twin's unless it was asked for.
         about: Its rate, leads, length, digest and the counts of its beats.
-        wave: The `lead`, `time_ms` and `uv` of its median P wave, if it has one.
+        waves: Its median P wave in µV by lead, the main lead first.
     """
 
     measured: list[Measured]
     twin: list[Measured]
     recorder: dict[str, float]
     about: dict[str, Any]
-    wave: dict[str, Any] | None
+    waves: dict[str, list[float]]
     notes: list[str]
     cached: bool
 
@@ -123,9 +133,13 @@ def measure(
         "marks": entry.marks is not None,
         **summary["counts"],
     }
+    waves: dict[str, list[float]] = {}
+    if request.every_lead is not None:
+        every = request.samples(entry.subject)
+        waves = through_cache(f"waves {every}", partial(median_waves, every_lead=every))
     notes = [*recording.notes, *summary["notes"]]
     cached = not found.cache_info().currsize
-    return MeasuredRecord(measured, twin, recorder, about, summary["wave"], notes, cached)
+    return MeasuredRecord(measured, twin, recorder, about, waves, notes, cached)
 
 
 def record_key(entry: Entry, recording: Recording, digest: str, rhythm: str | None) -> str:
@@ -162,15 +176,20 @@ def _summary(beats: Beats) -> dict[str, Any]:
         "ok_pct": 100 * float(beats.ok.any(axis=1).mean()),
         "af_pct": 100 * float(beats.in_af.mean()),
     }
+    return {"counts": counts, "notes": list(beats.notes)}
+
+
+def main_lead(leads: Sequence[str]) -> str:
+    """Return the lead that is drawn where there is room for one."""
+    return "II" if "II" in leads else leads[0]
+
+
+def median_waves(beats: Beats, *, every_lead: bool) -> dict[str, Any]:
+    """Return the median P wave in µV by lead, the main lead first."""
     leads = beats.recording.leads
-    lead = "II" if "II" in leads else leads[0]
-    wave = median_wave(beats, lead)
-    shown = wave and {
-        "lead": lead,
-        "time_ms": np.round(wave[0], 2).tolist(),
-        "uv": np.round(wave[1], 2).tolist(),
-    }
-    return {"counts": counts, "wave": shown, "notes": list(beats.notes)}
+    wanted = dict.fromkeys([main_lead(leads), *leads] if every_lead else [main_lead(leads)])
+    found = {lead: median_wave(beats, lead) for lead in wanted}
+    return {lead: np.round(wave[1], 1).tolist() for lead, wave in found.items() if wave}
 
 
 def _marks_key(entry: Entry, recording: Recording) -> object:

@@ -3,8 +3,9 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -15,12 +16,12 @@ from pwml.io.sheets.frames import as_path, holding_frames
 
 PathLike = str | os.PathLike[str]
 Record = PathLike | Recording
-Sheet = PathLike | pd.DataFrame
+Sheet: TypeAlias = PathLike | pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
 class _InMemory(Entry):
-    recording: Recording
+    recording: Recording = field(compare=False)
 
     def open(self) -> Recording:
         return self.recording
@@ -60,15 +61,21 @@ def open_sheet(path: Path) -> Cohort:
     )
 
 
+def entry_of(record: Record, number: int) -> Entry:
+    """Return the entry of a file, or of a recording that has this number in a list."""
+    if not isinstance(record, Recording):
+        return Entry.for_path(record)
+    place = f"{record.name or 'recording'} {number}"
+    return _InMemory(record.name or place, place, Path(), recording=record)
+
+
 def _bare(records: list[Record], taken: set[str]) -> list[Entry]:
     """Make each record its own subject, by its name, or by its path where names repeat."""
     entries: dict[object, Entry] = {}
     for number, record in enumerate(records, start=1):
-        if isinstance(record, Recording):
-            place = f"{record.name or 'recording'} {number}"
-            entries[number] = _InMemory(record.name or place, place, Path(), recording=record)
-        else:  # a pattern such as `100.*` names one WFDB record twice
-            entries[record_files(Path(record))[0].resolve()] = Entry.for_path(record)
+        # A pattern such as `100.*` names one WFDB record twice.
+        key = number if isinstance(record, Recording) else record_files(Path(record))[0].resolve()
+        entries[key] = entry_of(record, number)
     counts = Counter([*taken, *(entry.subject for entry in entries.values())])
     if repeated := [name for name, count in counts.items() if count > 1]:
         warn(f"Several records are called {listed(repeated)}, so each goes by its path or place.")

@@ -9,6 +9,7 @@ from pwml.cohorts.config import LabelledConfig
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.record import recorder_plan
 from pwml.reporting.cautions import Rival
+from pwml.reporting.measurement import citation, exclusion_sentences, marking_sentences
 from pwml.reporting.verdicts import ALPHA
 from pwml.reporting.wording import counted, estimate, joined
 from pwml.stats.describe import separation
@@ -108,14 +109,17 @@ def control_sentences(metrics: Figures, score: str = "auc") -> Iterator[str]:
 
 def measuring_sentences(config: LabelledConfig, datasets: Iterable[Dataset]) -> Iterator[str]:
     """Yield the methods of turning recordings into subjects, and of the controls."""
-    measured = [data for data in datasets if len(data.records)]
-    if not measured:
-        return
-    how = _COMBINED.get(config.combine, config.combine)
-    yield f"A subject's recordings were combined by the {how}."
+    cohorts = list(datasets)
+    measured = [data for data in cohorts if len(data.records)]
+    yield citation(source for data in cohorts for source in data.sources)
+    if measured:
+        yield from marking_sentences(measured)
+        how = _COMBINED.get(config.combine, config.combine)
+        yield f"A subject's recordings were combined by the {how}."
     if any(data.required for data in measured):
         yield "Subjects in whom no P wave could be measured were excluded."
-    if not config.controls:
+    yield from exclusion_sentences(cohorts)
+    if not config.controls or not measured:
         return
     yield (
         "Two controls were analysed in the same way: the recordings' noise, hum, bandwidth, "

@@ -1,9 +1,12 @@
 """The parts that report figures share, and their way into SVG."""
 
 import io
+import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -20,6 +23,7 @@ from pwml._figures import short as short
 from pwml._figures import style as style
 
 MOST_CLASSES_DRAWN = len(COLOURS)
+PRINT_DPI = 300
 BOXES = "Boxes span the quartiles, and whiskers the values within 1.5 times that range."
 _MOST_COLUMNS_WITH_TEXT = 20
 
@@ -27,6 +31,11 @@ _MOST_COLUMNS_WITH_TEXT = 20
 def colour(index: int) -> str:
     """Return the colour of the class or series at that position."""
     return COLOURS[index % len(COLOURS)]
+
+
+def wrapped(name: str, width: int) -> str:
+    """Return a name on at most two lines of about `width` letters."""
+    return textwrap.fill(short(name, 2 * width - 8), width)
 
 
 def legend(
@@ -83,6 +92,13 @@ def to_svg(figure: Figure) -> str:
         buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
     )
     return buffer.getvalue()
+
+
+def for_print(figure: Figure, path: Path, kind: str) -> None:
+    """Write the figure as a journal takes it: `pdf` with real fonts, or `png` at 300 dpi."""
+    with style(), matplotlib.rc_context({"pdf.fonttype": 42}):
+        undated = {"CreationDate": None} if kind == "pdf" else None
+        figure.savefig(path, format=kind, dpi=PRINT_DPI, metadata=undated)
 
 
 def draw_boxes(

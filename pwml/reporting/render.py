@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Any
 
 import jinja2
+import matplotlib.figure
 import pandas as pd
 
 from pwml.reporting.document import (
@@ -42,6 +43,7 @@ class Rendered:
     cautions: list[str]
     files: dict[str, str]
     tables: dict[str, pd.DataFrame]
+    figures: dict[str, matplotlib.figure.Figure]
 
 
 def render(build: Callable[[Result[Config]], Report], result: Result[Config]) -> Rendered:
@@ -72,7 +74,10 @@ def render_report(report: Report, result: Result[Any]) -> Rendered:
         css=(folder / "report.css").read_text("utf-8"),
     )
     cautions = [SIMULATED, *report.cautions] if simulated else report.cautions
-    return Rendered(report.finding, cautions, {"report.html": html, **page.figures}, page.tables)
+    blocks = (block for section in sections for block in section.blocks)
+    figures = {block.name: block.figure for block in blocks if isinstance(block, Figure)}
+    files = {"report.html": html, **page.figures}
+    return Rendered(report.finding, cautions, files, page.tables, figures)
 
 
 def _notes_section(report: Report, result: Result[Any]) -> Section:

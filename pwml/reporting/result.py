@@ -1,14 +1,20 @@
 """What a study gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from html import escape
+from os import PathLike
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from pwml._config import StudyConfig
+from pwml._atomic import atomic
+from pwml._config import FIGURE_FORMATS, StudyConfig
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import unknown_name
+from pwml.reporting.plotting import for_print
 
 Config = TypeVar("Config", bound=StudyConfig)
 
@@ -33,6 +39,7 @@ class Result(Generic[Config]):
         model: The scikit-learn pipeline fitted on all subjects, where the study has one.
         finding: The report's opening sentence.
         cautions: The cautions that follow it.
+        figures: The report's figures by name.
         out: The folder that holds the report and the tables.
     """
 
@@ -45,11 +52,46 @@ class Result(Generic[Config]):
     finding: str = ""
     cautions: list[str] = field(default_factory=list)
     out: Path | None = None
+    figures: dict[str, Figure] = field(default_factory=dict)
 
     @property
     def predictions(self) -> pd.DataFrame | None:
         """The out-of-fold probabilities, where the study makes any."""
         return self.tables.get("predictions")
+
+    def plot(self, name: str | None = None) -> Figure:
+        """Return one of `figures`; by default the report's first."""
+        name = name or next(iter(self.figures), "")
+        if name not in self.figures:
+            raise unknown_name("figure", name, self.figures)
+        return self.figures[name]
+
+    def save_figures(
+        self, folder: str | PathLike[str], formats: Sequence[str] = FIGURE_FORMATS
+    ) -> list[Path]:
+        """Write every figure to `folder` as PDF and as 300 dpi PNG, and return the files."""
+        written = []
+        for kind in [formats] if isinstance(formats, str) else formats:
+            if kind not in FIGURE_FORMATS:
+                raise unknown_name("figure format", kind, FIGURE_FORMATS)
+            for name, figure in self.figures.items():
+                written.append(Path(folder, f"{name}.{kind}"))
+                with atomic(written[-1]) as partial:
+                    for_print(figure, partial, kind)
+        return written
+
+    def _repr_html_(self) -> str:
+        cautions = "".join(f"<li>{escape(caution)}</li>" for caution in self.cautions)
+        report = (
+            f"<p>Report: <code>{escape(str(self.out / 'report.html'))}</code></p>"
+            if self.out
+            else ""
+        )
+        return (
+            f"<div><h3>{escape(self.config.name)}</h3><p>{escape(self.finding)}</p>"
+            + f"<b>Cautions</b><ul>{cautions}</ul>" * bool(cautions)
+            + f"{report}</div>"
+        )
 
     def __repr__(self) -> str:
         return f"<Result of {self.config.study} {self.config.name!r}: {', '.join(self.tables)}>"

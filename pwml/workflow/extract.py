@@ -34,7 +34,7 @@ def extract(
     """Return one row of features for each subject.
 
     A record that cannot be read is left out with a warning, and is listed with its reason in
-    `attrs["excluded"]`.
+    `attrs["excluded"]`. `attrs["quality"]` has what was noticed in each recording.
 
     Args:
         cohort: A cohort sheet, or a DataFrame whose paths are relative to the working folder.
@@ -74,5 +74,5 @@ def extract(
         if label in table:
             raise InputError(f"{label!r} names a feature too. Rename the sheet's column.")
         table.insert(1, label, table["subject"].map(labels.set_index("subject")[label]))
-    table.attrs["excluded"] = measured.excluded.to_dict("records")
+    table.attrs = measured.attrs
     return table

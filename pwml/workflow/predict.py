@@ -104,7 +104,9 @@ def predict(
             f"not {listed(f'{r:g}' for r in sorted(rates))} Hz. Some features depend on the rate."
         )
     frame = measured.table if known is None else measured.table.merge(known, on="subject")
-    return scored(model, frame, measured.excluded, needed)
+    scores = scored(model, frame, measured.excluded, needed)
+    scores.attrs = measured.attrs | scores.attrs
+    return scores
 
 
 def versions_of(plan: FeaturePlan) -> dict[str, str]:

@@ -90,6 +90,8 @@ def _logging() -> Iterator[list[Exception]]:
 def _report(study: Study[Any], result: Result[Any], files: Path) -> None:
     rendered = render(study.report, result)
     result.finding, result.cautions = rendered.finding, rendered.cautions
+    result.figures = rendered.figures
+    result.save_figures(files / "figures", result.config.figures)
     for name, text in {**rendered.files, "metrics.json": metrics_json(result)}.items():
         write_text(files / name, text)
     for name, table in rendered.tables.items():

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwml._config import FIGURE_FORMATS
 from pwml.cohorts.dataset import by_cohort
 from pwml.reporting.result import Result
 from pwml.studies.study import Study
 
 MODEL = "model"
-_AT_THE_TOP = ("predictions", "test_predictions", "comparison", "excluded")
+_AT_THE_TOP = ("predictions", "test_predictions", "comparison", "excluded", "quality")
 OURS = (
     "metrics.json",
     "report.html",
@@ -22,7 +23,7 @@ OURS = (
     "test_features.csv",
     *(f"{name}.csv" for name in _AT_THE_TOP),
     "tables/*.csv",
-    "figures/*.svg",
+    *(f"figures/*.{kind}" for kind in ("svg", *FIGURE_FORMATS)),
     f"{MODEL}/*",
 )
 """Every name that a result may use in its folder. The first is there only in a whole result."""
@@ -39,6 +40,8 @@ def tables_of(study: Study[Any], result: Result[Any]) -> dict[str, pd.DataFrame]
     for at, (name, data) in enumerate(result.datasets.items()):
         files[study.features_file(at, name)] = data.frame
     records = {name: data.records for name, data in result.datasets.items() if len(data.records)}
+    if quality := {name: d.quality for name, d in result.datasets.items() if len(d.quality)}:
+        files["quality.csv"] = by_cohort(quality)
     if records:
         files["tables/records.csv"] = by_cohort(records)
     return files

@@ -18,6 +18,8 @@ from pwml.validation.sample import positive_class
 from pwml.workflow.outputs import output_file
 
 MOST_CLASSES = 10
+LARGE_COHORT = 5000
+_MODELS = ("random_forest", "stepwise_logistic", "logistic", "svm", "gradient_boosting")
 LONG_RECORD_S = 600
 _RECORDS_TRIED = 5
 _LIKE_A_LABEL = re.compile(r"label|diagnos|class|outcome|^dx$|(^|\W|_)p?af($|\W|_)", re.IGNORECASE)
@@ -39,6 +41,8 @@ label: {label}
 {groups}
 # Columns of the sheet enter the model only when named here.
 # covariates: [{covariates}]
+# match: [age, sex]  # analyse a matched sample
+# subgroups: [sex]  # report the performance in each
 
 # Extractors or feature sets: `pwml features` lists them.
 features: [{features}]
@@ -49,7 +53,7 @@ features: [{features}]
 controls: true
 
 model:
-  kind: random_forest  # or stepwise_logistic, logistic, svm, gradient_boosting
+  kind: {model}  # {why}Others: {other_models}
 
 # Optional steps. Each is learned inside the training folds.
 # selection: {{kind: forward_wrapper}}
@@ -82,6 +86,8 @@ def write_starter(sheet: Path, out: Path, label: str | None) -> str:
             f"{label!r} has {len(counts)} classes, not 2 to {MOST_CLASSES}. Name another --label."
         )
     groups = next((name for name in free if name != label and _LIKE_GROUPS.search(name)), None)
+    large = len(subjects) >= LARGE_COHORT
+    model = "gradient_boosting" if large else "random_forest"
     text = _TEMPLATE.format(
         file=out.name,
         name=_quoted(label),
@@ -94,7 +100,10 @@ def write_starter(sheet: Path, out: Path, label: str | None) -> str:
             map(_quoted, describing_columns(cohort.frame, subjects, [label, groups], []))
         ),
         features=_feature_set(cohort),
-        folds=min(10, max(2, counts.min())),
+        folds=5 if large else min(10, max(2, counts.min())),
+        model=model,
+        why="A forest is slow on this many subjects. " * large,
+        other_models=", ".join(name for name in _MODELS if name != model),
     )
     folder.write_text(out.name, text)
     return label

@@ -12,7 +12,7 @@ from pwml.workflow.result_files import OURS
 
 
 class TableOutput:
-    """`<name>.csv`, and `<name>.excluded.csv` when something was left out."""
+    """`<name>.csv`, with `<name>.excluded.csv` and `<name>.quality.csv` if there is cause."""
 
     def __init__(self, path: Path) -> None:
         if path.is_dir():
@@ -22,8 +22,9 @@ class TableOutput:
         if path.exists() and path.with_name("metrics.json").exists() and any(map(path.match, OURS)):
             raise InputError(f"{path} is part of a study's result. Choose another --out.")
         self._path, self._excluded = path, path.with_suffix(".excluded.csv")
+        self._quality = path.with_suffix(".quality.csv")
         self._folder = output_file(path)
-        self._folder.claim([self._excluded])
+        self._folder.claim([self._excluded, self._quality])
 
     def writing(self) -> AbstractContextManager[Path]:
         """Yield the path at which to write the table."""
@@ -32,18 +33,25 @@ class TableOutput:
     def write(self, table: pd.DataFrame) -> None:
         """Write a table whose `attrs` list what was excluded."""
         excluded = pd.DataFrame(table.attrs.pop("excluded"))
+        quality = pd.DataFrame(table.attrs.pop("quality", []))
         with self.writing() as partial:
             write_table(table, partial)
         self.write_excluded(excluded)
+        noticed = len(quality) and (quality["missing_values"].any() or quality["notices"].any())
+        self._write_beside(self._quality, quality if noticed else quality[:0])
 
     def write_excluded(self, excluded: pd.DataFrame) -> None:
         """Write the exclusions, or remove those of an earlier run."""
-        self._folder.remove([self._excluded])
-        if len(excluded):
-            with self._folder.writing(self._excluded.name) as partial:
-                write_table(excluded, partial)
+        self._write_beside(self._excluded, excluded)
+
+    def _write_beside(self, path: Path, table: pd.DataFrame) -> None:
+        self._folder.remove([path])
+        if len(table):
+            with self._folder.writing(path.name) as partial:
+                write_table(table, partial)
 
     def summary(self, content: str) -> str:
         """Return the sentence that says what was written."""
         lost = f" What was excluded is in {self._excluded}." if self._excluded.exists() else ""
-        return f"Wrote {self._path}: {content}.{lost}"
+        quality = f" The quality table is {self._quality}." * self._quality.exists()
+        return f"Wrote {self._path}: {content}.{lost}{quality}"

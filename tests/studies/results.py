@@ -41,7 +41,12 @@ def cohort(name="site", sizes=None, effect=2.5, noise=2, seed=0):
     values |= {f"noise{k}": random.normal(size=len(labels)) for k in range(noise)}
     frame = pd.DataFrame({"subject": subjects, "diagnosis": labels, **values})
     records = pd.DataFrame({"subject": subjects, "record": subjects, "label": labels}).assign(
-        analysed=True, sampling_rate=500.0, leads="I II", duration_s=10.0, digest=subjects
+        analysed=True,
+        sampling_rate=500.0,
+        leads="I II",
+        duration_s=10.0,
+        digest=subjects,
+        marks=False,
     )
     time_ms = np.arange(-20.0, 160, 4)
     waves = pd.concat(

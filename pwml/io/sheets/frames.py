@@ -63,4 +63,4 @@ def _as_csv(frame: pd.DataFrame, name: str) -> bytes:
                 f"In `{name}`, `record` holds Recordings, and a sheet needs their paths. Measure "
                 "them with `pwml.extract(records=...)`, and give the result as `table`."
             )
-    return frame.to_csv(index=False).encode()
+    return str(frame.to_csv(index=False)).encode()

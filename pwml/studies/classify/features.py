@@ -7,7 +7,7 @@ from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.methods import settings_phrase
 from pwml.reporting.plotting import GREY, colour, legend, new_figure, short
 from pwml.reporting.result import Result
-from pwml.reporting.subjects import unit_of
+from pwml.reporting.subjects import title_of, titled
 from pwml.reporting.wording import counted, fixed, joined, number, p_value
 from pwml.studies.classify.config import ClassifyConfig
 
@@ -25,7 +25,8 @@ def features_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
     if not selected:
         text = "Fitted on all subjects, the model uses no feature: it predicts the class shares."
     else:
-        names = f": {joined(selected, MOST_BARS)}" if "selection_frequency" in tables else ""
+        titles = joined((title_of(name, data) for name in selected), MOST_BARS)
+        names = f": {titles}" if "selection_frequency" in tables else ""
         text = (
             f"Fitted on all subjects, the model uses {counted(len(selected), 'column')}{names}. "
             "This section describes that model, and none of its figures is held out."
@@ -35,28 +36,26 @@ def features_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
     blocks: list[Block] = [text]
     chosen = len(tables.get("selection_frequency", ())) > 0
     if "importance" in tables:
-        blocks.append(_importance(tables["importance"], half=chosen))
+        blocks.append(_importance(titled(tables["importance"], data)))
     if chosen:
-        blocks.append(_frequency(tables["selection_frequency"]))
+        blocks.append(_frequency(titled(tables["selection_frequency"], data)))
     if "importance" in tables:
         blocks += _by_class(tables["importance"], data)
     if len(tables.get("wrapper_path", ())):
-        blocks.append(_wrapper_path(tables["wrapper_path"]))
+        blocks.append(_wrapper_path(titled(tables["wrapper_path"], data)))
     if len(tables.get("ranking", ())):
-        blocks.append(_ranking(tables["ranking"], selected))
+        blocks.append(_ranking(tables["ranking"], selected, data))
     elif "screen" in tables:
-        blocks.append(_screen(tables["screen"]))
+        blocks.append(_screen(tables["screen"], data))
     return Section("Features", blocks)
 
 
-def _bars(
-    name: str, values: pd.Series, tints: list[str], xlabel: str, caption: str, half: bool = True
-) -> Figure:
+def _bars(name: str, values: pd.Series, tints: list[str], xlabel: str, caption: str) -> Figure:
     top = values.head(MOST_BARS)
-    figure = new_figure(0.75 + 0.17 * max(len(top), 4), half=half)
+    figure = new_figure(0.75 + 0.17 * max(len(top), 4))
     axes = figure.subplots()
     axes.barh(range(len(top)), top, color=tints[: len(top)], height=0.7)
-    axes.set_yticks(range(len(top)), [short(feature, 24 if half else 48) for feature in top.index])
+    axes.set_yticks(range(len(top)), [short(feature, 64) for feature in top.index])
     axes.set(xlabel=xlabel, ylim=(len(top) - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)
     axes.locator_params(axis="x", nbins=5)
@@ -65,13 +64,13 @@ def _bars(
     return Figure(name, figure, caption)
 
 
-def _importance(table: pd.DataFrame, *, half: bool) -> Figure:
+def _importance(table: pd.DataFrame) -> Figure:
     caption = (
         f"Importance: the {table['measure'].iloc[0]}. Correlated features share it, and it shows "
         "no cause."
     )
     values = table.set_index("feature")["importance"]
-    return _bars("importance", values, [colour(0)] * MOST_BARS, "Importance", caption, half)
+    return _bars("importance", values, [colour(0)] * MOST_BARS, "Importance", caption)
 
 
 def _frequency(table: pd.DataFrame) -> Figure:
@@ -83,13 +82,17 @@ def _frequency(table: pd.DataFrame) -> Figure:
     return bars
 
 
+def _unit(feature: str, data: Dataset) -> str:
+    return "" if (unit := data.units.get(feature, "")) == "1" else unit
+
+
 def _by_class(importance: pd.DataFrame, data: Dataset) -> list[Block]:
     numeric = set(data.frame.select_dtypes("number").columns)
     names = [name for name in importance["feature"] if name in numeric][:MOST_BARS]
     if not names:
         return []
-    frame = pd.DataFrame({"feature": names, "unit": [unit_of(name, data) for name in names]})
-    shown = frame.copy() if frame["unit"].any() else frame[["feature"]].copy()
+    frame = pd.DataFrame({"feature": names, "unit": [_unit(name, data) for name in names]})
+    shown = titled(frame[["feature"]], data)
     classes = data.frame.groupby(data.label)[names]
     for index, (name, rows) in enumerate(classes):
         quartiles = rows[names].quantile([0.5, 0.25, 0.75]).to_numpy()
@@ -119,7 +122,7 @@ def _wrapper_path(path: pd.DataFrame) -> Figure:
         *axes.step(path["step"], path["best_auc"], where="post", color=colour(0), lw=1),
     ]
     if len(path) <= MOST_NAMED_STEPS:
-        names = [short(name) for name in path["feature"]]
+        names = [short(name, 40) for name in path["feature"]]
         axes.set_xticks(path["step"], names, rotation=40, ha="right", rotation_mode="anchor")
     else:
         axes.set_xlabel("Features tried, in the order of the ranking")
@@ -132,7 +135,7 @@ def _wrapper_path(path: pd.DataFrame) -> Figure:
     return Figure("wrapper_path", figure, caption)
 
 
-def _ranking(table: pd.DataFrame, selected: list[str]) -> Table:
+def _ranking(table: pd.DataFrame, selected: list[str], data: Dataset) -> Table:
     top = table.head(MOST_RANKED)
     problems = table.columns.drop(["feature", "rank", "mean_r", "sd_r"])
     shown = top[["feature", "rank"]].assign(**{"mean r": top["mean_r"].map(lambda r: fixed(r, 3))})
@@ -143,12 +146,12 @@ def _ranking(table: pd.DataFrame, selected: list[str]) -> Table:
     if 1 < len(problems) <= MOST_PROBLEMS_SHOWN:
         shown = pd.concat([shown, top[problems]], axis=1)
     shown["in the model"] = top["feature"].isin(selected)
-    return Table("ranking", table, f"{caption}.", shown, MOST_RANKED)
+    return Table("ranking", table, f"{caption}.", titled(shown, data), MOST_RANKED)
 
 
-def _screen(table: pd.DataFrame) -> Table:
+def _screen(table: pd.DataFrame, data: Dataset) -> Table:
     ordered = table.sort_values("p", kind="stable", ignore_index=True)
-    shown = ordered.head(MOST_RANKED).rename(
+    shown = titled(ordered.head(MOST_RANKED), data).rename(
         columns={"h": "H", "correlated_with": "correlated with"}
     )
     caption = (

@@ -6,9 +6,9 @@ import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
 from pwml.reporting.document import Block, Figure, Section, Table
-from pwml.reporting.plotting import colour, new_figure, short
+from pwml.reporting.plotting import colour, new_figure, wrapped
 from pwml.reporting.result import Result
-from pwml.reporting.subjects import unit_of
+from pwml.reporting.subjects import title_of
 from pwml.reporting.wording import fixed, interval, number, p_phrase, p_value, quoted
 from pwml.studies.classify.config import ClassifyConfig
 
@@ -33,10 +33,6 @@ def regression_section(result: Result[ClassifyConfig], data: Dataset) -> Section
     return Section("Odds ratios", blocks)
 
 
-def _with_unit(name: str, data: Dataset) -> str:
-    return f"{name} ({unit})" if (unit := unit_of(name, data)) else name
-
-
 def _ratio(row: pd.Series) -> str:
     """Return an odds ratio with enough decimals to tell 1.002 from 1."""
     values = row[["odds_ratio", "odds_ratio_low", "odds_ratio_high"]].astype(float)
@@ -48,7 +44,7 @@ def _ratio(row: pd.Series) -> str:
 def _odds_ratios(table: pd.DataFrame, data: Dataset, event: str) -> Table:
     shown = pd.DataFrame(
         {
-            "term": [_with_unit(name, data) for name in table["term"]],
+            "term": [title_of(name, data) for name in table["term"]],
             "coefficient": table["coef"].map(number),
             "standard error": table["se"].map(number),
             "odds ratio (95% interval)": table.apply(_ratio, axis=1),
@@ -78,7 +74,7 @@ def _curves(table: pd.DataFrame, data: Dataset, event: str) -> Figure:
             axes.vlines(*bounds, color=colour(0))
             axes.set_xticks(curve["value"])
         axes.plot(curve["value"], curve["p"], "-" if len(curve) > 2 else "o", color=colour(0))
-        axes.set(xlabel=short(_with_unit(name, data), 32), ylim=(0, 1))
+        axes.set(xlabel=wrapped(title_of(name, data), 32), ylim=(0, 1))
         axes.set_ylabel("" if index % columns else "Probability")
     caption = (
         f"Probability of {event} along each feature, the others being at their means, with 95% "

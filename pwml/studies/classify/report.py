@@ -5,6 +5,7 @@ from typing import Any
 
 from pwml.cohorts.dataset import Dataset
 from pwml.models.kinds import kind_of
+from pwml.reporting.checklist import checklist_section
 from pwml.reporting.controls import measuring_sentences, rests_on
 from pwml.reporting.document import Report, Section
 from pwml.reporting.methods import (
@@ -17,13 +18,15 @@ from pwml.reporting.methods import (
     validation_phrase,
 )
 from pwml.reporting.result import Result
-from pwml.reporting.subjects import subjects_section, waves_section
+from pwml.reporting.subjects import subjects_section
 from pwml.reporting.verdicts import beats_chance, task_phrase
+from pwml.reporting.waves import waves_section
 from pwml.reporting.wording import counted, estimate, joined, quoted
 from pwml.studies.classify.cautions import classify_cautions
 from pwml.studies.classify.clinical.report import matching_section, use_section, use_sentences
 from pwml.studies.classify.config import ClassifyConfig
 from pwml.studies.classify.features import features_section
+from pwml.studies.classify.mistakes import mistakes
 from pwml.studies.classify.performance import (
     checks_section,
     external_section,
@@ -50,10 +53,32 @@ def build(result: Result[ClassifyConfig]) -> Report:
             checks_section(result),
             features_section(result, data),
             regression_section(result, data),
-            waves_section(data),
+            Section(
+                "P waves",
+                waves_section(data).blocks
+                + mistakes(result.tables["predictions"], result.metrics["classes"], data),
+            ),
             Section("Methods", [_methods(result, data), *extractors]),
+            checklist_section(_answered(result)),
         ],
     )
+
+
+def _answered(result: Result[ClassifyConfig]) -> dict[str, str]:
+    """Return where the items of TRIPOD+AI that depend on the study are answered."""
+    config, by_group = result.config, bool(result.config.subgroups)
+    return {
+        "10": "Methods (Riley's criteria)",
+        "12d": "Clinical use" * by_group,
+        "12e": "Performance; tables/decision_curve.csv",
+        "13": "Methods",
+        "14": "Clinical use" * by_group,
+        "15": "Methods",
+        "16": "Subjects; Cautions" * ("test" in result.metrics),
+        "20c": "Subjects" * ("test" in result.metrics),
+        "23a": "Performance" + "; Clinical use" * by_group,
+        "23b": "Clinical use" * bool(config.subgroups),
+    }
 
 
 def _finding(metrics: Mapping[str, Any], data: Dataset) -> str:
@@ -80,7 +105,7 @@ def _methods(result: Result[ClassifyConfig], data: Dataset) -> str:
     grouped = metrics["groups"] < metrics["subjects"]
     features = counted(len(data.features), "feature")
     if config.table:
-        sentences = [f"A ready table gave {features} a subject."]
+        sentences = [f"A ready table gave {features} per subject."]
     else:
         sentences = [
             f"From each recording, pwml measured {extractors_phrase(config.features)} with the "

@@ -136,6 +136,8 @@ def all_features(by_set: Mapping[str, Dataset]) -> Dataset:
         notes=notes,
         losses=losses,
         required=required,
+        titles={name: text for data in by_set.values() for name, text in data.titles.items()},
+        sources=[source for data in by_set.values() for source in data.sources],
         twin=None,
     )
 

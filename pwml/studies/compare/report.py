@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pwml.cohorts.dataset import Dataset
 from pwml.reporting.cautions import limit_cautions, overlap_cautions, ranked_cautions
 from pwml.reporting.controls import measuring_sentences
 from pwml.reporting.document import Block, Figure, Report, Section, Table
@@ -15,8 +16,9 @@ from pwml.reporting.methods import (
 )
 from pwml.reporting.plotting import interval_rows, new_figure, short
 from pwml.reporting.result import Result
-from pwml.reporting.subjects import subjects_section, waves_section
+from pwml.reporting.subjects import subjects_section, titled
 from pwml.reporting.verdicts import task_phrase
+from pwml.reporting.waves import waves_section
 from pwml.reporting.wording import counted, estimate, fixed, joined, p_value, quoted
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.config import CompareConfig
@@ -137,7 +139,11 @@ def _cohorts_section(result: Result[CompareConfig]) -> Section:
             f"{counted(shift['feature'].nunique(), 'feature')}, "
             f"{notable_shifts(shift)['feature'].nunique():,} shift notably between cohorts."
         )
-        blocks += [_probe_figure(probe), _probe_table(probe), _shift_table(shift)]
+        blocks += [
+            _probe_figure(probe),
+            _probe_table(probe),
+            _shift_table(shift, next(iter(result.datasets.values()))),
+        ]
     if (dropped := result.tables.get("dropped_features")) is not None:
         shown = dropped.rename(columns=lambda name: name.replace("_", " "))
         caption = "Columns that no arm uses, because a cohort has no value in them."
@@ -170,8 +176,8 @@ def _probe_table(probe: pd.DataFrame) -> Table:
     return Table("cohort_prediction", probe, caption, shown)
 
 
-def _shift_table(shift: pd.DataFrame) -> Table:
-    top = shift.head(MOST_SHIFTS)
+def _shift_table(shift: pd.DataFrame, data: Dataset) -> Table:
+    top = titled(shift.head(MOST_SHIFTS), data)
     shown = top.drop(columns=["auc", "p", "p_holm"]).rename(columns=lambda n: n.replace("_", " "))
     shown = shown.assign(
         **{"P(b > a)": top["auc"].map(fixed), "Holm p": top["p_holm"].map(p_value)}

@@ -16,6 +16,7 @@ from pwml.reporting.plotting import (
     draw_boxes,
     new_figure,
     short,
+    wrapped,
 )
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import class_names
@@ -91,7 +92,7 @@ def odds_ratios(result: Result[DifferencesConfig]) -> list[Figure]:
     axes.axvline(1, color=GREY, lw=0.8)
     axes.hlines(places, low, high, color=colour(0))
     axes.plot(odds, places, "o", color=colour(0))
-    axes.set_yticks(places, [short(name, 36) for name in models["feature"]])
+    axes.set_yticks(places, [short(with_unit(result, name), 56) for name in models["feature"]])
     axes.set(xscale="log", xlabel="Adjusted odds ratio", ylim=(len(models) - 0.5, -0.5))
     axes.xaxis.set_major_locator(
         LogLocator(subs=(1, 2, 5) if high.max() < 300 * low.min() else (1,))
@@ -120,4 +121,4 @@ def _label(axes: Axes, names: list[str], title: str, p: float) -> None:
     axes.set_xticks(range(len(names)), texts, rotation=25 * crowded)
     for text in axes.get_xticklabels():
         text.set_horizontalalignment("right" if crowded else "center")
-    axes.set(xlim=(-0.6, len(names) - 0.4), title=f"{short(title, 30)}\ncorrected {p_phrase(p)}")
+    axes.set(xlim=(-0.6, len(names) - 0.4), title=f"{wrapped(title, 30)}\ncorrected {p_phrase(p)}")

@@ -10,7 +10,8 @@ from pwml.reporting.cautions import Rival, limit_cautions, ranked_cautions
 from pwml.reporting.controls import TWINS, measuring_sentences, noise_caution
 from pwml.reporting.document import Block, Report, Section
 from pwml.reporting.result import Result
-from pwml.reporting.subjects import subjects_section, waves_section
+from pwml.reporting.subjects import subjects_section
+from pwml.reporting.waves import waves_section
 from pwml.reporting.wording import counted, joined, number, p_phrase, quoted
 from pwml.stats import kruskal_wallis, rank_sum, signed_rank
 from pwml.stats.shifts import SHIFT_COLUMNS
@@ -88,11 +89,14 @@ def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> st
     family = min(leaders, key=lambda name: (leaders[name]["p_corrected"], leaders[name]["p"]))
     best = leaders[family]
     rank = "clearest" if best["p_corrected"] < config.alpha else "nearest"
+    named = best["feature"]
+    if (title := shown.with_unit(result, named).split(" (")[0]) != named:
+        named = f"{title} [{named}]"
     size = _size(result, best, family)
     scope = " over all classes" if family == "differences" and len(classes) > 2 else ""
     return (
         f"After correction for multiple tests, {', and '.join(parts)}; the {rank} is "
-        f"{best['feature']}{size}corrected {p_phrase(best['p_corrected'])}{scope})."
+        f"{named}{size}corrected {p_phrase(best['p_corrected'])}{scope})."
     )
 
 
@@ -210,7 +214,7 @@ def _of_the_models(models: pd.DataFrame) -> Iterator[str]:
     if (typical := (rarer / models["terms"]).median()) < EVENTS_A_FEATURE:
         yield (
             f"Few events: the adjusted models have about {typical:.1f} subjects of the rarer class "
-            f"a term, where {EVENTS_A_FEATURE} are advised. Their odds ratios are unstable."
+            f"per term, where {EVENTS_A_FEATURE} are advised. Their odds ratios are unstable."
         )
     if separated := list(
         models.loc[models["method"].astype(str).str.startswith("Firth"), "feature"]
@@ -258,7 +262,7 @@ def _methods(result: Result[DifferencesConfig], config: DifferencesConfig) -> It
         )
     if "logistic" in tables:
         yield (
-            f"One logistic model a feature predicted {quoted(metrics['positive'])}, adjusted for "
+            f"One logistic model per feature predicted {quoted(metrics['positive'])}, adjusted for "
             f"{joined(metrics['confounders'])}; p is Wald's, with profile-likelihood intervals."
         )
     yield (

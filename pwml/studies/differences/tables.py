@@ -8,6 +8,7 @@ import pandas as pd
 from pwml.reporting.characteristics import summary_cells
 from pwml.reporting.document import MOST_ROWS, Table
 from pwml.reporting.result import Result
+from pwml.reporting.subjects import title_of
 from pwml.reporting.wording import MISSING, fixed, interval, p_value, quoted, ranged
 from pwml.studies.differences.config import DifferencesConfig
 
@@ -21,9 +22,10 @@ def unit_text(unit: str | None) -> str:
 
 
 def with_unit(result: Result[DifferencesConfig], name: str, suffix: str = "") -> str:
-    """Return `duration_II (ms)`. `suffix` turns a measure's name into a column's."""
-    unit = unit_text(next(iter(result.datasets.values())).units.get(name + suffix)).strip()
-    return f"{name} ({unit})" if unit else name
+    """Return `P duration in II (ms)`. `suffix` turns a measure's name into a column's."""
+    data = next(iter(result.datasets.values()))
+    title, unit = title_of(name, data), unit_text(data.units.get(name + suffix)).strip()
+    return f"{name} ({unit})" if unit and title == name else title
 
 
 def differences(result: Result[DifferencesConfig]) -> Table:

@@ -8,13 +8,16 @@ import pandas as pd
 from pwml.reporting.cautions import MANY_EXCLUDED
 from pwml.reporting.characteristics import characteristics
 from pwml.reporting.controls import TWINS
-from pwml.reporting.document import Block, Report, Section, Table
+from pwml.reporting.document import Block, Figure, Report, Section, Table
+from pwml.reporting.measurement import MARKING, citation
 from pwml.reporting.result import Result
+from pwml.reporting.waves import lead_grid
 from pwml.reporting.wording import counted, fixed, interval, joined, p_phrase, p_value, percent
 from pwml.stats.turning_point import FEWEST_FOR_FLIPS
 from pwml.studies.trend.config import TrendConfig
 from pwml.studies.trend.curves import BEFORE_AF, CONTROL, RESAMPLES, TWIN
 from pwml.studies.trend.figures import ARM_NAMES, boxes, curves
+from pwml.studies.trend.windows import MOMENTS
 
 WIDE_INTERVAL = 0.5  # of the span
 THIN_WINDOW = 0.8  # of the people
@@ -49,11 +52,21 @@ def build(result: Result[TrendConfig]) -> Report:
         _subjects(result),
         Section("Before AF", before),
         Section("Controls", controls),
+        Section("P waves", list(_waves(result))),
         Section("Methods", [" ".join(_methods(result, config))]),
     ]
     finding = _summary(result.metrics, result.metrics, "AF") + _against_controls(result.metrics)
     finding += _rests_on(result)
     return Report(config.name, finding, list(_cautions(result, config)), sections)
+
+
+def _waves(result: Result[TrendConfig]) -> Iterator[Block]:
+    if (quartiles := result.tables.get("p_waves")) is not None:
+        caption = (
+            "The P wave at the start of the span and just before AF: median and quartiles over "
+            "subjects, from one span of each."
+        )
+        yield Figure("p_waves", lead_grid(quartiles, MOMENTS), caption)
 
 
 def _summary(arm: dict[str, Any], metrics: dict[str, Any], event: str) -> str:
@@ -252,6 +265,7 @@ def _methods(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:
             "Each span before AF was also measured on its steady twin, in which every P wave is "
             "the median one under that beat's own noise, and compared with it in the same way."
         )
+    yield MARKING
     mad = config.mad
     cuts = [f"a {kind}-pass at {mad[key]:g} Hz" for kind, key in _FILTERS.items() if mad[key]]
     yield (
@@ -276,3 +290,4 @@ def _methods(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:
     )
     if metrics["turning_point_low"] is not None:
         yield f"Its interval comes from {RESAMPLES:,} bootstrap samples of people."
+    yield citation(["Noriega et al."])

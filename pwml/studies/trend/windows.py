@@ -9,11 +9,12 @@ import pandas as pd
 from pwml._cache import Cache, key_of
 from pwml.beats import Beats
 from pwml.beats.find import analyse
-from pwml.cohorts.dataset import RECORD_COLUMNS
+from pwml.cohorts.dataset import RECORD_COLUMNS, Wave, wave_table
 from pwml.cohorts.record import Failure, contained, record_key
-from pwml.features import NoTwin, twin
+from pwml.features import NoTwin, p_waves, twin
 from pwml.features.extractors import mad
 from pwml.io.sheets.cohort import Entry
+from pwml.reporting.waves import wave_quartiles
 from pwml.stats.samples import Floats
 from pwml.stats.turning_point import median_curve
 from pwml.studies.trend.config import TrendConfig
@@ -21,7 +22,8 @@ from pwml.studies.trend.curves import BEFORE_AF, why_unusable
 from pwml.studies.trend.spans import Stretch
 
 Span = tuple[Entry, Stretch]
-VERSION = 2  # of what the cache holds for a span
+MOMENTS = ("First window", "Last window before AF")
+VERSION = 3  # of what the cache holds for a span
 
 
 def measure_span(
@@ -46,6 +48,7 @@ def measure_span(
             "energy": found.mad_energy.tolist(),
             "window_beats": found.beats.tolist(),
             "p_energy": found.p_energies.tolist(),
+            "waves": _waves(beats, edges_s) if span[1].arm == BEFORE_AF else {},
             "digest": digest,
             "sampling_rate": recording.sampling_rate,
             "leads": " ".join(recording.leads),
@@ -58,6 +61,35 @@ def measure_span(
         return measured
 
     return contained(measure, span[0])
+
+
+def _waves(beats: Beats, edges_s: Floats) -> dict[str, dict[str, list[float]]]:
+    """Return, by moment and then by lead, the median P wave in µV."""
+    found: dict[str, dict[str, list[float]]] = {moment: {} for moment in MOMENTS}
+    for lead in beats.recording.leads if beats.recording.calibrated else ():
+        waves = p_waves(beats, lead)[1]
+        for moment, (start_s, end_s) in zip(MOMENTS, (edges_s[:2], edges_s[-2:]), strict=True):
+            own = waves[(beats.r_s >= start_s) & (beats.r_s < end_s) & np.isfinite(waves[:, 0])]
+            if len(own):
+                found[moment][lead] = np.nanmedian(own, axis=0).round(1).tolist()
+    return found
+
+
+def wave_summary(used: Sequence[tuple[Span, dict[str, Any]]]) -> pd.DataFrame:
+    """Return the quartiles of the subjects' P waves at each moment, from one span of each."""
+    first = {entry.subject: one["waves"] for (entry, _), one in reversed(used) if one["waves"]}
+    tables = [
+        wave_table(
+            [
+                (subject, Wave(lead, np.array(uv, np.float32)))
+                for subject, waves in first.items()
+                for lead, uv in waves[moment].items()
+            ]
+        ).assign(label=moment)
+        for moment in MOMENTS
+    ]
+    waves = pd.concat(tables)
+    return wave_quartiles(waves.astype({"uv": float})) if len(waves) else pd.DataFrame()
 
 
 def _twin_energy(

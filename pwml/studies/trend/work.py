@@ -33,7 +33,7 @@ from pwml.studies.trend.spans import (
     span_of,
     stretches_of,
 )
-from pwml.studies.trend.windows import Span, measure_span, tabulate
+from pwml.studies.trend.windows import Span, measure_span, tabulate, wave_summary
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,8 @@ def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConf
 
     measured = tabulate(config, used)
     tables = {"spans": measured.spans, "windows": measured.windows}
+    if len(waves := wave_summary(used)):
+        tables["p_waves"] = waves
     data = _dataset(config, listing, measured.curves, measured.spans, account)
     result = curves.analyse(config, data)
     if any(outcome["twin"] for _, outcome in used):
@@ -190,6 +192,8 @@ def _dataset(
     records = spans.assign(
         label=spans["arm"], analysed=True, duration_s=spans["end_s"] - spans["start_s"]
     )
+    entries = [source.entry for source in listing.sources]
+    who = [(entry.subject, entry.record) for entry in entries]
     return Dataset(
         listing.name,
         frame,
@@ -200,6 +204,7 @@ def _dataset(
         records=records.reindex(columns=RECORD_COLUMNS),
         simulated=listing.simulated,
         sheet=listing.sheet,
+        quality=account.quality(entries, pd.DataFrame(who, columns=["subject", "record"])),
     )
 
 
