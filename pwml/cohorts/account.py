@@ -12,7 +12,7 @@ from pwml.io.sheets.cohort import Entry
 
 MOST_NAMED = 10
 MOST_LINES = 4  # of notices, and then of reasons for missing values
-FEW_RECORDS = 3  # are named in a line
+FEW = 3  # records or columns are named in a line
 _SEE_QUALITY = (
     "The quality table has every notice and gap, by recording: see quality.csv beside the "
     "output, or attrs['quality'] in Python."
@@ -72,12 +72,12 @@ class Account:
                 gaps[reason].append(entry.record)
         missing = [
             f"{self._where(names)}, values are missing: {reason.rstrip('.')} "
-            f"({listed(self._columns[reason], 3)})."
+            f"({_some(list(self._columns[reason]))})."
             for reason, names in sorted(gaps.items(), key=lambda item: -len(item[1]))
         ]
-        if self.total == 1 or len(noted) + len(missing) <= MOST_LINES:
+        if self.total == 1 or not noted + missing:
             return noted + missing
-        if len(missing) > 1:
+        if len(missing) > 1 and len(noted) + len(missing) > MOST_LINES:
             reason = max(gaps, key=lambda one: len(gaps[one])).rstrip(".")
             where = self._where([entry.record for entry in self._missing])
             missing = [f"{where}, some values are missing. The commonest cause: {reason}."]
@@ -109,8 +109,14 @@ class Account:
     def _where(self, records: Sequence[str]) -> str:
         if self.total == 1:
             return f"In {records[0]}"
-        named = f" ({listed(records)})" * (len(records) <= FEW_RECORDS)
+        named = f" ({listed(records)})" * (len(records) <= FEW)
         return f"In {len(records)} of {self.total} records{named}"
+
+
+def _some(columns: list[str]) -> str:
+    return (
+        listed(columns) if len(columns) <= FEW else f"{len(columns)} columns, such as {columns[0]}"
+    )
 
 
 def _gravity(same: list[tuple[str, str]]) -> tuple[bool, int]:

@@ -8,7 +8,7 @@ import numpy as np
 from pwml.cohorts.config import LabelledConfig
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.record import recorder_plan
-from pwml.reporting.cautions import Rival
+from pwml.reporting.cautions import CLEAR_AUC, Rival
 from pwml.reporting.measurement import citation, exclusion_sentences, marking_sentences
 from pwml.reporting.verdicts import ALPHA
 from pwml.reporting.wording import counted, estimate, joined
@@ -68,10 +68,14 @@ def rests_on(metrics: Figures, data: Dataset, score: str = "auc") -> str:
     noisy = _above(alone, score, CHANCE_AUC)
     if noisy and not _above(alone, gain, 0):
         return (
-            f" The recordings alone, without any P wave, do about as well ({estimate(alone, score)}"
-            "), so it may rest on noise or the recorder and not on the heart."
+            " The recordings alone, without any P wave, do about as well, with "
+            f"{estimate(alone, score)}, so it may rest on noise or the recorder and not on the heart."
         )
     partly = " Part of it may rest on noise or the recorder." * noisy
+    if not noisy and not _above(alone, gain, 0) and (alone[score] or 0) >= CLEAR_AUC:
+        partly = (
+            f" The recorder is not ruled out: the recordings alone give {estimate(alone, score)}."
+        )
     if twin is None:
         return f"{partly} No steady twin could be made to test what it rests on."
     if _above(twin, gain, 0):
@@ -83,9 +87,8 @@ def rests_on(metrics: Figures, data: Dataset, score: str = "auc") -> str:
         steady = "the average P wave, the rhythm or the covariates"
         steady = steady if data.covariates else "the average P wave or the rhythm"
         return (
-            f" Their {TWINS}, do about as well "
-            f"({estimate(twin, score)}), so it is not shown to rest on beat-to-beat change, but on "
-            f"what they keep, such as {steady}.{partly}"
+            f" Their {TWINS}, do about as well, with {estimate(twin, score)}. So it is not shown "
+            f"to rest on beat-to-beat change, and may rest on {steady}.{partly}"
         )
     return (
         " The cohort is too small to tell whether it rests on beat-to-beat change, which adds "

@@ -58,7 +58,7 @@ def build(result: Result[ClassifyConfig]) -> Report:
                 waves_section(data).blocks
                 + mistakes(result.tables["predictions"], result.metrics["classes"], data),
             ),
-            Section("Methods", [_methods(result, data), *extractors]),
+            Section("Methods", [*_methods(result, data), *extractors]),
             checklist_section(_answered(result)),
         ],
     )
@@ -100,7 +100,7 @@ def _finding(metrics: Mapping[str, Any], data: Dataset) -> str:
     return f"{text}."
 
 
-def _methods(result: Result[ClassifyConfig], data: Dataset) -> str:
+def _methods(result: Result[ClassifyConfig], data: Dataset) -> list[str]:
     config, metrics = result.config, result.metrics
     grouped = metrics["groups"] < metrics["subjects"]
     features = counted(len(data.features), "feature")
@@ -118,7 +118,7 @@ def _methods(result: Result[ClassifyConfig], data: Dataset) -> str:
         sentences.append(f"Only the visits {joined(config.visits)} were used.")
     if data.covariates:
         sentences.append(f"The covariates {joined(data.covariates, 20)} were offered as well.")
-    sentences.append(f"The outcome was {quoted(data.label)}.")
+    measuring, sentences = " ".join(sentences), [f"The outcome was {quoted(data.label)}."]
     sentences += pipeline_sentences(config, [model := kind_of(config.model)])
     tuned = list(metrics.get("tuned", ()))
     sentences += [
@@ -143,4 +143,4 @@ def _methods(result: Result[ClassifyConfig], data: Dataset) -> str:
     if config.permutations:
         shuffles = counted(config.permutations, "permutation")
         sentences.append(f"The whole validation was repeated on {shuffles} of the labels.")
-    return " ".join([*sentences, f"The random seed was {config.seed}."])
+    return [measuring, " ".join([*sentences, f"The random seed was {config.seed}."])]
