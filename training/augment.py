@@ -1,16 +1,18 @@
-"""Makes new strips from real ones, and spoils strips as recorders and patients do."""
+"""Makes new strips from real ones."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
 from pwml.beats.trace import Flags, Floats
-from training.strip import Strip
-from training.synthetic import atrial_activity, log_uniform
+from training.strip import ENDS, P_MARKS, QRS_ONSET, WHOLE_OFFSET, WHOLE_ONSET, Strip, known_median
+from training.synthetic import atrial_activity, wenckebach_s
 
 _SEAM_S = 0.004  # half of the piece of the PQ segment that is stretched to lengthen PR
+# P waves are stretched far more than they vary, or the network would pull them towards the mean.
+_LOG_STRETCH = (0.03, 0.17)  # mean and SD
+_SECOND_HUMPS = 0.15  # the share of strips that are given one
 
 
 def some_leads(rng: Generator, strip: Strip, count: int) -> Strip:
@@ -40,15 +42,16 @@ def vary(rng: Generator, strip: Strip, *, episode: bool = False) -> Strip:
     """
     stretch = np.exp(rng.normal(0, 0.07))
     end_s = strip.signal.shape[1] / strip.rate
-    if np.isnan(strip.marks_s[..., :2]).all() or rng.random() < 0.15:
+    if np.isnan(strip.marks_s[..., P_MARKS]).all() or rng.random() < 0.1:
         return _warp(strip, np.array([0, end_s]), np.array([0, end_s * stretch]))
     # Unmarked beats are changed too, where the marked ones suggest, as they serve as neighbours.
-    typical_s = _median(strip.marks_s, 1) - strip.r_s[:, None]
-    typical_s = np.where(np.isnan(typical_s), _median(typical_s, 0), typical_s)
+    typical_s = known_median(strip.marks_s[..., [WHOLE_ONSET, WHOLE_OFFSET, QRS_ONSET]], 1)
+    typical_s -= strip.r_s[:, None]
+    typical_s = np.where(np.isnan(typical_s), known_median(typical_s, 0), typical_s)
     onset_s, offset_s, qrs_s = (np.nan_to_num(typical_s, nan=-0.05) + strip.r_s[:, None]).T
     beats = len(onset_s)
 
-    fate = rng.choice(["kept", "none", "af", "flutter"], p=[0.84, 0.05, 0.08, 0.03])
+    fate = rng.choice(["kept", "none", "af", "flutter"], p=[0.88, 0.06, 0.04, 0.02])
     gone = np.full(beats, fate != "kept")
     if episode:
         fate = rng.choice(["af", "flutter"], p=[0.8, 0.2])
@@ -56,32 +59,86 @@ def vary(rng: Generator, strip: Strip, *, episode: bool = False) -> Strip:
     gain = ~gone * np.exp(rng.normal(0, 0.25))
     gain *= np.exp(rng.choice([0, 0.15]) * rng.normal(size=beats))
     gain[rng.random(beats) < rng.choice([0, 0, 0, 0, 0.1])] = 0
-    strip, p_height = _scale_p(strip, onset_s - 0.012, np.minimum(offset_s + 0.012, qrs_s), gain)
+    strip, p_height = _scale_p(strip, onset_s - 0.008, np.minimum(offset_s + 0.008, qrs_s), gain)
     if fate in ("af", "flutter"):
         strip = _add_arrhythmia(rng, strip, gone, p_height, fate == "flutter")
 
     strip = _vary_ventricles(rng, strip, qrs_s, onset_s)
+    if rng.random() < (0.6 if fate == "none" else 0.08):
+        strip = _add_u_waves(rng, strip, onset_s)
 
+    # Each beat has six pieces: rest, P's two halves, PQ before the seam, the seam, and the QRS.
     seam_s = (offset_s + 2 * qrs_s) / 3
-    old_s = np.c_[onset_s - 0.015, np.minimum(offset_s + 0.01, seam_s - 2 * _SEAM_S)]
+    first_s, last_s = onset_s - 0.01, np.minimum(offset_s + 0.008, seam_s - 2 * _SEAM_S)
+    old_s = np.c_[first_s, (first_s + last_s) / 2, last_s]
     old_s = np.c_[old_s, seam_s - _SEAM_S, seam_s + _SEAM_S, strip.r_s + 0.08]
     old_s = np.maximum.accumulate(np.r_[min(0, old_s.min()), old_s.ravel(), end_s])
     steps = np.diff(old_s) * stretch
-    rest, wave, seam = steps[0::5], steps[1::5], steps[3::5]
+    rest, seam = steps[0::6], steps[4::6]
     rest *= rng.choice([1, rng.uniform(0.45, 1.2)])
     rest *= np.exp(rng.normal(0, np.where(np.r_[gone, False] & (fate == "af"), 0.3, 0.02)))
-    wave *= np.exp(rng.normal(0, 0.1) + rng.choice([0, 0, 0.06, 0.12]) * rng.normal(size=beats))
-    seam += rng.choice([0, 0, rng.uniform(0, 0.04), rng.uniform(0, 0.17)])
-    seam += rng.choice([0, 0, 0.03]) * rng.random(beats)
+    hump_s = rng.uniform(0.025, 0.08) * (rng.random() < _SECOND_HUMPS)
+    longer = rng.normal(-0.15, 0.12) if hump_s else rng.normal(*_LOG_STRETCH)
+    longer = longer + rng.choice([0, 0, 0.06, 0.12]) * rng.normal(size=beats)
+    for half in (steps[1::6], steps[2::6]):
+        half *= np.exp(longer + rng.normal(0, 0.1))
+    seam += hump_s * rng.uniform(0.8, 1.1)
+    if rng.random() < 0.06:
+        seam += wenckebach_s(rng, beats)
+    else:
+        seam += rng.choice([0, 0, rng.uniform(0, 0.04), rng.uniform(0, 0.17)])
+        seam += rng.choice([0, 0, 0.03]) * rng.random(beats)
     marks_s = strip.marks_s.copy()
-    marks_s[..., 1] = np.minimum(marks_s[..., 1], seam_s[:, None] - _SEAM_S)
-    marks_s[..., 2] = np.maximum(marks_s[..., 2], seam_s[:, None] + _SEAM_S)
-    return _warp(replace(strip, marks_s=marks_s), old_s, np.r_[0, np.cumsum(steps)])
+    marks_s[..., ENDS] = np.minimum(marks_s[..., ENDS], seam_s[:, None, None] - _SEAM_S)
+    marks_s[..., QRS_ONSET] = np.maximum(marks_s[..., QRS_ONSET], seam_s[:, None] + _SEAM_S)
+    new_s = np.r_[0, np.cumsum(steps)]
+    strip = _warp(replace(strip, marks_s=marks_s), old_s, new_s)
+    if hump_s and fate == "kept" and not episode:
+        strip = _add_second_hump(rng, strip, new_s[1:-1:6], new_s[3::6], hump_s)
+    return strip
 
 
-def _median(values: Floats, axis: int) -> Floats:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of all-NaN rows
-        return np.asarray(np.nanmedian(values, axis))
+def _above_chord(span: Floats) -> Floats:
+    ends = span[:, :2].mean(axis=1)[:, None], span[:, -2:].mean(axis=1)[:, None]
+    return np.asarray(span - ends[0] - (ends[1] - ends[0]) * np.linspace(0, 1, span.shape[1]))
+
+
+def _add_second_hump(
+    rng: Generator, strip: Strip, start_s: Floats, end_s: Floats, delay_s: float
+) -> Strip:
+    """Repeat each P wave a little later, as a delayed left atrium does: notched, or biphasic."""
+    signal, delay = strip.signal.copy(), round(delay_s * strip.rate)
+    leads = len(signal)
+    gain = rng.uniform(0.3, 1.2, (leads, 1)) * rng.choice([1, 1, -1], (leads, 1))
+    gain[1:] *= rng.random((leads - 1, 1)) < 0.85  # some leads do not show it
+    for first, last in (np.c_[start_s, end_s] * strip.rate).astype(int):
+        if first >= 0 and first + 8 < last < signal.shape[1] - delay:
+            signal[:, first + delay : last + delay] += gain * _above_chord(
+                strip.signal[:, first:last]
+            )
+    marks_s = strip.marks_s.copy()
+    marks_s[..., ENDS] += delay / strip.rate * np.c_[gain != 0, np.ones(leads)]
+    return replace(strip, signal=signal, marks_s=marks_s)
+
+
+def _add_u_waves(rng: Generator, strip: Strip, p_onset_s: Floats) -> Strip:
+    """Add a low, broad copy of each T wave's peak behind it."""
+    signal, rate = strip.signal.copy(), strip.rate
+    share = rng.uniform(0.1, 0.35) * np.exp(rng.normal(0, 0.2, (len(signal), 1)))
+    shape, after_s = np.hanning(rng.uniform(0.14, 0.24) * rate), rng.uniform(0.04, 0.1)
+    spans = [
+        (first, _above_chord(strip.signal[:, first:last]))
+        for first, last in (np.c_[strip.r_s[:-1] + 0.12, p_onset_s[1:]] * rate).astype(int)
+        if last > first + 8
+    ]
+    if not spans:
+        return strip
+    peak = int(np.median([np.abs(wave).sum(axis=0).argmax() for _, wave in spans]))
+    height = np.median([wave[:, min(peak, wave.shape[1] - 1)] for _, wave in spans], axis=0)
+    for first, _ in spans:
+        span = signal[:, first + peak + int(after_s * rate) :][:, : len(shape)]
+        span += share * height[:, None] * shape[: span.shape[1]]
+    return replace(strip, signal=signal)
 
 
 def _scale_p(strip: Strip, start_s: Floats, end_s: Floats, gain: Floats) -> tuple[Strip, float]:
@@ -90,16 +147,13 @@ def _scale_p(strip: Strip, start_s: Floats, end_s: Floats, gain: Floats) -> tupl
     for first, last, factor in zip(start_s * strip.rate, end_s * strip.rate, gain, strict=True):
         span = signal[:, max(int(first), 0) : max(int(last) + 1, 0)]
         if span.shape[1] > 8:
-            chord = np.linspace(
-                span[:, :2].mean(axis=1), span[:, -2:].mean(axis=1), span.shape[1]
-            ).T
-            wave = span - chord
+            wave = _above_chord(span)
             height += np.ptp(wave, axis=1) / len(gain)
             span += (factor - 1) * wave
             if factor == 0:  # keep the lead's own noise, or its absence would give the beat away
                 span[:, 1:-1] += np.diff(wave, 2, axis=1) / 2.5
     marks_s, has_p = strip.marks_s.copy(), strip.has_p.copy()
-    marks_s[gain == 0, :, :2] = np.nan
+    marks_s[np.ix_(gain == 0, range(len(signal)), P_MARKS)] = np.nan
     has_p[gain == 0] *= 0
     return replace(strip, signal=signal, marks_s=marks_s, has_p=has_p), float(height.mean())
 
@@ -132,7 +186,7 @@ def _vary_ventricles(rng: Generator, strip: Strip, qrs_s: Floats, p_onset_s: Flo
         for first, last, gain in zip(edges, edges[1:], gains, strict=False):
             span = signal[:, first:last]
             if span.shape[1] > 4:
-                span += (gain - 1) * (span - np.linspace(span[:, 0], span[:, -1], span.shape[1]).T)
+                span += (gain - 1) * _above_chord(span)
         first = int(max(next_s + late_end_s - late_s, r_s + 0.05) * rate)
         span = signal[:, first : max(int((next_s + late_end_s) * rate), first)]
         span += late * np.hanning(span.shape[1])
@@ -151,48 +205,3 @@ def _warp(strip: Strip, old_s: Floats, new_s: Floats) -> Strip:
         r_s=np.interp(strip.r_s, old_s, new_s),
         marks_s=np.interp(strip.marks_s, old_s, new_s),
     )
-
-
-def spoil(rng: Generator, strip: Strip, drawn: bool) -> Strip:
-    """Return the strip with noise and wander, and at times a dead lead or a coarse recorder."""
-    signal, rate = strip.signal, strip.rate
-    if rng.random() < 0.15:
-        rate = rng.choice([100.0, 128.0, 128.0])
-        old_s = np.arange(signal.shape[1]) / strip.rate
-        signal = np.array([np.interp(np.arange(0, old_s[-1], 1 / rate), old_s, x) for x in signal])
-    leads, length = signal.shape
-    size = np.ptp(signal, axis=1)[:, None]
-    size = np.sqrt(size * np.median(size))
-    if rng.random() < (0.9 if drawn else 0.5):
-        level = log_uniform(rng, 0.0007, 0.025) * np.exp(rng.normal(0, 0.4, (leads, 1)))
-        signal = signal + size * level * rng.standard_normal(signal.shape)
-    for chance, hertz, most in ((0.5, 1, 0.2), (0.2, 5, 0.025), (0.15, 25, 0.015)):
-        if rng.random() < chance:
-            level = most * rng.random((leads, 1)) ** 2
-            signal = signal + size * level * _wobble(rng, leads, length, rate / hertz)
-    if rng.random() < 0.1:  # bursts
-        bursts = np.maximum(_wobble(rng, leads, length, rate) - 0.5, 0)
-        noise = _wobble(rng, leads, length, rate / log_uniform(rng, 6, 90))
-        signal = signal + size * log_uniform(rng, 0.02, 0.12) * bursts * noise
-    if rng.random() < 0.1:
-        step = size * rng.uniform(0.003, 0.02)
-        signal = np.round(signal / step) * step
-    marks_s, has_p, in_af = strip.marks_s, strip.has_p, strip.in_af
-    if leads > 1 and rng.random() < 0.2:  # a loose electrode, which must cost only its own lead
-        signal, marks_s, has_p = signal.copy(), marks_s.copy(), has_p.copy()
-        noise = _wobble(rng, 1, length, rate / log_uniform(rng, 4, 100))[0]
-        loudness = log_uniform(rng, 0.03, 0.8)
-        signal[0] = (rng.random() < 0.9) * signal[0] + size[0] * loudness * noise
-        marks_s[:, 0], has_p[has_p[:, 0] == 1, 0] = np.nan, np.nan
-    return Strip(np.ascontiguousarray(signal), rate, strip.r_s, strip.usual, marks_s, has_p, in_af)
-
-
-def _wobble(rng: Generator, leads: int, length: int, spacing: float) -> Floats:
-    """Return smooth noise that takes a new value every `spacing` samples."""
-    at = np.arange(length) / spacing + rng.random()
-    whole = at.astype(int)
-    knots = rng.standard_normal((leads, whole[-1] + 3))
-    share = at - whole
-    first, last = (1 - share) ** 2 / 2, share**2 / 2  # a quadratic B-spline
-    middle = knots[:, whole + 1] * (1 - first - last)
-    return np.asarray(1.35 * (knots[:, whole] * first + middle + knots[:, whole + 2] * last))

@@ -15,10 +15,16 @@ from pwml.beats.find import CHUNK
 from pwml.beats.rhythm import usual_beats
 from pwml.beats.trace import RATE, Floats, Source
 from pwml.beats.user_marks import annotated_waves
-from training.strip import Strip
+from training.strip import COLUMNS, ONSET, OFFSET, Strip, known_median
 
 FOLDS = 3
-DATABASES = {"ludb": "ludb/data", "qtdb": "qtdb", "mitdb": "mitdb", "cpsc2021": "cpsc2021"}
+DATABASES = {
+    "ludb": "ludb/data",
+    "qtdb": "qtdb",
+    "mitdb": "mitdb",
+    "cpsc2021": "cpsc2021",
+    "chapman": "chapman",
+}
 _STRIP_S = 12.0
 _SAME_BEAT_S = 0.15
 _QTDB_AF = {"sel221"}  # an excerpt of mitdb 221, which is labelled as AF throughout
@@ -48,8 +54,9 @@ def fold_weights(fold: int) -> Path:
 
 
 def load(data: Path) -> list[Record]:
-    """Return all records of the four databases."""
+    """Return all records of the five databases."""
     rhythms = pd.read_csv(data / "ludb" / "ludb.csv", index_col="ID")["Rhythms"]
+    chapman = pd.read_csv(data / "chapman" / "cohort.csv", index_col="record")["rhythm"]
     found = []
     for database in DATABASES:
         for path, fold in records(data, database).items():
@@ -61,6 +68,8 @@ def load(data: Path) -> list[Record]:
             elif database == "qtdb":
                 whole = _with_waves(whole, recording, "q1c", path.name in _QTDB_AF, complete=False)
                 strips = list(_pieces(whole))
+            elif database == "chapman":
+                strips = [_with_diagnosis(whole, chapman[path.name] in ("af", "flutter"))]
             else:
                 strips = list(_pieces(_with_rhythm(whole, recording, path)))
             if strips:
@@ -78,7 +87,7 @@ def _unlabelled(recording: pwml.io.Recording) -> Strip:
         recording.sampling_rate,
         found.at / RATE,
         usual_beats(found),
-        np.full((*shape, 3), np.nan),
+        np.full((*shape, len(COLUMNS)), np.nan),
         np.full(shape, np.nan),
         np.full(shape[0], np.nan),
     )
@@ -87,7 +96,11 @@ def _unlabelled(recording: pwml.io.Recording) -> Strip:
 def _with_waves(
     strip: Strip, recording: pwml.io.Recording, annotator: str, in_af: bool, *, complete: bool
 ) -> Strip:
-    """Add wave marks. Where they are `complete`, a marked beat without a P mark has no P wave."""
+    """Add wave marks.
+
+    `complete` ones are each lead's own, and a marked beat without a P mark has no P wave. Others
+    serve all leads, so they are of the whole wave.
+    """
     given = annotated_waves(recording, annotator, strip.r_s)
     leads = len(strip.signal)
     marks_s = given.marks_s[:, :leads][..., [0, 2, 3]]
@@ -98,7 +111,33 @@ def _with_waves(
         none[marked.argmax()] &= in_af  # marking starts at a QRS, after its P wave
         has_p[none] = 0
     known = (has_p == 1).any(axis=1) | marked & (in_af or complete)
+    whole_s = _whole_wave(marks_s[..., [ONSET, OFFSET]], strip.r_s)
+    marks_s = np.concatenate([marks_s, np.repeat(whole_s[:, None], leads, axis=1)], axis=2)
+    if not complete:
+        marks_s[..., [ONSET, OFFSET]] = np.nan
     return replace(strip, marks_s=marks_s, has_p=has_p, in_af=np.where(known, in_af, np.nan))
+
+
+def _whole_wave(bounds_s: Floats, r_s: Floats) -> Floats:
+    """Return beats x 2 from beats x leads x 2: the widest bounds, but for one stray lead."""
+    bounds_s = bounds_s - r_s[:, None, None]
+    usual_s = known_median(bounds_s, 0)
+    usual_s[np.isnan(usual_s).any(axis=1)] = np.nan
+    shifts_s = known_median(bounds_s - usual_s, 1)
+    onsets_s, offsets_s = np.sort(usual_s, axis=0).T
+    last = np.isfinite(offsets_s).sum() - 1
+    stray = int(last > 1)
+    return np.asarray(r_s[:, None] + shifts_s + [onsets_s[stray], offsets_s[last - stray]])
+
+
+def _with_diagnosis(strip: Strip, in_af: bool) -> Strip:
+    """Add what the whole record's rhythm implies: a P wave in its usual beats, or none at all."""
+    has_p = np.where(in_af | strip.usual, float(not in_af), np.nan)
+    return replace(
+        strip,
+        has_p=np.repeat(has_p[:, None], len(strip.signal), axis=1),
+        in_af=np.full(len(has_p), float(in_af)),
+    )
 
 
 def _with_rhythm(strip: Strip, recording: pwml.io.Recording, path: Path) -> Strip:

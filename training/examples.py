@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from pwml.beats import delineate, trace, windows
-from training import augment, synthetic
+from training import augment, noise, synthetic
 from training.databases import Record
 from training.strip import Strip
 
@@ -16,34 +16,24 @@ Examples = dict[str, NDArray[np.float32]]
 
 DRAWN = -1  # the fold of synthetic beats
 _BEATS_A_STRIP = 6
-_EPISODES = 0.07
-# For each number of leads: its share of the windows, and where its strips come from.
+_EPISODES = 0.06  # the share of strips in which AF starts or ends
+_SOURCES = ("drawn", "ludb", "qtdb", "mitdb", "cpsc2021", "chapman")
+# For each number of leads: its share of the windows, and the share of each source in them.
 _MIX = {
-    1: (0.20, {"drawn": 0.42, "ludb": 0.3, "qtdb": 0.16, "mitdb": 0.04, "cpsc2021": 0.08}),
-    2: (0.30, {"drawn": 0.22, "ludb": 0.22, "qtdb": 0.38, "mitdb": 0.06, "cpsc2021": 0.12}),
-    4: (0.17, {"drawn": 0.3, "ludb": 0.7}),
-    8: (0.33, {"drawn": 0.17, "ludb": 0.83}),
+    1: (0.20, (0.40, 0.30, 0.12, 0.03, 0.05, 0.10)),
+    2: (0.32, (0.20, 0.32, 0.32, 0.04, 0.06, 0.06)),
+    4: (0.16, (0.26, 0.62, 0, 0, 0, 0.12)),
+    8: (0.32, (0.14, 0.72, 0, 0, 0, 0.14)),
 }
 
 
-def make(records: Sequence[Record], count: int, seed: int) -> list[Examples]:
-    """Return about `count` windows, and a few more where AF starts or ends, by lead count."""
-    plain = _make(records, count, np.random.default_rng(seed), episodes=False)
-    edges = _make(records, count * _EPISODES, np.random.default_rng(seed + 1), episodes=True)
-    return [_joined(pair) for pair in zip(plain, edges, strict=True)]
-
-
-def _joined(parts: Sequence[Examples]) -> Examples:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _make(
-    records: Sequence[Record], count: float, rng: Generator, *, episodes: bool
-) -> list[Examples]:
+def make(records: Sequence[Record], real: noise.Noise, count: int, seed: int) -> list[Examples]:
+    """Return about `count` windows, by lead count."""
+    rng = np.random.default_rng(seed)
     groups = []
-    for leads, (share, sources) in _MIX.items():
-        parts = []
-        for source, part in sources.items():
+    for leads, (share, parts) in _MIX.items():
+        made = []
+        for source, part in zip(_SOURCES, parts, strict=True):
             chosen = [record for record in records if record.database == source]
             for _ in range(round(count * share * part / leads / _BEATS_A_STRIP)):
                 if source == "drawn":
@@ -52,10 +42,11 @@ def _make(
                     record = chosen[rng.integers(len(chosen))]
                     strip, fold = record.strips[rng.integers(len(record.strips))], record.fold
                     strip = augment.some_leads(rng, strip, leads)
-                if episodes or fold != DRAWN:
-                    strip = augment.vary(rng, strip, episode=episodes)
-                parts.append(_examples(rng, augment.spoil(rng, strip, fold == DRAWN), fold))
-        groups.append(_joined(parts))
+                episode = rng.random() < _EPISODES
+                if episode or fold != DRAWN:
+                    strip = augment.vary(rng, strip, episode=episode)
+                made.append(_examples(rng, noise.spoil(rng, strip, real, fold == DRAWN), fold))
+        groups.append({name: np.concatenate([one[name] for one in made]) for name in made[0]})
     return groups
 
 

@@ -11,13 +11,15 @@ from pwml.beats.network import Weights
 from pwml.beats.windows import MARGIN, TIME_S
 from training import model
 from training.examples import DRAWN, Examples
+from training.strip import OFFSET, ONSET, WHOLE_OFFSET, WHOLE_ONSET
 
 _BATCH = 128  # windows
 _TIME_MS = torch.tensor(1000 * TIME_S[MARGIN:-MARGIN], dtype=torch.float32)
 _TARGET_SD_MS = 6.0
-_MARK_WEIGHTS = torch.tensor([1.0, 1.0, 0.5])
+_MARK_WEIGHTS = torch.tensor([1.0, 1.0, 0.5, 0.6, 0.6])
 _ERROR_MS = 6.0  # an error of this size costs as much as one nat
 _DRAWN_WEIGHT = 1.5  # synthetic boundaries are exact, and the experts' are not
+_PRECISION = torch.bfloat16  # of the hidden layers: the weights and the loss keep float32
 _MATRIX_RATE, _OTHER_RATE, _DECAY = 0.012, 0.004, 0.05
 
 
@@ -34,8 +36,12 @@ def loss(marks: Tensor, flags: Tensor, batch: dict[str, Tensor]) -> Tensor:
     error = 6 * torch.log1p(error / 6)  # a mark on the wrong wave must not swamp the rest
     error = error * torch.where(batch["fold"] == DRAWN, _DRAWN_WEIGHT, 1.0)[:, None, None]
     timing = ((0.5 * surprise + error) * known * _MARK_WEIGHTS).sum(dim=2).mean()
-    duration = ((found_ms - true_ms)[..., :2].diff().abs()[..., 0] / _ERROR_MS / 6).log1p()
-    timing = timing + 2 * (duration * known[..., 0] * known[..., 1]).mean()
+    for onset, offset in ((ONSET, OFFSET), (WHOLE_ONSET, WHOLE_OFFSET)):
+        longer_ms = (found_ms - true_ms)[..., offset] - (found_ms - true_ms)[..., onset]
+        duration = (
+            (longer_ms.abs() / _ERROR_MS / 6).log1p() * known[..., onset] * known[..., offset]
+        )
+        timing = timing + 2 * _MARK_WEIGHTS[onset] * duration.mean()
     labels = batch["flags"]
     wrong = functional.binary_cross_entropy_with_logits(
         flags, labels.nan_to_num(), reduction="none"
@@ -54,7 +60,11 @@ def fit(groups: Sequence[Examples], steps: int, without_fold: int | None, seed: 
     shares = np.array([len(kept) * count for kept, count in zip(rows, leads, strict=True)])
 
     weights = model.initial()
-    inner = {name for name, w in weights.items() if w.ndim == 2 and name not in ("marks", "flags")}
+    inner = {
+        name
+        for name, w in weights.items()
+        if w.ndim == 2 and name not in ("marks", "whole", "flags")
+    }
     matrices = [w for name, w in weights.items() if name in inner]
     momenta = [torch.zeros_like(w) for w in matrices]
     adam = torch.optim.AdamW([w for name, w in weights.items() if name not in inner], _OTHER_RATE)
@@ -63,7 +73,7 @@ def fit(groups: Sequence[Examples], steps: int, without_fold: int | None, seed: 
         chosen = rng.choice(len(groups), p=shares / shares.sum())
         picked = rng.choice(rows[chosen], _BATCH // leads[chosen])
         batch = {name: torch.from_numpy(array[picked]) for name, array in groups[chosen].items()}
-        cost = loss(*model.forward(weights, batch["samples"], batch["context"]), batch)
+        cost = loss(*model.forward(weights, batch["samples"], batch["context"], _PRECISION), batch)
         torch.autograd.backward(cost)
         torch.nn.utils.clip_grad_norm_(weights.values(), 5.0)
         adam.param_groups[0]["lr"] = _OTHER_RATE * pace

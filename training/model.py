@@ -24,11 +24,12 @@ def initial() -> Parameters:
         "overall": (WIDTH, WIDTH + 1),
         "share": (WIDTH, WIDTH),
         "marks": (WIDTH, 2 * MARKS),
+        "whole": (WIDTH, 2 * 2),
         "summary": (2 * WIDTH, WIDTH),
         "flags": (WIDTH, 2),
     }
     weights = {name: 0.6 * torch.randn(shape) / shape[0] ** 0.5 for name, shape in shapes.items()}
-    for name in shapes.keys() - {"stem", "overall", "share", "marks"}:
+    for name in shapes.keys() - {"stem", "overall", "share", "marks", "whole"}:
         weights[f"{name}_bias"] = torch.zeros(shapes[name][1])
     return {name: weights[name].requires_grad_() for name in sorted(weights)}
 
@@ -39,12 +40,16 @@ def _stem(weights: Parameters) -> Tensor:
     return (filters - filters.mean(dim=1, keepdim=True)).flatten(0, 1)
 
 
-def forward(weights: Parameters, samples: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
-    """Return logits: beats x leads x MARKS x SPAN for marks, beats x leads x 2 for flags."""
+def forward(
+    weights: Parameters, samples: Tensor, context: Tensor, precision: torch.dtype
+) -> tuple[Tensor, Tensor]:
+    """Return logits: beats x leads x COLUMNS x SPAN for marks, beats x leads x 2 for flags."""
     beats, leads = samples.shape[:2]
     taps = samples.unfold(3, STEM_TAPS, 2).transpose(2, 3).flatten(3)
     size = torch.log(1 + (taps @ _stem(weights)).abs())
-    hidden = torch.cat([size, context], dim=3) @ weights["mix"] + weights["mix_bias"]
+    weights = {name: weight.to(precision) for name, weight in weights.items()}
+    inputs = torch.cat([size.to(precision), context.to(precision)], dim=3)
+    hidden = inputs @ weights["mix"] + weights["mix_bias"]
     for layer, dilation in enumerate(DILATIONS):
         kernel = weights[f"conv{layer}"].view(1, 3, WIDTH, WIDTH).permute(3, 2, 0, 1)
         hidden = hidden + functional.conv2d(
@@ -57,13 +62,16 @@ def forward(weights: Parameters, samples: Tensor, context: Tensor) -> tuple[Tens
         if layer == SHARE_AFTER:
             active = hidden.relu()
             overall = active.mean(dim=2, keepdim=True) @ weights["overall"]
-            pooled = (active * overall[..., -1:].softmax(dim=1)).sum(dim=1, keepdim=True)
+            say = overall[..., -1:].softmax(dim=1)
+            pooled = (active * say).sum(dim=1, keepdim=True)
             hidden = hidden + pooled @ weights["share"] + overall[..., :-1]
     hidden = hidden.relu()
-    marks = (hidden @ weights["marks"]).reshape(beats, leads, SPAN, MARKS).transpose(2, 3)
+    own = (hidden @ weights["marks"]).reshape(beats, leads, SPAN, MARKS)
+    whole = ((hidden @ weights["whole"]) * say).sum(dim=1).reshape(beats, 1, SPAN, 2)
+    marks = torch.cat([own, whole.expand(-1, leads, -1, -1)], dim=3).transpose(2, 3)
     pooled = torch.cat([hidden.mean(dim=2), hidden.max(dim=2).values], dim=2)
     summary = (pooled @ weights["summary"] + weights["summary_bias"]).relu()
-    return marks, summary @ weights["flags"] + weights["flags_bias"]
+    return marks.float(), (summary @ weights["flags"] + weights["flags_bias"]).float()
 
 
 def export(weights: Parameters) -> Weights:

@@ -31,6 +31,7 @@ class Prediction:
 
     marks_s: Floats  # beats x leads x MARKS, from R
     doubt_s: Floats  # beats x leads x MARKS: the SD of each mark's distribution
+    whole_s: Floats  # beats x 2: onset and offset of the P wave that the leads show together
     p_logit: Floats  # beats x leads: log odds that a P wave precedes the QRS
     af_logit: Floats  # beats x leads: log odds of fibrillation or flutter
 
@@ -52,19 +53,26 @@ def predict(windows: Windows, votes: Flags, weights: Weights) -> Prediction:
     beats, leads = votes.shape
     extra = context(windows.spread, windows.previous_s)
     logits = np.empty((beats, leads, MARKS, SPAN), dtype=np.float32)
+    whole = np.empty((beats, 2, SPAN), dtype=np.float32)
     flags = np.empty((beats, leads, 2))
     step = max(_BATCH // leads, 1)
     for start in range(0, beats, step):
         part = slice(start, start + step)
         hidden = _stem(windows.beat[part], windows.median[part], extra[part], weights)
-        logits[part], flags[part] = _body(hidden, votes[part], weights)
-    logits -= logits.max(axis=3, keepdims=True)
+        logits[part], whole[part], flags[part] = _body(hidden, votes[part], weights)
+    marks_s, doubt_s = _mean_and_sd(logits)
+    return Prediction(marks_s, doubt_s, _mean_and_sd(whole)[0], flags[..., 0], flags[..., 1])
+
+
+def _mean_and_sd(logits: Singles) -> tuple[Floats, Floats]:
+    """Return those of the times whose log odds lie along the last axis, which is overwritten."""
+    logits -= logits.max(axis=-1, keepdims=True)
     odds = np.exp(np.maximum(logits, -30, out=logits), out=logits)
     time_s = TIME_S[MARGIN:-MARGIN].astype(np.float32)
-    total = odds.sum(axis=3).astype(float)
-    mean = (odds * time_s).sum(axis=3) / total
-    variance = (odds * time_s**2).sum(axis=3) / total - mean**2
-    return Prediction(mean, np.sqrt(np.maximum(variance, 0)), flags[..., 0], flags[..., 1])
+    total = odds.sum(axis=-1).astype(float)
+    mean = (odds * time_s).sum(axis=-1) / total
+    variance = (odds * time_s**2).sum(axis=-1) / total - mean**2
+    return mean, np.sqrt(np.maximum(variance, 0))
 
 
 def _stem(beat: Singles, median: Singles, extra: Singles, weights: Weights) -> Singles:
@@ -75,7 +83,8 @@ def _stem(beat: Singles, median: Singles, extra: Singles, weights: Weights) -> S
     return np.asarray(inputs @ weights["mix"] + weights["mix_bias"])
 
 
-def _body(hidden: Singles, votes: Flags, weights: Weights) -> tuple[Singles, Singles]:
+def _body(hidden: Singles, votes: Flags, weights: Weights) -> tuple[Singles, Singles, Singles]:
+    """Return the logits of each lead's marks, of the whole wave's, and of the flags."""
     beats, leads, steps, width = hidden.shape
     pad = max(DILATIONS)
     active = np.zeros((beats, leads, steps + 2 * pad, width), dtype=np.float32)
@@ -88,22 +97,25 @@ def _body(hidden: Singles, votes: Flags, weights: Weights) -> tuple[Singles, Sin
             hidden += active[:, :, start : start + steps] @ kernel
         hidden += weights[f"conv{layer}_bias"]
         if layer == SHARE_AFTER:
-            hidden += _shared(np.maximum(hidden, zero), votes, weights)
+            say = _share(hidden, np.maximum(hidden, zero), votes, weights)
     np.maximum(hidden, zero, out=hidden)
     marks = hidden @ weights["marks"]  # two samples a step
     marks = marks.reshape(beats, leads, SPAN, MARKS).swapaxes(2, 3)
+    whole = ((hidden @ weights["whole"]) * say).sum(axis=1).reshape(beats, SPAN, 2).swapaxes(1, 2)
     pooled = np.concatenate([_mean_over_time(hidden), hidden.max(axis=2, keepdims=True)], axis=3)
     summary = np.maximum(pooled @ weights["summary"] + weights["summary_bias"], 0)
-    return marks, (summary @ weights["flags"] + weights["flags_bias"])[:, :, 0]
+    return marks, whole, (summary @ weights["flags"] + weights["flags_bias"])[:, :, 0]
 
 
-def _shared(active: Singles, votes: Flags, weights: Weights) -> Singles:
-    """Return what each lead learns from the whole window and from the other leads."""
+def _share(hidden: Singles, active: Singles, votes: Flags, weights: Weights) -> Singles:
+    """Add what each lead learns from its whole window and the other leads; return their say."""
     overall = _mean_over_time(active) @ weights["overall"]
     score = overall[..., -1:] - np.where(votes, np.float32(0), np.float32(50))[..., None, None]
     say = np.exp(score - score.max(axis=1, keepdims=True))
-    pooled = (active * (say / say.sum(axis=1, keepdims=True))).sum(axis=1, keepdims=True)
-    return np.asarray(pooled @ weights["share"] + overall[..., :-1])
+    say /= say.sum(axis=1, keepdims=True)
+    hidden += (active * say).sum(axis=1, keepdims=True) @ weights["share"]
+    hidden += overall[..., :-1]
+    return np.asarray(say)
 
 
 def _mean_over_time(hidden: Singles) -> Singles:
