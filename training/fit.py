@@ -21,6 +21,7 @@ _ERROR_MS = 6.0  # an error of this size costs as much as one nat
 _DRAWN_WEIGHT = 1.5  # synthetic boundaries are exact, and the experts' are not
 _PRECISION = torch.bfloat16  # of the hidden layers: the weights and the loss keep float32
 _MATRIX_RATE, _OTHER_RATE, _DECAY = 0.012, 0.004, 0.05
+_RESUMED = 0.5  # of those rates, for weights that were trained before
 
 
 def loss(marks: Tensor, flags: Tensor, batch: dict[str, Tensor]) -> Tensor:
@@ -49,8 +50,14 @@ def loss(marks: Tensor, flags: Tensor, batch: dict[str, Tensor]) -> Tensor:
     return timing + 2 * (wrong * labels.isfinite()).sum(dim=2).mean()
 
 
-def fit(groups: Sequence[Examples], steps: int, without_fold: int | None, seed: int) -> Weights:
-    """Return weights trained on the examples outside one fold."""
+def fit(
+    groups: Sequence[Examples],
+    steps: int,
+    without_fold: int | None,
+    seed: int,
+    start: Weights | None = None,
+) -> Weights:
+    """Return weights trained on the examples outside one fold, from `start` or from nothing."""
     torch.manual_seed(seed)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -59,7 +66,7 @@ def fit(groups: Sequence[Examples], steps: int, without_fold: int | None, seed: 
     leads = [group["flags"].shape[1] for group in groups]
     shares = np.array([len(kept) * count for kept, count in zip(rows, leads, strict=True)])
 
-    weights = model.initial()
+    weights = model.resumed(start) if start else model.initial()
     inner = {
         name
         for name, w in weights.items()
@@ -69,7 +76,7 @@ def fit(groups: Sequence[Examples], steps: int, without_fold: int | None, seed: 
     momenta = [torch.zeros_like(w) for w in matrices]
     adam = torch.optim.AdamW([w for name, w in weights.items() if name not in inner], _OTHER_RATE)
     for step in range(steps):
-        pace = min((step + 1) / 50, 1, (1 - step / steps) / 0.7)
+        pace = min((step + 1) / 50, 1, (1 - step / steps) / 0.7) * (_RESUMED if start else 1)
         chosen = rng.choice(len(groups), p=shares / shares.sum())
         picked = rng.choice(rows[chosen], _BATCH // leads[chosen])
         batch = {name: torch.from_numpy(array[picked]) for name, array in groups[chosen].items()}

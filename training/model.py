@@ -34,6 +34,16 @@ def initial() -> Parameters:
     return {name: weights[name].requires_grad_() for name in sorted(weights)}
 
 
+def resumed(arrays: Weights) -> Parameters:
+    """Return weights that training wrote earlier. A missing `whole` starts as the leads' own."""
+    own = arrays["marks"].reshape(WIDTH, 2, MARKS)[..., :2]
+    arrays = {"whole": own, **arrays}
+    return {
+        name: torch.tensor(arrays[name]).reshape(like.shape).requires_grad_()
+        for name, like in initial().items()
+    }
+
+
 def _stem(weights: Parameters) -> Tensor:
     """Return the first layer's filters, which sum to zero so that no baseline level matters."""
     filters = weights["stem"].view(2, STEM_TAPS, -1)
