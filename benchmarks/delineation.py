@@ -9,17 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 import pwml.io
-from benchmarks.held_out import data_folder, held_out_beats, scorer
+from benchmarks.held_out import SETS, data_folder, held_out_beats, scorer
 from benchmarks.peer import neurokit_beats
 from pwml.beats import find_beats
 from pwml.simulation import simulate
 from training.databases import DATABASES
 
-SETS = {
-    "LUDB II": ("ludb", "ii", "II"),
-    "LUDB V1": ("ludb", "v1", "V1"),
-    "QTDB": ("qtdb", "q1c", None),
-}
 _MARGIN_S = 20
 
 

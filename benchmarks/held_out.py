@@ -13,11 +13,18 @@ from pwml.beats.find import analyse
 from pwml.beats.network import load_weights
 from training.databases import fold_weights, records
 
+# The database, the annotator and the lead that is scored: without one, each record's first.
+SETS = {
+    "LUDB II": ("ludb", "ii", "II"),
+    "LUDB V1": ("ludb", "v1", "V1"),
+    "QTDB": ("qtdb", "q1c", None),
+}
+
 
 def data_folder() -> Path:
     """Return the folder of the PhysioNet databases."""
     if "PWML_DATA" not in os.environ:
-        raise SystemExit("Set PWML_DATA to the folder that holds ludb, qtdb, mitdb and cpsc2021.")
+        raise SystemExit("Set PWML_DATA to the folder that holds ludb, qtdb and the others.")
     return Path(os.environ["PWML_DATA"])
 
 
