@@ -12,7 +12,7 @@ from training.synthetic import atrial_activity, wenckebach_s
 _SEAM_S = 0.004  # half of the piece of the PQ segment that is stretched to lengthen PR
 # P waves are stretched far more than they vary, or the network would pull them towards the mean.
 _LOG_STRETCH = (0.03, 0.17)  # mean and SD
-_SECOND_HUMPS = 0.15  # the share of strips that are given one
+_SECOND_HUMPS = 0.1  # the share of strips that are given one
 
 
 def some_leads(rng: Generator, strip: Strip, count: int) -> Strip:

@@ -15,7 +15,7 @@ from pwml.beats.find import CHUNK
 from pwml.beats.rhythm import usual_beats
 from pwml.beats.trace import RATE, Floats, Source
 from pwml.beats.user_marks import annotated_waves
-from training.strip import COLUMNS, ONSET, OFFSET, Strip, known_median
+from training.strip import COLUMNS, OFFSET, ONSET, Strip, known_median
 
 FOLDS = 3
 DATABASES = {

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pwml.beats import delineate, trace, windows
 from training import augment, noise, synthetic
 from training.databases import Record
-from training.strip import Strip
+from training.strip import WHOLE_OFFSET, WHOLE_ONSET, Strip, known_median
 
 Examples = dict[str, NDArray[np.float32]]
 """Arrays whose first axis is the beat, all with the same number of leads."""
@@ -17,13 +17,14 @@ Examples = dict[str, NDArray[np.float32]]
 DRAWN = -1  # the fold of synthetic beats
 _BEATS_A_STRIP = 6
 _EPISODES = 0.06  # the share of strips in which AF starts or ends
+_LONG_S = 0.13
 _SOURCES = ("drawn", "ludb", "qtdb", "mitdb", "cpsc2021", "chapman")
 # For each number of leads: its share of the windows, and the share of each source in them.
 _MIX = {
     1: (0.20, (0.40, 0.30, 0.12, 0.03, 0.05, 0.10)),
     2: (0.32, (0.20, 0.32, 0.32, 0.04, 0.06, 0.06)),
     4: (0.16, (0.26, 0.62, 0, 0, 0, 0.12)),
-    8: (0.32, (0.14, 0.72, 0, 0, 0, 0.14)),
+    8: (0.32, (0.12, 0.76, 0, 0, 0, 0.12)),
 }
 
 
@@ -35,11 +36,12 @@ def make(records: Sequence[Record], real: noise.Noise, count: int, seed: int) ->
         made = []
         for source, part in zip(_SOURCES, parts, strict=True):
             chosen = [record for record in records if record.database == source]
+            chances = np.array([_chance(record) for record in chosen])
             for _ in range(round(count * share * part / leads / _BEATS_A_STRIP)):
                 if source == "drawn":
                     strip, fold = synthetic.draw(rng, leads), DRAWN
                 else:
-                    record = chosen[rng.integers(len(chosen))]
+                    record = chosen[rng.choice(len(chosen), p=chances / chances.sum())]
                     strip, fold = record.strips[rng.integers(len(record.strips))], record.fold
                     strip = augment.some_leads(rng, strip, leads)
                 episode = rng.random() < _EPISODES
@@ -48,6 +50,12 @@ def make(records: Sequence[Record], real: noise.Noise, count: int, seed: int) ->
                 made.append(_examples(rng, noise.spoil(rng, strip, real, fold == DRAWN), fold))
         groups.append({name: np.concatenate([one[name] for one in made]) for name in made[0]})
     return groups
+
+
+def _chance(record: Record) -> float:
+    """Return how often a record is drawn: the few with long P waves, more often than the rest."""
+    bounds_s = np.concatenate([s.marks_s[:, 0, [WHOLE_ONSET, WHOLE_OFFSET]] for s in record.strips])
+    return 1.5 if known_median(np.diff(bounds_s).ravel(), 0) > _LONG_S else 1.0
 
 
 def _examples(rng: Generator, strip: Strip, fold: int) -> Examples:

@@ -10,20 +10,21 @@ import numpy as np
 from numpy.random import Generator
 
 from pwml.beats.trace import Flags, Floats
-from training.strip import COLUMNS, P_MARKS, QRS_ONSET, Strip
+from training.strip import COLUMNS, ONSET, P_MARKS, QRS_ONSET, Strip
 
 RATE = 250.0
 _BEATS = 11
 _RHYTHMS = {
-    "sinus": 0.69,
+    "sinus": 0.66,
     "wenckebach": 0.06,
-    "none": 0.1,
+    "none": 0.13,
     "af": 0.04,
     "flutter": 0.06,
     "block": 0.025,
     "paced": 0.025,
 }
-_PRE_EXCITED = 0.08  # the share of sinus strips with a delta wave
+_PRE_EXCITED = 0.12  # the share of sinus strips with a delta wave
+_LONGEST_SMOOTH_S = 0.14  # a longer wave with one lobe is more often U than P
 _GRID = np.linspace(-0.5, 1.5, 201)  # a wave's own time: it lasts from 0 to 1
 
 Bump = Callable[[Floats], Floats]
@@ -75,7 +76,8 @@ def draw(rng: Generator, leads: int) -> Strip:
         delays_s = wenckebach_s(rng, _BEATS)
         dropped = np.diff(delays_s, prepend=0) < 0  # a P wave was blocked before these beats
         intervals += np.diff(delays_s, prepend=0) + rr_s * dropped
-    early = rng.random(_BEATS) < rng.choice([0, 0, 0, 0, 0.2, 0.45]) * (rhythm not in ("flutter", "wenckebach"))
+    early = rng.random(_BEATS) < rng.choice([0, 0, 0, 0, 0.2, 0.45])
+    early &= rhythm not in ("flutter", "wenckebach")
     ventricular = early & (rng.random(_BEATS) < rng.choice([0, 0.7]))
     coupling = rng.uniform(0.55, 0.8) + rng.normal(0, 0.05, _BEATS)
     intervals = np.where(early, np.maximum(intervals * coupling, 0.3), intervals)
@@ -107,12 +109,15 @@ def draw(rng: Generator, leads: int) -> Strip:
         pq_s = rng.uniform(0, 0.03) if delta else min(pq_s, max(rr_s - 0.37, 0.03))
         ends_s = np.where(has_p[:, 0], marks_s[:, 0, QRS_ONSET] - pq_s, np.nan)
         marks_s[..., P_MARKS] = _add_p_waves(rng, signal, ends_s, pq_s, early, height)
+        if rng.random() < 0.04 and has_p.any():  # paced atria
+            _add_spikes(rng, signal, marks_s[has_p[:, 0] == 1, 0, ONSET] - rng.uniform(0.01, 0.04))
     if rhythm == "wenckebach":
         has_p[:], pq_s = 1, rng.uniform(0.03, 0.12)
         ends_s = marks_s[:, 0, QRS_ONSET] - pq_s - delays_s
         ends_s = np.r_[ends_s, ends_s[dropped] - rr_s]
         drawn_s = _add_p_waves(rng, signal, ends_s, pq_s, np.zeros(len(ends_s), dtype=bool), height)
         marks_s[..., P_MARKS] = drawn_s[:_BEATS]
+        early = ~dropped & (rng.random() < 0.4)  # beside the pauses, the others can seem early
     if rhythm == "block":  # P waves at their own rate, none of which leads into a QRS
         lobes, sizes = _p_lobes(rng, leads)
         for onset_s in np.arange(rng.random(), r_s[-1], min(rr_s * rng.uniform(0.58, 0.85), 1)):
@@ -186,7 +191,7 @@ def _add_ventricles(
     u_size = rng.uniform(0.08, 0.4) * (rng.random() < (0.8 if plain_u else 0.25))
     u_size *= t_size * np.exp(rng.normal(0, 0.2, leads))
     u_wave = np.outer(u_size, np.exp(-12.5 * (_GRID - 0.5) ** 2))
-    u_s, u_start_s = rng.uniform(0.13, 0.24), qt_s + rng.uniform(-0.05, 0.04)
+    u_s, u_start_s = rng.uniform(0.12, 0.24), qt_s + rng.uniform(-0.05, 0.06)
     for onset_s in onsets_s:
         _add(signal, qrs, onset_s, qrs_s)
         _add(signal, t_wave, onset_s + qt_s - t_s, t_s)
@@ -196,10 +201,11 @@ def _add_ventricles(
 
 def _add_delta_waves(rng: Generator, signal: Floats, onsets_s: Floats, r_s: Floats) -> float:
     """Add a slow upstroke that runs into each R, and return how much sooner the QRS starts."""
-    sooner_s = rng.uniform(0.02, 0.06)
-    top = rng.uniform(0.6, 0.85)
-    rise = np.clip(_GRID / top, 0, 1) ** rng.uniform(1, 1.6)
-    sizes = rng.uniform(0.12, 0.6, len(signal)) * rng.choice([1, 1, 1, -1], len(signal))
+    sooner_s = rng.uniform(0.02, 0.065)
+    top = rng.uniform(0.55, 0.85)
+    rise = np.clip(_GRID / top, 0, 1) ** rng.choice([1, rng.uniform(1, 1.6)])
+    sizes = log_uniform(rng, 0.1, 0.5) * rng.uniform(0.6, 1.3, len(signal))
+    sizes *= rng.choice([1, 1, 1, -1], len(signal))
     shape = np.outer(sizes, rise * np.clip((1.2 - _GRID) / 0.25, 0, 1))
     for onset_s, peak_s in zip(onsets_s - sooner_s, r_s, strict=True):
         _add(signal, shape, onset_s, peak_s - onset_s)
@@ -214,9 +220,9 @@ def _add_spikes(rng: Generator, signal: Floats, times_s: Floats) -> None:
         _add(signal, shape * rng.uniform(0.6, 1.2), time_s, duration_s)
 
 
-def _p_lobes(rng: Generator, leads: int) -> tuple[Floats, Floats]:
+def _p_lobes(rng: Generator, leads: int, *, long: bool = False) -> tuple[Floats, Floats]:
     """Return one kind of P wave: its lobes (lobes x _GRID), and their sizes (leads x lobes)."""
-    bump, style = _bump(rng), rng.random()
+    bump, style = _bump(rng), rng.uniform(0.24 * long, 1)
     if style < 0.3:
         spans = [(0.0, 1.0)]
     elif style < 0.4:
@@ -235,9 +241,9 @@ def _add_p_waves(
     rng: Generator, signal: Floats, ends_s: Floats, pq_s: float, early: Flags, height: float
 ) -> Floats:
     """Add a P wave near each end that is not NaN, and return waves x 1 x P_MARKS."""
-    kinds = [_p_lobes(rng, len(signal)) for _ in range(2)]
-    minority = rng.choice([0, 0, 0, 0.3])
     duration_s = rng.uniform(0.06, 0.19)
+    kinds = [_p_lobes(rng, len(signal), long=duration_s > _LONGEST_SMOOTH_S) for _ in range(2)]
+    minority = rng.choice([0, 0, 0, 0.3])
     duration_sd_s, pr_sd_s = rng.uniform(0.003, 0.02, 2) * (rng.random(2) < 0.4)
     scatter = rng.choice([0, 0, 0.1, 0.2])
     recovery = rng.choice([0, rng.uniform(0, 0.3)]) * np.sin(np.pi * np.clip(_GRID, 0, 1)) ** 2

@@ -3,7 +3,7 @@
 from pwml.beats.beats import BeatKind, Beats, Status
 from pwml.beats.find import find_beats
 
-VERSION = 2
+VERSION = 3
 """Raised whenever marks or statuses change, so that cached features are measured again."""
 
 __all__ = ["VERSION", "BeatKind", "Beats", "Status", "find_beats"]

@@ -25,6 +25,13 @@ STEM_TAPS = 2 * MARGIN + 2
 DILATIONS = (1, 2, 4, 8, 3, 1)
 SHARE_AFTER = 3  # the convolution after which the leads are pooled
 MARKS = 3  # P onset, P offset, QRS onset
+OFFSET = 1
+
+# Ours, chosen on LUDB and QTDB.
+_SHARED_END_SD_S = 0.025
+_OWN_END_ODDS = 0.05  # of a lead's wave ending far from the whole wave, against near it
+_FEW_LEADS = (2, 6)  # up to the first, marks move halfway; from the second, not at all
+
 _STEPS = SPAN // 2  # the layers take two samples a step
 _LAYERS, _PAD = len(DILATIONS), max(DILATIONS)
 _TILE = 4  # steps whose sums stay in registers together
@@ -40,7 +47,6 @@ class Prediction:
 
     marks_s: Floats  # beats x leads x MARKS, from R
     doubt_s: Floats  # beats x leads x MARKS: the SD of each mark's distribution
-    whole_s: Floats  # beats x 2: onset and offset of the P wave that the leads show together
     p_logit: Floats  # beats x leads: log odds that a P wave precedes the QRS
     af_logit: Floats  # beats x leads: log odds of fibrillation or flutter
 
@@ -110,16 +116,31 @@ def predict(windows: Windows, votes: Flags, weights: Weights) -> Prediction:
         np.log(sizes, out=sizes)  # numpy's is several times as fast as numba's
         _body(sizes, extra[part], votes[part], layers, logits[part], whole[part], flags[part])
     flags += weights["flags_bias"]
-    marks_s, doubt_s = _mean_and_sd(logits)
-    return Prediction(marks_s, doubt_s, _mean_and_sd(whole)[0], flags[..., 0], flags[..., 1])
+    marks_s, doubt_s = read_marks(logits, whole, votes)
+    return Prediction(marks_s, doubt_s, flags[..., 0], flags[..., 1])
 
 
-def _mean_and_sd(logits: Singles) -> tuple[Floats, Floats]:
-    """Return those of the times whose log odds lie along the last axis, which is overwritten."""
-    rows = logits.reshape(-1, SPAN)
-    _below_best(rows)
-    mean_s, sd_s = _moments(np.exp(rows, out=rows)).reshape(2, *logits.shape[:-1])
-    return mean_s, sd_s
+def read_marks(logits: Singles, whole: Singles, votes: Flags) -> Floats:
+    """Return the marks and their SDs, 2 x beats x leads x MARKS. The logits are overwritten.
+
+    `logits` is beats x leads x MARKS x SPAN, and `whole` is beats x (onset, offset) x SPAN for the
+    wave that all leads show together. A mark is the mean of its squared odds: the plain mean would
+    fall between two candidates, and pull every wave towards the usual length. Of two candidates
+    for its end, a lead prefers the whole wave's. Few leads cannot make up for what each one
+    misses, so there the marks move up to halfway to the whole wave's.
+    """
+    whole_s = _moments(_odds(whole)[:, None], np.ones((len(whole), SPAN), np.float32))[0]
+    apart = (TIME_S[MARGIN:-MARGIN] - whole_s[:, :, OFFSET]) / _SHARED_END_SD_S
+    found = _moments(_odds(logits), (_OWN_END_ODDS + np.exp(-0.5 * apart**2)).astype(np.float32))
+    share = np.interp(votes.sum(axis=1), _FEW_LEADS, (0.5, 0))[:, None, None]
+    bounds_s = found[0, :, :, : OFFSET + 1]
+    bounds_s += share * (whole_s - bounds_s)
+    return found
+
+
+def _odds(logits: Singles) -> Singles:
+    _below_best(logits.reshape(-1, SPAN))
+    return np.exp(logits, out=logits)
 
 
 @njit(cache=True, fastmath=True)
@@ -133,16 +154,24 @@ def _below_best(logits: Singles) -> None:
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
-def _moments(odds: Singles) -> Floats:
-    out = np.empty((2, len(odds)))
-    for row in range(len(odds)):
-        total = first = second = 0.0
-        for k in range(SPAN):
-            total += odds[row, k]
-            first += odds[row, k] * TIME_S[MARGIN + k]
-            second += odds[row, k] * TIME_S[MARGIN + k] ** 2
-        out[0, row] = first / total
-        out[1, row] = np.sqrt(max(second / total - (first / total) ** 2, 0.0))
+def _moments(odds: Singles, end_prior: Singles) -> Floats:
+    """Return the mean time under the squared odds, and its SD under the odds themselves."""
+    beats, leads, marks = odds.shape[:3]
+    out = np.empty((2, beats, leads, marks))
+    for b in range(beats):
+        for lead in range(leads):
+            for mark in range(marks):
+                total = first = second = sharp_total = sharp_first = 0.0
+                for k in range(SPAN):
+                    plain, time_s = np.float64(odds[b, lead, mark, k]), TIME_S[MARGIN + k]
+                    sharp = plain * plain * (end_prior[b, k] if mark == OFFSET else 1)
+                    total += plain
+                    first += plain * time_s
+                    second += plain * time_s**2
+                    sharp_total += sharp
+                    sharp_first += sharp * time_s
+                out[0, b, lead, mark] = sharp_first / sharp_total
+                out[1, b, lead, mark] = np.sqrt(max(second / total - (first / total) ** 2, 0.0))
     return out
 
 

@@ -11,6 +11,7 @@ _OWN_LOBE = (
     1.5  # a beat departs from its neighbours' choice of lobe if its other is this much larger
 )
 _QUIET = 8  # samples before P onset in which noise is measured: 64 ms
+_NOISE_HEIGHT = 4.0  # from peak to peak over a P wave's length, in units of its RMS
 _LEAST_Q = 0.02  # of the QRS's height: a smaller first deflection is not counted
 
 
@@ -28,6 +29,7 @@ def measure(beat: Singles, median: Singles, marks_s: Floats) -> tuple[Floats, Fl
 def _measure(beats: Singles, medians: Singles, marks: Floats) -> Floats:
     out = np.empty((beats.shape[0], beats.shape[1], 3))
     own, usual = np.zeros(LENGTH), np.zeros(LENGTH)
+    nothing = np.zeros(LENGTH, dtype=np.float32)
     for b in range(beats.shape[0]):
         for lead in range(beats.shape[1]):
             beat, median = beats[b, lead], medians[b, lead]
@@ -46,7 +48,11 @@ def _measure(beats: Singles, medians: Singles, marks: Floats) -> Floats:
             peak_at = _turn(own[peak - 1], own[peak], own[peak + 1]) + peak
             out[b, lead, 0] = min(max(peak_at, onset + 0.1), offset - 0.1)
             out[b, lead, 1] = _q(beat, median, qrs_onset)
-            out[b, lead, 2] = _noise(beat, median, first, last) / (height + 1e-9)
+            beside = _noise(beat, median, first, last) / (height + 1e-9)
+            # Where PR changes, the neighbours' P waves lie elsewhere, and the beat speaks alone.
+            noise = _noise(beat, nothing, first, last)
+            sure = max(own[top], 0.0) - min(own[bottom], 0.0) - _NOISE_HEIGHT * noise
+            out[b, lead, 2] = min(beside, noise / sure) if sure > 0 else beside
     return out
 
 

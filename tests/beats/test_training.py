@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+import wfdb
 from numpy.testing import assert_allclose
 
 from pwml.beats import network, windows
 from training import databases, examples, synthetic
+from training.noise import KINDS, Noise
+from training.strip import OFFSET, ONSET, P_MARKS, QRS_ONSET
 
 
 def test_no_subject_is_in_two_folds(data):
@@ -20,14 +23,25 @@ def test_drawn_labels_are_in_order_and_absent_without_a_p_wave():
     rng = np.random.default_rng(0)
     for strip in (synthetic.draw(rng, 2) for _ in range(40)):
         present = strip.has_p == 1
-        assert (np.diff(strip.marks_s[present]) > 0).all()
-        assert np.isnan(strip.marks_s[~present][:, :2]).all()
+        assert (np.diff(strip.marks_s[present][:, [ONSET, OFFSET, QRS_ONSET]]) > 0).all()
+        assert np.isnan(strip.marks_s[~present][:, P_MARKS]).all()
         assert not present[strip.in_af == 1].any()
+
+
+def test_the_noise_for_testing_is_the_part_that_training_leaves(data):
+    training, testing = (Noise.read(data, testing=part) for part in (False, True))
+    for kind in KINDS:
+        whole = wfdb.rdsamp(str(data / "nstdb" / kind))[0][:, 0]
+        first, rest = training.channels[kind][0], testing.channels[kind][0]
+        assert len(first) + len(rest) == len(whole)
+        assert np.corrcoef(first, whole[: len(first)])[0, 1] == pytest.approx(1)
+        assert np.corrcoef(rest, whole[len(first) :])[0, 1] == pytest.approx(1)
 
 
 @pytest.mark.slow
 def test_examples_hold_every_fold_and_only_finite_inputs(data):
-    for group in examples.make(databases.load(data), 4000, seed=0):
+    noise = Noise.read(data, testing=False)
+    for group in examples.make(databases.load(data), noise, 4000, seed=0):
         assert set(group["fold"]) == {examples.DRAWN, *range(databases.FOLDS)}
         assert np.isfinite(group["samples"]).all()
         assert np.isfinite(group["context"]).all()
