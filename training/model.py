@@ -5,10 +5,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pwml.beats.network import DILATIONS, MARKS, SHARE_AFTER, STEM_TAPS, Weights
+from pwml.beats.network.layers import DILATIONS, MARKS, SHARE_AFTER, STEM_TAPS, Weights
+from pwml.beats.network.rows import WIDTH
 from pwml.beats.windows import SPAN
 
-WIDTH = 32
 _FILTERS = 24
 _CONTEXT = 4
 

@@ -4,6 +4,7 @@ import wfdb
 from numpy.testing import assert_allclose
 
 from pwml.beats import network, windows
+from pwml.beats.network import layers
 from training import databases, examples, synthetic
 from training.noise import KINDS, Noise
 from training.strip import OFFSET, ONSET, P_MARKS, QRS_ONSET
@@ -51,7 +52,7 @@ def test_the_shipped_weights_are_small_plain_arrays():
     weights = network.shipped_weights()
     assert network.WEIGHTS_FILE.stat().st_size < 200_000
     assert all(np.isfinite(array).all() for array in weights.values())
-    assert weights["stem"].shape[0] == 2 * network.STEM_TAPS
+    assert weights["stem"].shape[0] == 2 * layers.STEM_TAPS
     # Filters that sum to zero cannot see a baseline's level.
     assert_allclose(
         weights["stem"].reshape(2, 2 * windows.MARGIN + 2, -1).sum(axis=1), 0, atol=1e-5

@@ -1,66 +1,38 @@
-"""The delineating network, compiled by numba. training/ holds its twin in torch, and retrains it.
+"""The network's arithmetic, compiled by numba. training/model.py is its twin in torch.
 
-A lead's sign cannot matter, because the first layer keeps only the size of its filters' outputs.
-Dilated convolutions follow, and halfway the leads of a beat share what they have seen. Every
-sum is taken in one order, so neither batches nor threads change results.
+Every sum is taken in one order, so neither batches nor threads change results.
 """
 
-from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from pwml.beats.rows import WIDTH, Row, larger, load, plus, store, zeros
+from pwml.beats.network.rows import WIDTH, Row, larger, load, plus, store, zeros
 from pwml.beats.trace import Flags, Floats, Singles
-from pwml.beats.windows import MARGIN, SPAN, TIME_S, Windows, context
+from pwml.beats.windows import MARGIN, SPAN, Windows, context
 
 Weights = dict[str, Singles]
 _Tile = tuple[Row, Row, Row, Row]
 
-WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 STEM_TAPS = 2 * MARGIN + 2
 DILATIONS = (1, 2, 4, 8, 3, 1)
 SHARE_AFTER = 3  # the convolution after which the leads are pooled
 MARKS = 3  # P onset, P offset, QRS onset
-OFFSET = 1
-
-# Ours, chosen on LUDB and QTDB.
-_SHARED_END_SD_S = 0.025
-_OWN_END_ODDS = 0.05  # of a lead's wave ending far from the whole wave, against near it
-_FEW_LEADS = (2, 6)  # up to the first, marks move halfway; from the second, not at all
-
 _STEPS = SPAN // 2  # the layers take two samples a step
 _LAYERS, _PAD = len(DILATIONS), max(DILATIONS)
 _TILE = 4  # steps whose sums stay in registers together
 _LINE = 64  # bytes
-_LEAST_LOGIT = np.float32(-30)  # below the best: smaller odds would be slow, denormal numbers
 _BATCH = 96  # windows at a time, which stay in the processor's cache
 _SILENCED = 50  # taken from the log odds by which a lead without a vote has its say
 
 
-@dataclass(frozen=True)
-class Prediction:
-    """What the network says of each beat and lead."""
+class Logits(NamedTuple):
+    """Log odds, each up to a constant."""
 
-    marks_s: Floats  # beats x leads x MARKS, from R
-    doubt_s: Floats  # beats x leads x MARKS: the SD of each mark's distribution
-    p_logit: Floats  # beats x leads: log odds that a P wave precedes the QRS
-    af_logit: Floats  # beats x leads: log odds of fibrillation or flutter
-
-
-@cache
-def shipped_weights() -> Weights:
-    """Return the weights that come with pwml."""
-    return load_weights(WEIGHTS_FILE)
-
-
-def load_weights(path: Path) -> Weights:
-    """Return the arrays of a file that training wrote."""
-    with np.load(path, allow_pickle=False) as arrays:
-        return {name: np.ascontiguousarray(arrays[name], dtype=np.float32) for name in arrays}
+    marks: Singles  # beats x leads x MARKS x SPAN
+    whole: Singles  # beats x (onset, offset) x SPAN, of the P wave that the leads show together
+    flags: Floats  # beats x leads x (a P wave, AF)
 
 
 class _Layers(NamedTuple):
@@ -102,8 +74,8 @@ def _widened(matrix: Singles) -> Singles:
     return wide
 
 
-def predict(windows: Windows, votes: Flags, weights: Weights) -> Prediction:
-    """Run the network. Only the leads in `votes` (beats x leads) inform a beat's other leads."""
+def run(windows: Windows, votes: Flags, weights: Weights) -> Logits:
+    """Return the last layer's outputs."""
     beats, leads = votes.shape
     layers, extra = _layers(weights), context(windows.spread, windows.previous_s)
     logits = np.empty((beats, leads, MARKS, SPAN), dtype=np.float32)
@@ -116,63 +88,7 @@ def predict(windows: Windows, votes: Flags, weights: Weights) -> Prediction:
         np.log(sizes, out=sizes)  # numpy's is several times as fast as numba's
         _body(sizes, extra[part], votes[part], layers, logits[part], whole[part], flags[part])
     flags += weights["flags_bias"]
-    marks_s, doubt_s = read_marks(logits, whole, votes)
-    return Prediction(marks_s, doubt_s, flags[..., 0], flags[..., 1])
-
-
-def read_marks(logits: Singles, whole: Singles, votes: Flags) -> Floats:
-    """Return the marks and their SDs, 2 x beats x leads x MARKS. The logits are overwritten.
-
-    `logits` is beats x leads x MARKS x SPAN, and `whole` is beats x (onset, offset) x SPAN for the
-    wave that all leads show together. A mark is the mean of its squared odds: the plain mean would
-    fall between two candidates, and pull every wave towards the usual length. Of two candidates
-    for its end, a lead prefers the whole wave's. Few leads cannot make up for what each one
-    misses, so there the marks move up to halfway to the whole wave's.
-    """
-    whole_s = _moments(_odds(whole)[:, None], np.ones((len(whole), SPAN), np.float32))[0]
-    apart = (TIME_S[MARGIN:-MARGIN] - whole_s[:, :, OFFSET]) / _SHARED_END_SD_S
-    found = _moments(_odds(logits), (_OWN_END_ODDS + np.exp(-0.5 * apart**2)).astype(np.float32))
-    share = np.interp(votes.sum(axis=1), _FEW_LEADS, (0.5, 0))[:, None, None]
-    bounds_s = found[0, :, :, : OFFSET + 1]
-    bounds_s += share * (whole_s - bounds_s)
-    return found
-
-
-def _odds(logits: Singles) -> Singles:
-    _below_best(logits.reshape(-1, SPAN))
-    return np.exp(logits, out=logits)
-
-
-@njit(cache=True, fastmath=True)
-def _below_best(logits: Singles) -> None:
-    for row in range(len(logits)):
-        best = logits[row, 0]
-        for k in range(SPAN):
-            best = logits[row, k] if logits[row, k] > best else best
-        for k in range(SPAN):
-            logits[row, k] = max(logits[row, k] - best, _LEAST_LOGIT)
-
-
-@njit(cache=True, fastmath={"reassoc", "contract"})
-def _moments(odds: Singles, end_prior: Singles) -> Floats:
-    """Return the mean time under the squared odds, and its SD under the odds themselves."""
-    beats, leads, marks = odds.shape[:3]
-    out = np.empty((2, beats, leads, marks))
-    for b in range(beats):
-        for lead in range(leads):
-            for mark in range(marks):
-                total = first = second = sharp_total = sharp_first = 0.0
-                for k in range(SPAN):
-                    plain, time_s = np.float64(odds[b, lead, mark, k]), TIME_S[MARGIN + k]
-                    sharp = plain * plain * (end_prior[b, k] if mark == OFFSET else 1)
-                    total += plain
-                    first += plain * time_s
-                    second += plain * time_s**2
-                    sharp_total += sharp
-                    sharp_first += sharp * time_s
-                out[0, b, lead, mark] = sharp_first / sharp_total
-                out[1, b, lead, mark] = np.sqrt(max(second / total - (first / total) ** 2, 0.0))
-    return out
+    return Logits(logits, whole, flags)
 
 
 @njit(cache=True)

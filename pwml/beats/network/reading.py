@@ -1,0 +1,70 @@
+"""Reads marks from the odds that the network gives to every sample."""
+
+import numpy as np
+from numba import njit
+
+from pwml.beats.trace import Flags, Floats, Singles
+from pwml.beats.windows import MARGIN, SPAN, TIME_S
+
+# Ours, chosen on LUDB and QTDB.
+_SHARED_END_SD_S = 0.025
+_OWN_END_ODDS = 0.05  # of a lead's wave ending far from the whole wave, against near it
+_FEW_LEADS = (2, 6)  # up to the first, marks move halfway; from the second, not at all
+
+_OFFSET = 1  # its place among the marks
+_LEAST_LOGIT = np.float32(-30)  # below the best: smaller odds would be slow, denormal numbers
+
+
+def read_marks(logits: Singles, whole: Singles, votes: Flags) -> Floats:
+    """Return the marks and their SDs, 2 x beats x leads x MARKS. The logits are overwritten.
+
+    `logits` is beats x leads x MARKS x SPAN, and `whole` is beats x (onset, offset) x SPAN for the
+    wave that all leads show together. A mark is the mean of its squared odds: the plain mean would
+    fall between two candidates, and pull every wave towards the usual length. Of two candidates
+    for its end, a lead prefers the whole wave's. Few leads cannot make up for what each one
+    misses, so there the marks move up to halfway to the whole wave's.
+    """
+    whole_s = _moments(_odds(whole)[:, None], np.ones((len(whole), SPAN), np.float32))[0]
+    apart = (TIME_S[MARGIN:-MARGIN] - whole_s[:, :, _OFFSET]) / _SHARED_END_SD_S
+    found = _moments(_odds(logits), (_OWN_END_ODDS + np.exp(-0.5 * apart**2)).astype(np.float32))
+    share = np.interp(votes.sum(axis=1), _FEW_LEADS, (0.5, 0))[:, None, None]
+    bounds_s = found[0, :, :, : _OFFSET + 1]
+    bounds_s += share * (whole_s - bounds_s)
+    return found
+
+
+def _odds(logits: Singles) -> Singles:
+    _below_best(logits.reshape(-1, SPAN))
+    return np.exp(logits, out=logits)
+
+
+@njit(cache=True, fastmath=True)
+def _below_best(logits: Singles) -> None:
+    for row in range(len(logits)):
+        best = logits[row, 0]
+        for k in range(SPAN):
+            best = logits[row, k] if logits[row, k] > best else best
+        for k in range(SPAN):
+            logits[row, k] = max(logits[row, k] - best, _LEAST_LOGIT)
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _moments(odds: Singles, end_prior: Singles) -> Floats:
+    """Return the mean time under the squared odds, and its SD under the odds themselves."""
+    beats, leads, marks = odds.shape[:3]
+    out = np.empty((2, beats, leads, marks))
+    for b in range(beats):
+        for lead in range(leads):
+            for mark in range(marks):
+                total = first = second = sharp_total = sharp_first = 0.0
+                for k in range(SPAN):
+                    plain, time_s = np.float64(odds[b, lead, mark, k]), TIME_S[MARGIN + k]
+                    sharp = plain * plain * (end_prior[b, k] if mark == _OFFSET else 1)
+                    total += plain
+                    first += plain * time_s
+                    second += plain * time_s**2
+                    sharp_total += sharp
+                    sharp_first += sharp * time_s
+                out[0, b, lead, mark] = sharp_first / sharp_total
+                out[1, b, lead, mark] = np.sqrt(max(second / total - (first / total) ** 2, 0.0))
+    return out
