@@ -1,6 +1,7 @@
 """The listing of extractors and feature sets, as Markdown, made from their declarations."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -27,6 +28,25 @@ def label(column: str) -> str:
     return max(found, key=lambda each: len(each.name)).label_of(column) if found else column
 
 
+def family(column: str) -> str:
+    """Return the extractor of a built-in column; of any other, its name up to `_` or a digit."""
+    found = [each for each in _built_in_columns() if _is_surely(each, column)]
+    if not found:
+        return re.split(r"[_\d]", column, maxsplit=1)[0] or column
+    return _extractor_of()[max(found, key=lambda each: len(each.name)).name]
+
+
+@cache
+def _built_in_steps() -> list[Step]:
+    plans = [make_plan(registry.BUILT_IN), *(make_plan([name]) for name in shipped("features"))]
+    return [step for plan in plans for step in plan.steps]
+
+
+@cache
+def _extractor_of() -> dict[str, str]:
+    return {c.name: step.extractor.name for step in _built_in_steps()[::-1] for c in step.columns}
+
+
 def _is_surely(declared: Column, name: str) -> bool:
     if not declared.matches(name):
         return False
@@ -39,9 +59,8 @@ def _is_surely(declared: Column, name: str) -> bool:
 @cache
 def _built_in_columns() -> list[Column]:
     """Where a setting of a built-in set changes a column's unit, the unit is left out."""
-    plans = [make_plan(registry.BUILT_IN), *(make_plan([name]) for name in shipped("features"))]
     found: dict[str, Column] = {}
-    for column in (c for plan in plans for step in plan.steps for c in step.columns):
+    for column in (c for step in _built_in_steps() for c in step.columns):
         if found.setdefault(column.name, column).unit != column.unit:
             found[column.name] = replace(column, unit="")
     return list(found.values())

@@ -14,6 +14,7 @@ TRUSTED_TYPES = (
     "pwml.models.ranking.AverageSDRanker",
     "pwml.models.resampling.Resampler",
     "pwml.models.screen.KruskalScreen",
+    "pwml.models.threshold.ThresholdPipeline",
     "pwml.models.wrapper.ForwardWrapper",
     *(name for kind in (MODELS | COX_MODELS).values() for name in kind.stored_types),
 )

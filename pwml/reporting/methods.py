@@ -129,7 +129,9 @@ def validation_phrase(validation: Validation, folds: int, grouped: bool) -> str:
     if validation.kind == "loo":
         unit = "group" if grouped else "subject"
         return f"leave-one-{unit}-out cross-validation, with the scores of all folds pooled"
-    if validation.kind == "leave_pair_out":
+    if validation.kind == "leave_site_out":
+        text = f"leaving out each of {folds} sites ({validation.site}), with the AUC within sites"
+    elif validation.kind == "leave_pair_out":
         text = f"leave-pair-out cross-validation over {counted(folds, 'pair')}"
     else:
         text = f"stratified {folds}-fold cross-validation"
@@ -143,8 +145,8 @@ def interval_sentences(n_classes: int, grouped: bool) -> list[str]:
     sentences = [
         f"The 95% intervals take their variance from {DRAWS} draws of a Bayesian bootstrap of "
         f"{'groups' if grouped else 'subjects'}; under cross-validation their standard errors "
-        f"were multiplied by {CROSS_VALIDATION_WIDENING:.2f}, because the folds' models share "
-        "training data."
+        f"were multiplied by up to {CROSS_VALIDATION_WIDENING:.2f}, the more the models had learned "
+        "from noise, because the folds share training data. Models were compared within folds."
     ]
     if n_classes > 2:
         sentences.insert(0, "The AUC is Hand and Till's mean over all pairs of classes.")

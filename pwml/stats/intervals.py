@@ -10,15 +10,15 @@ from itertools import combinations
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
-from pwml.stats.roc import Codes, Floats
+from pwml.stats.roc import CHANCE_AUC, Codes, Floats
 
 DRAWS = 500  # leaves a Monte Carlo error of 3 % in a standard error
 DRAWS_AT_ONCE = 50  # bounds memory on large cohorts
 # Under cross-validation a pair of subjects counts twice, each training the model that scores
 # the other. Without signal that doubles the variance, which no bootstrap of scores can see.
-CROSS_VALIDATION_WIDENING = 2**0.5
+CROSS_VALIDATION_WIDENING: float = 2**0.5
 _NO_VARIANCE = 1e-20
 _EDGE = 1e-12
 
@@ -46,6 +46,30 @@ def auc_variance(class_sizes: Sequence[int]) -> Variance:
         return area * (1 - area) * sum(terms) / len(terms) / averaged
 
     return variance
+
+
+def cross_validation_widening(
+    area: float, class_sizes: Sequence[int], columns: int, slope: float
+) -> float:
+    """Return what multiplies a cross-validated standard error: from 1 to the square root of 2.
+
+    Only the part of a score that was learned from noise is counted twice, so the variance grows
+    by that part's share. A linear model of p columns, on classes that are d SDs apart, has a share
+    of p / (p + d² / Σ 1/n), taken here at the AUC's lower bound. A freer model shows its share as
+    a calibration slope below 1. The larger of the two is used.
+
+    Args:
+        area: The cross-validated AUC.
+        class_sizes: In independent groups.
+        slope: The calibration slope, or NaN.
+    """
+    error = CROSS_VALIDATION_WIDENING * auc_variance(class_sizes)(area) ** 0.5
+    low = min(area - ndtri(0.975) * error, 1 - 1 / min(class_sizes))
+    if not low > CHANCE_AUC:
+        return CROSS_VALIDATION_WIDENING
+    signal = 2 * ndtri(low) ** 2 / sum(1 / size for size in class_sizes)
+    noise_share = np.fmax(columns / (columns + signal), 1 - slope)
+    return float(np.sqrt(1 + min(noise_share, 1)))
 
 
 @dataclass(frozen=True)

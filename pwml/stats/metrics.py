@@ -29,6 +29,7 @@ class HeldOut:
         positive: The class that sensitivity and its kin refer to, if there is one.
         paired: Rows 2k and 2k + 1 were held out together, and only they are compared.
         within: The fold of each row, if only rows of one fold are to be compared.
+        threshold: For each row, the probability from which it is called positive.
     """
 
     y: Codes
@@ -38,6 +39,7 @@ class HeldOut:
     positive: int | None
     paired: bool = False
     within: Codes | None = None
+    threshold: Floats | None = None
 
     @cached_property
     def _row_share(self) -> Floats:
@@ -62,14 +64,14 @@ class HeldOut:
     def called(self) -> Floats:
         """subjects x classes: the share of a subject's rows in which the class is likeliest.
 
-        Of two classes, the positive one needs more than 0.5.
+        Of two classes, the positive one needs more than 0.5, or to reach the threshold.
         """
         n_classes = self.probability.shape[1]
         call = self.probability.argmax(axis=1)
         if n_classes == 2 and self.positive is not None:
-            call = np.where(
-                self.probability[:, self.positive] > 0.5, self.positive, 1 - self.positive
-            )
+            risk = self.probability[:, self.positive]
+            reached = risk > 0.5 if self.threshold is None else risk >= self.threshold
+            call = np.where(reached, self.positive, 1 - self.positive)
         return np.column_stack([self._by_subject(1.0 * (call == k)) for k in range(n_classes)])
 
     @cached_property
@@ -101,7 +103,9 @@ class HeldOut:
         """Return the two-class problem of class `k` against all others."""
         p = self.probability[:, k]
         y = (self.y == k).astype(np.int64)
-        return replace(self, y=y, probability=np.column_stack([1 - p, p]), positive=1)
+        threshold = self.threshold if k == self.positive else None
+        both = np.column_stack([1 - p, p])
+        return replace(self, y=y, probability=both, positive=1, threshold=threshold)
 
     def rates(self, k: int) -> dict[str, tuple[Floats, Floats]]:
         """Return each subject's hits and trials for class `k`'s sensitivity and its kin."""

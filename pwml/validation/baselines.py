@@ -44,7 +44,7 @@ def baseline_recipes(recipes: Iterable[Recipe], columns: Sequence[str]) -> list[
     makes poor use of one or two. No column is dropped, and the study's models are tuned as ever.
     """
     own = [_on_every_column(recipe, columns) for recipe in recipes]
-    plain_fit = Recipe(Logistic(), seed=own[0].seed)
+    plain_fit = Recipe(Logistic(), seed=own[0].seed, threshold=own[0].threshold)
     if own[0].resampling:
         plain_fit = replace(plain_fit, resampling="class_weights")
     found = [plain_fit, replace(plain_fit, model=Smooth())]
@@ -70,6 +70,11 @@ def rival_tables(data: Dataset) -> dict[str, RivalTable]:
     if twins := data.of_twins():
         rivals["twin"] = RivalTable(twins.frame[columns], "Twins", False)
     return rivals
+
+
+def merit(scores: Validated) -> float:
+    """Return the AUC by which the best baseline is chosen; of equals, the first is kept."""
+    return round(scores.held.plain_auc(), 12)
 
 
 class Rival(NamedTuple):
@@ -106,42 +111,49 @@ class Contest:
         """
         recipes = baseline_recipes([self.recipe], list(table)) if flexible else [self.recipe]
         tried = [(recipe.model.kind, self._rival(recipe, table, label)) for recipe in recipes]
-        name, best = max(tried, key=lambda one: round(one[1].held.plain_auc(), 12))
-        bootstrap = max(self._own.bootstrap, best.bootstrap, key=lambda one: one.widening)
-        gain, (low, high) = auc_gain(self._own.held, best.held, bootstrap)
+        name, best = max(tried, key=lambda one: merit(one[1]))
+        bootstrap = max(self.own.bootstrap, best.bootstrap, key=lambda one: one.widening)
+        gain, (low, high) = auc_gain(self.own.held, best.held, bootstrap)
         gains = {"auc_gain": plain(gain), "auc_gain_low": plain(low), "auc_gain_high": plain(high)}
         return Rival(best, best.metrics | {"model": name} | gains)
 
     def permutation_test(self, validation: Validation, count: int) -> tuple[float, pd.DataFrame]:
         """Return the one-sided p of the nested AUC, and the AUC under each shuffle of labels."""
-        task = partial(_shuffled_auc, self.recipe.quick(), self.nested.sample, validation)
+        task = partial(_shuffled_auc, self._ranking, self.nested.sample, validation)
         aucs = np.array(run_tasks(task, range(count), "Permutations", keep=True))
         as_high = (~(aucs < self._quick.held.plain_auc() - 1e-12)).sum()
         table = pd.DataFrame({"permutation": range(count), "auc": aucs})
         return float((1 + as_high) / (1 + count)), table
 
     @cached_property
+    def _ranking(self) -> Recipe:
+        """The cheapest recipe that gives the study's AUC."""
+        return replace(self.recipe.quick(), threshold=None)
+
+    @cached_property
     def _quick(self) -> Validated:
         """The study's model again, with the forest that its rivals get."""
-        recipe, sample = self.recipe.quick(), self.nested.sample
+        recipe, sample = self._ranking, self.nested.sample
         if not recipe.compiled:
             return self.nested
         return cross_validate(recipe, sample, self.splits, self.kind, "Folds", chosen=self.nested)
 
     @cached_property
-    def _comparable(self) -> tuple[Sequence[Split], str]:
+    def comparable(self) -> tuple[Sequence[Split], str]:
+        """The splits that both sides are scored on, and their kind."""
         sample = self.nested.sample
         return comparable_splits(self.splits, self.kind, sample.y, sample.groups, self.recipe.seed)
 
     @cached_property
-    def _own(self) -> Validated:
-        if self._comparable[0] is self.splits:
+    def own(self) -> Validated:
+        """The study's side of every comparison."""
+        if self.comparable[0] is self.splits:
             return self._quick.within_folds()
-        return self._score(self.recipe, self.nested.sample.frame, "Folds")
+        return self._score(self._ranking, self.nested.sample.frame, "Folds")
 
     def _score(self, recipe: Recipe, table: pd.DataFrame, label: str) -> Validated:
         sample = replace(self.nested.sample, frame=table)
-        return cross_validate(recipe.quick(), sample, *self._comparable, label).within_folds()
+        return cross_validate(recipe.quick(), sample, *self.comparable, label).within_folds()
 
     def _rival(self, recipe: Recipe, table: pd.DataFrame, label: str) -> Validated:
         try:
@@ -178,8 +190,12 @@ def shuffled_labels(y: Codes, groups: Codes, random: np.random.Generator) -> Cod
 
 
 def _shuffled_auc(recipe: Recipe, sample: Sample, validation: Validation, number: int) -> float:
-    y = shuffled_labels(sample.y, sample.groups, np.random.default_rng([recipe.seed, number]))
-    splits = make_splits(validation, y, sample.groups, recipe.seed)
+    random, y = np.random.default_rng([recipe.seed, number]), sample.y.copy()
+    sites = np.zeros_like(y) if sample.sites is None else sample.sites
+    for site in np.unique(sites):
+        here = sites == site
+        y[here] = shuffled_labels(y[here], sample.groups[here], random)
+    splits = make_splits(validation, y, sample.groups, recipe.seed, sample.sites)
     return cross_validate(
         recipe, replace(sample, y=y), splits, validation.kind, ""
     ).held.plain_auc()

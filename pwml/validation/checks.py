@@ -12,7 +12,7 @@ from pwml.models.folds import groups_holding, possible_folds
 from pwml.models.prepare import LARGEST, MOST_LEVELS
 from pwml.models.resampling import SMOTE_NEIGHBOURS
 from pwml.stats.roc import Codes, auc
-from pwml.validation.config import LearningConfig, Validation
+from pwml.validation.config import LearningConfig, Target, Validation
 from pwml.validation.cost import time_notice
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample, positive_class
@@ -34,13 +34,19 @@ def check_learning(
 ) -> list[str]:
     """Refuse a design that cannot be validated; return what is adapted, and if it takes hours."""
     recipe, known = Recipe.of(config, model), labels.notna().to_numpy()
+    if by_site := config.validation.site:  # the sites are checked with the columns
+        config = config.model_copy(update={"validation": Validation()})
     splits, notices = plan_splits(config, recipe, labels[known], np.asarray(groups)[known])
-    fits = len(splits) * (1 + permutations) + 1
-    return notices + time_notice(recipe, fits, int(known.sum()), n_features)
+    forecast = time_notice(recipe, len(splits), permutations, int(known.sum()), n_features)
+    return forecast if by_site else notices + forecast
 
 
 def plan_splits(
-    config: LearningConfig, recipe: Recipe, labels: pd.Series, groups: Codes
+    config: LearningConfig,
+    recipe: Recipe,
+    labels: pd.Series,
+    groups: Codes,
+    sites: Codes | None = None,
 ) -> tuple[list[Split], list[str]]:
     """Return the splits and the notices of what was adapted to the size of the classes."""
     classes, y, sizes = np.unique(labels.to_numpy(object), return_inverse=True, return_counts=True)
@@ -55,21 +61,26 @@ def plan_splits(
             f"Too few subjects: each class of {config.label!r} needs at least {FEWEST_IN_CLASS}, "
             f"and the counts are {counts}. Add subjects, or merge or remove the rare classes."
         )
-    positive_class(labels, config.positive)
+    positive = positive_class(labels, config.positive)
+    if recipe.threshold and len(classes) > 2:
+        raise InputError(f"A threshold parts two classes, and there are {len(classes)} ({counts}).")
     _check_recipe(recipe, classes.tolist())
 
     validation = config.validation
     _check_validation(validation)
     nested = recipe.tuning or (recipe.selection and recipe.selection.kind == "forward_wrapper")
-    holding, needed = groups_holding(y, groups), 3 if nested else 2
+    holding = groups_holding(y, groups)
+    needed = 2 + bool(nested) + isinstance(recipe.threshold, Target)
     if holding.min() < needed:
         raise InputError(
             f"Too few groups: the subjects of {classes[holding.argmin()]!r} are in "
             f"{holding.min()}, and this validation needs {needed}. Use a finer groups column, "
             "and see that subjects do not share a recording."
         )
-    splits = make_splits(validation, y, groups, config.seed)
+    splits = make_splits(validation, y, groups, config.seed, sites)
     left = np.array([sizes - np.bincount(y[s.held_out], minlength=len(sizes)) for s in splits])
+    if sites is not None:
+        _check_sites(splits, y, left, classes)
     if not left.all():
         raise InputError(
             f"Too few groups: holding some out leaves no subject of "
@@ -97,7 +108,35 @@ def plan_splits(
             f"SMOTE uses fewer than {SMOTE_NEIGHBOURS} neighbours, and copies a lone subject: a "
             f"training fold has as few as {fewest} subjects of a class ({counts})."
         )
+    if isinstance(recipe.threshold, Target):
+        notices += _target_notices(recipe.threshold, left, classes != positive)
     return splits, notices
+
+
+def _check_sites(splits: Sequence[Split], y: Codes, left: Codes, classes: Any) -> None:
+    if not any(np.ptp(y[split.test]) for split in splits):
+        raise InputError(
+            "No site has subjects of two classes, so a model cannot be told from one that "
+            "recognises the site. Each class must be recorded at several sites."
+        )
+    if left.min() < FEWEST_IN_CLASS:
+        raise InputError(
+            f"With one site left out, {left.min()} subjects of "
+            f"{classes[left.min(axis=0).argmin()]!r} remain to learn from, and {FEWEST_IN_CLASS} "
+            "are needed. Use validation: kfold, with the site under `subgroups`."
+        )
+
+
+def _target_notices(target: Target, left: Codes, negative: Any) -> list[str]:
+    """Return a notice if even the most extreme training subject is too common a threshold."""
+    ((name, share),) = target.model_dump().items()
+    fewest = int(left[:, negative == (name == "specificity")].min())
+    if (most := fewest / (fewest + 1)) >= share - 1e-9:
+        return []
+    return [
+        f"A {name} of {share:g} cannot be learned from {fewest} training subjects of its class: "
+        f"expect about {most:.2f}."
+    ]
 
 
 def _check_validation(validation: Validation) -> None:

@@ -1,16 +1,18 @@
 """The blocks of an experiment file that say how a classifier is learned and validated."""
 
-from typing import Annotated, Any, Literal, get_args
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BeforeValidator,
     Field,
     field_validator,
+    model_validator,
 )
 
 from pwml._config import Settings, Share
 from pwml.cohorts.config import LabelledConfig
-from pwml.errors import unknown_name
+from pwml.errors import InputError, unknown_name
 from pwml.models.kinds import Model
 from pwml.models.kinds.base import Space
 from pwml.models.kinds.random_forest import RandomForest
@@ -41,13 +43,52 @@ class Tuning(Settings):
 
 
 class Validation(Settings):
-    """`folds` and `repeats` are k-fold's; `pairs` is the most that leave-pair-out holds out."""
+    """`folds` and `repeats` are k-fold's; `pairs` is the most that leave-pair-out holds out.
 
-    kind: Literal["kfold", "loo", "leave_pair_out"] = "kfold"
+    `site` is the column whose values leave-site-out holds out in turn.
+    """
+
+    kind: Literal["kfold", "loo", "leave_pair_out", "leave_site_out"] = "kfold"
     folds: int = Field(default=10, ge=2)
     repeats: int = Field(default=1, ge=1)
     pairs: int = Field(default=1000, ge=1)
+    site: str | None = Field(default=None, min_length=1, exclude_if=lambda site: site is None)
 
+    @model_validator(mode="after")
+    def _sites_are_named(self) -> Self:
+        if (self.kind == "leave_site_out") != (self.site is not None):
+            raise InputError(
+                "To leave one site out, give both: validation: {kind: leave_site_out, site: COLUMN}."
+            )
+        return self
+
+
+class Target(Settings):
+    """What a threshold that is learned in the training folds is to reach."""
+
+    sensitivity: float | None = Field(default=None, gt=0, lt=1, exclude_if=lambda one: not one)
+    specificity: float | None = Field(default=None, gt=0, lt=1, exclude_if=lambda one: not one)
+
+    @model_validator(mode="after")
+    def _only_one(self) -> Self:
+        if (self.sensitivity is None) == (self.specificity is None):
+            raise InputError("A threshold aims at either a sensitivity or a specificity.")
+        return self
+
+
+def _threshold(value: Any) -> Target | float | None:
+    if value is None or isinstance(value, dict | Target):
+        return None if value is None else Target.model_validate(value)
+    with suppress(TypeError, ValueError):
+        if 0 < float(value) < 1:
+            return float(value)
+    raise InputError(
+        "A threshold is a probability between 0 and 1, {sensitivity: 0.9} or {specificity: 0.9}; "
+        f"got {value!r}."
+    )
+
+
+Threshold = Annotated[Target | float | None, BeforeValidator(_threshold)]
 
 Resampling = Literal["smote", "oversample", "undersample", "class_weights"]
 
@@ -79,6 +120,11 @@ class LearningConfig(LabelledConfig):
     resampling: Resampling | None = None
     tuning: Tuning | None = None
     validation: ValidationBlock = Validation()
+
+    @property
+    def sheet_columns(self) -> list[str]:
+        """With the column of sites."""
+        return [*super().sheet_columns, *filter(None, [self.validation.site])]
 
     @field_validator("selection", "resampling", "tuning", mode="before")
     @classmethod

@@ -8,6 +8,8 @@ from math import log2, sqrt
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.kinds.svm import Svm
 from pwml.models.margins import CALIBRATION_FOLDS
+from pwml.validation.config import Target
+from pwml.validation.pipeline import THRESHOLD_FOLDS
 from pwml.validation.recipe import Recipe
 
 LONG_S = 1800.0
@@ -44,12 +46,24 @@ def pipeline_seconds(recipe: Recipe, rows: int, columns: float) -> float:
         one = inner_s(columns, getattr(model, "trees", 0))
         seconds += tuning.trials * (_TRIAL_OVERHEAD_S + tuning.folds * one)
     calibration_fits = CALIBRATION_FOLDS if isinstance(model, Svm) else 1
-    return seconds + calibration_fits * model.fit_seconds(rows, columns)
+    if recipe.compiled:
+        seconds += inner_s(columns, getattr(model, "trees", 0))
+    else:
+        seconds += calibration_fits * model.fit_seconds(rows, columns)
+    return seconds
 
 
-def time_notice(recipe: Recipe, fits: int, rows: int, n_features: int | None) -> list[str]:
-    """Return a warning if learning the pipeline `fits` times would take long."""
-    seconds = fits * pipeline_seconds(recipe, rows, n_features or ASSUMED_FEATURES)
+def time_notice(
+    recipe: Recipe, folds: int, permutations: int, rows: int, n_features: int | None
+) -> list[str]:
+    """Return a warning if the study would take long."""
+    columns = n_features or ASSUMED_FEATURES
+    quick_fits = folds * permutations
+    if isinstance(recipe.threshold, Target):
+        quick_fits += (folds + 1) * THRESHOLD_FOLDS
+    fits = folds + 1 + quick_fits
+    seconds = (folds + 1) * pipeline_seconds(recipe, rows, columns)
+    seconds += quick_fits * pipeline_seconds(recipe.quick(), rows, columns)
     if seconds < LONG_S:
         return []
     assumed = "" if n_features else f", if there are {ASSUMED_FEATURES} features"

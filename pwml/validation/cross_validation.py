@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pwml._parallel import run_tasks
+from pwml.models.folds import groups_holding
 from pwml.models.kinds.base import Choice
-from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, Bootstrap
+from pwml.stats.intervals import Bootstrap, cross_validation_widening
 from pwml.stats.metrics import HeldOut
 from pwml.stats.roc import Floats, hand_till
-from pwml.validation.pipeline import fit_pipeline
+from pwml.validation.pipeline import Fitted, fit_pipeline
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
 from pwml.validation.scoring import Validated
@@ -32,14 +33,31 @@ class _Outcome:
     notes: list[str]
     trials: pd.DataFrame | None
     tuned: dict[str, Choice]
+    threshold: float | None
+
+
+def fit_split(recipe: Recipe, sample: Sample, split: Split) -> Fitted:
+    """Learn the pipeline from a split's training subjects."""
+    # With one seed for all folds, what a resampler draws would depend on the held-out class.
+    seed = np.random.SeedSequence([recipe.seed, split.repeat, split.fold]).generate_state(1)[0]
+    return fit_pipeline(replace(recipe, seed=int(seed)), sample.take(split.train(len(sample.y))))
 
 
 def _run_split(sample: Sample, task: tuple[Recipe, Split]) -> _Outcome:
     recipe, split = task
-    recipe = replace(recipe, seed=split.seed(recipe.seed))
-    fitted = fit_pipeline(recipe, sample.take(split.train(len(sample.y))))
-    probability = fitted.probabilities(sample.take(split.test))
-    return _Outcome(probability, fitted.selected, fitted.notes, fitted.trials, fitted.tuned)
+    one = fit_split(recipe, sample, split)
+    probability = one.probabilities(sample.take(split.test))
+    return _Outcome(probability, one.selected, one.notes, one.trials, one.tuned, one.threshold)
+
+
+def _widening(held: HeldOut, sample: Sample) -> float:
+    levels = sample.frame.select_dtypes(exclude="number").nunique()
+    columns = sample.frame.shape[1] + int((levels - 2).clip(lower=0).sum())
+    others = range(1, len(sample.classes))
+    slope = float(np.mean([held.against_rest(k).calibration[0] for k in others]))
+    sizes = groups_holding(sample.y, sample.groups)
+    area = held.plain_auc()
+    return cross_validation_widening(area, sizes[sizes > 0].tolist(), columns * len(others), slope)
 
 
 def cross_validate(
@@ -64,6 +82,8 @@ def cross_validate(
     tasks = list(zip(recipes, splits, strict=True))
     outcomes = run_tasks(partial(_run_split, sample), tasks, label, keep=True)
     sizes = [len(split.test) for split in splits]
+    fold = np.repeat([split.fold for split in splits], sizes)
+    thresholds = [one.threshold for one in outcomes if one.threshold is not None]
     held = HeldOut(
         y=sample.y,
         subject=np.concatenate([split.test for split in splits]),
@@ -71,6 +91,9 @@ def cross_validate(
         probability=np.concatenate([outcome.probability for outcome in outcomes]),
         positive=sample.positive,
         paired=kind == "leave_pair_out",
+        # Pooled over sites, the AUC would reward a model for knowing where events are common.
+        within=fold if kind == "leave_site_out" else None,
+        threshold=np.repeat(thresholds, sizes) if thresholds else None,
     )
     folds, trials = [], []
     for split, outcome in zip(splits, outcomes, strict=True):
@@ -94,8 +117,8 @@ def cross_validate(
     return Validated(
         sample,
         held,
-        fold=np.repeat([split.fold for split in splits], sizes),
-        bootstrap=Bootstrap(sample.groups, recipe.seed, CROSS_VALIDATION_WIDENING),
+        fold=fold,
+        bootstrap=Bootstrap(sample.groups, recipe.seed, _widening(held, sample)),
         biased=kind == "loo",
         notes=notes + [LOO_BIAS] * (kind == "loo"),
         folds=pd.DataFrame(folds),

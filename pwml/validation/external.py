@@ -1,5 +1,7 @@
 """Scores a fitted pipeline on a cohort that had no part in making it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -100,4 +102,6 @@ def external_test(
     held = HeldOut(
         aligned.y, np.arange(len(once)), once, fitted.probabilities(aligned), sample.positive
     )
+    if fitted.threshold is not None:
+        held = replace(held, threshold=np.full(len(once), fitted.threshold))
     return Validated(aligned, held, once, Bootstrap(aligned.groups, seed), notes=notes)

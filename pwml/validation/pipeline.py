@@ -1,6 +1,6 @@
 """Learns one pipeline from one training set. Nothing else in a study fits anything."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,22 @@ from sklearn.dummy import DummyClassifier
 from pwml.models import ForwardWrapper, StepwiseLogistic
 from pwml.models.adapter import Adapter
 from pwml.models.fast_forest import CompiledForest, ForestShape
+from pwml.models.folds import index_pairs, stratified_folds
 from pwml.models.kinds.base import Choice
 from pwml.models.margins import MarginClassifier
+from pwml.models.threshold import (
+    PROBABILITY_DECIMALS,
+    ThresholdPipeline,
+    for_sensitivity,
+    for_specificity,
+)
 from pwml.stats.roc import Floats
+from pwml.validation.config import Target
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
 from pwml.validation.tuning import tune
 
-# Probabilities that differ only by rounding must tie in an AUC, here and when read from a file.
-PROBABILITY_DECIMALS = 12
+THRESHOLD_FOLDS = 5  # scikit-learn's default
 
 NO_FEATURE = "no feature was chosen, so the model predicts the class shares"
 _WHY_EMPTY = {
@@ -39,6 +46,7 @@ class Fitted:
         selected: The prepared columns that the classifier uses.
         selectors: The fitted selection steps by name, even those that left no column.
         notes: Clauses, worded so that equal ones can be counted over folds.
+        threshold: Of the positive class's probability, if the study has one.
     """
 
     pipeline: Any
@@ -48,6 +56,7 @@ class Fitted:
     notes: list[str]
     tuned: dict[str, Choice] = field(default_factory=dict)
     trials: pd.DataFrame | None = None
+    threshold: float | None = None
 
     def probabilities(self, sample: Sample) -> Floats:
         """Return subjects x `sample.classes`; a class that was never seen gets 0."""
@@ -58,12 +67,35 @@ class Fitted:
 
 
 def fit_pipeline(recipe: Recipe, sample: Sample, *, inference: bool = False) -> Fitted:
-    """Prepare, select, tune, resample and fit, in that order, on `sample` alone.
+    """Prepare, select, tune, resample, fit and set the threshold, in that order, on `sample` alone.
 
     Args:
         inference: Also find a stepwise model's profile intervals.
     """
-    recipe = recipe.suited_to(sample)
+    fitted = _fit_steps(recipe.suited_to(sample), sample, inference)
+    if recipe.threshold is None or sample.positive is None:
+        return fitted
+    if not isinstance(threshold := recipe.threshold, float):
+        threshold = _learn_threshold(recipe, threshold, sample) if np.ptp(sample.y) else 0.5
+    pipeline = ThresholdPipeline(fitted.pipeline.steps)
+    pipeline.positive_, pipeline.threshold_ = sample.classes[sample.positive], threshold
+    return replace(fitted, pipeline=pipeline, threshold=threshold)
+
+
+def _learn_threshold(recipe: Recipe, target: Target, sample: Sample) -> float:
+    """Cross-validate the whole pipeline: its own training subjects' scores are too sure."""
+    inner, scores = replace(recipe.quick(), threshold=None), np.empty(len(sample.y))
+    fold = stratified_folds(sample.y, sample.groups, THRESHOLD_FOLDS, recipe.seed)
+    for train, test in index_pairs(fold):
+        fitted = fit_pipeline(inner, sample.take(train))
+        scores[test] = fitted.probabilities(sample.take(test))[:, sample.positive]
+    positive = sample.y == sample.positive
+    if target.specificity is not None:
+        return for_specificity(scores[~positive], target.specificity)
+    return for_sensitivity(scores[positive], target.sensitivity or 0.0)
+
+
+def _fit_steps(recipe: Recipe, sample: Sample, inference: bool) -> Fitted:
     labels, prepare = sample.labels, recipe.prepare()
     table = prepare.fit_transform(sample.frame)
     steps: list[tuple[str, Any]] = [("prepare", prepare)]

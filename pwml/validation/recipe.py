@@ -14,7 +14,7 @@ from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.prepare import Prepare
 from pwml.models.resampling import Resampler
-from pwml.validation.config import LearningConfig, Resampling, Selection, Tuning
+from pwml.validation.config import LearningConfig, Resampling, Selection, Target, Tuning
 from pwml.validation.sample import Sample
 
 RANKING_KEEPS = 10  # as many as Filos et al. list in their Table III
@@ -37,6 +37,7 @@ class Recipe:
     resampling: Resampling | None = None
     tuning: Tuning | None = None
     seed: int = 0
+    threshold: Target | float | None = None
     columns: tuple[str, ...] | None = None
     compiled: bool = False
     named: tuple[str, ...] = ()
@@ -52,6 +53,7 @@ class Recipe:
             config.resampling,
             config.tuning,
             config.seed,
+            getattr(config, "threshold", None),
         )
 
     @property

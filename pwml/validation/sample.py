@@ -42,6 +42,7 @@ class Sample:
         frame: The features, then the covariates: all that a model may see.
         y: Each subject's class, as a position in `classes`, which are sorted.
         positive: The position of the positive class, if there is one.
+        sites: Each subject's site, numbered from 0, if sites are left out.
     """
 
     subjects: list[str]
@@ -50,6 +51,7 @@ class Sample:
     groups: Codes
     classes: list[str]
     positive: int | None
+    sites: Codes | None = None
 
     @classmethod
     def of(cls, data: Dataset, positive: str | None) -> Self:
@@ -74,6 +76,7 @@ class Sample:
             frame=self.frame.take(rows),
             y=self.y[rows],
             groups=self.groups[rows],
+            sites=None if self.sites is None else self.sites[rows],
         )
 
     @property

@@ -65,7 +65,7 @@ class Validated:
 
     @property
     def predictions(self) -> pd.DataFrame:
-        """`subject`, `label`, `repeat`, `fold` and `p_<class>`."""
+        """`subject`, `label`, `repeat`, `fold`, `p_<class>` and any `threshold`."""
         rows = self.held.subject
         columns = {
             "subject": [self.sample.subjects[row] for row in rows],
@@ -75,6 +75,8 @@ class Validated:
         }
         for name, values in zip(self.sample.classes, self.held.probability.T, strict=True):
             columns[f"p_{name}"] = values
+        if self.held.threshold is not None:
+            columns["threshold"] = self.held.threshold
         return pd.DataFrame(columns)
 
     def confusion(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pwml.errors import InputError
 from pwml.models.folds import stratified_folds
 from pwml.stats.roc import Codes
 from pwml.validation.config import Validation
@@ -34,8 +35,17 @@ class Split:
         return int(entropy.generate_state(1)[0])
 
 
-def make_splits(validation: Validation, y: Codes, groups: Codes, seed: int) -> list[Split]:
+def make_splits(
+    validation: Validation, y: Codes, groups: Codes, seed: int, sites: Codes | None = None
+) -> list[Split]:
     """Return the splits. They depend on nothing but these arguments."""
+    if validation.kind == "leave_site_out":
+        if sites is None:
+            raise InputError("This study cannot leave one site out: choose another validation.")
+        return [
+            Split(0, fold, rows, np.flatnonzero(np.isin(groups, groups[rows])))
+            for fold, rows in enumerate(_members(sites))
+        ]
     if validation.kind == "kfold":
         return [
             Split(repeat, fold, rows, rows)

@@ -6,6 +6,7 @@ import pandas as pd
 from pwml.cohorts.account import exclusion_notes
 from pwml.cohorts.dataset import stacked
 from pwml.errors import InputError, listed, warn
+from pwml.models.threshold import called
 from pwml.tracking.model import StoredModel
 
 # Our choices, in widths of the training range. Among hundreds of skewed columns a new subject
@@ -50,7 +51,7 @@ def scored(
     warn(*exclusion_notes(excluded))
     probabilities = model.probabilities(frame)
     scores = pd.concat([frame["subject"], probabilities], axis=1).assign(
-        predicted=np.asarray(model.pipeline.classes_)[probabilities.to_numpy().argmax(axis=1)],
+        predicted=called(model.pipeline, probabilities.to_numpy()),
         missing_features=missing,
         outside_training=outside_training(frame, inputs.ranges),
     )

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from pwml.cohorts.config import TestedConfig
-from pwml.validation.config import LearningConfig
+from pwml.validation.config import LearningConfig, Threshold
 
 
 class ClassifyConfig(LearningConfig, TestedConfig):
@@ -15,6 +15,8 @@ class ClassifyConfig(LearningConfig, TestedConfig):
         permutations: The number of label shuffles.
         match, subgroups, scores: Columns to match on, to report by, and to compare with.
         prevalence: Of the positive class, where the model would be used.
+        threshold: The probability from which a subject is called positive, or how to learn it.
+        importance, learning_curve: Whether to measure them.
     """
 
     study: Literal["classify"] = "classify"
@@ -23,6 +25,9 @@ class ClassifyConfig(LearningConfig, TestedConfig):
     subgroups: list[str] = []
     scores: list[str] = []
     prevalence: float | None = Field(None, gt=0, lt=1)
+    threshold: Threshold = None
+    importance: bool = True
+    learning_curve: bool = False
 
     @property
     def sheet_columns(self) -> list[str]:

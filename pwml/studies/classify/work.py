@@ -9,6 +9,7 @@ Metrics (None where undefined):
     baseline_accuracy: of always saying the largest class.
     auc_biased: the AUC pools leave-one-out scores.
     selected, tuned: the final model's columns and, if tuned, settings.
+    threshold: the final model's, if asked for. Each fold's is in `predictions`.
     separation, aic, lr_chisq, lr_df, lr_p: of a final stepwise model.
     permutations, permutation_p: if asked for.
     as_published: the same metrics with the choices made on all subjects. Its `optimistic` is
@@ -31,12 +32,17 @@ Tables (absent where they do not apply):
     probability_curves: feature, value, p, p_low, p_high.
     trials: fit (`final` or `repeat 0 fold 3`), trial, auc (inner), best, param_<setting>.
     permutations: permutation, auc.
+    held_out_importance: feature, family, auc_drop with bounds.
+    family_importance: family, features, auc_drop with bounds.
+    sites: site, fold, subjects, and auc, sensitivity and specificity with bounds.
+    learning_curve: share, train_subjects, auc with bounds.
     balance: column, level, smd_before, smd_after. matched_sets: subject, label, set.
 
 `clinical.work` lists its own.
 """
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +52,7 @@ from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.matched import matched
 from pwml.cohorts.visits import keep_visits
 from pwml.errors import PwmlWarning
+from pwml.features.catalogue import family
 from pwml.models import StepwiseLogistic
 from pwml.models.kinds import kind_of
 from pwml.reporting.result import Result
@@ -60,10 +67,13 @@ from pwml.validation import baselines
 from pwml.validation.checks import check_columns, check_learning, plan_splits
 from pwml.validation.cross_validation import cross_validate, selection_frequency
 from pwml.validation.external import align_test, external_test
+from pwml.validation.importance import held_out_importance
+from pwml.validation.learning_curve import learning_curve
 from pwml.validation.pipeline import Fitted, fit_pipeline
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
 from pwml.validation.scoring import Validated, plain
+from pwml.validation.sites import by_site, site_codes, site_names
 from pwml.validation.splits import Split, splits_digest
 
 _UNSCORED = "Its label is not one of the model's, or its values are a training subject's."
@@ -97,8 +107,10 @@ def run(
                 test, config.match, config.seed
             )
     recipe, kind = Recipe.of(config), config.validation.kind
-    splits, notes = plan_splits(config, recipe, data.frame[data.label], data.groups)
-    sample = Sample.of(data, config.positive)
+    sites = site_names(config.validation, data)
+    codes = site_codes(sites)
+    splits, notes = plan_splits(config, recipe, data.frame[data.label], data.groups, codes)
+    sample = replace(Sample.of(data, config.positive), sites=codes)
     notes += check_columns(recipe, sample)
     check_use(config, sample, data)
     if test:
@@ -144,6 +156,16 @@ def run(
     ):
         table = pd.concat(trials, ignore_index=True)
         tables["trials"] = table[["fit", *table.columns.drop("fit")]]
+    if sites is not None:
+        tables["sites"] = by_site(nested, sites)
+    if config.importance:
+        families = {name: family(name) for name in data.features}
+        found = held_out_importance(
+            contest, families | dict.fromkeys(data.covariates, "covariates")
+        )
+        tables["held_out_importance"], tables["family_importance"] = found
+    if config.learning_curve:
+        tables["learning_curve"] = learning_curve(contest)
     if config.permutations:
         metrics["permutations"] = config.permutations
         metrics["permutation_p"], tables["permutations"] = contest.permutation_test(
@@ -178,6 +200,8 @@ def _choices(final: Fitted) -> dict[str, Any]:
     metrics: dict[str, Any] = {"selected": final.selected}
     if final.tuned:
         metrics["tuned"] = final.tuned
+    if final.threshold is not None:
+        metrics["threshold"] = final.threshold
     if isinstance(model := final.pipeline["model"], StepwiseLogistic):
         metrics |= {"separation": model.separated_, "aic": model.aic_, "lr_df": model.lr_df_}
         metrics |= {"lr_chisq": model.lr_chisq_, "lr_p": plain(model.lr_p_)}

@@ -80,14 +80,19 @@ def _described(value: Any) -> Any:
 
 
 def validate_within(
-    job: Job, splits: Sequence[Split], kind: str, label: str, cache: Cache
+    job: Job,
+    splits: Sequence[Split],
+    kind: str,
+    label: str,
+    cache: Cache,
+    chosen: Validated | None = None,
 ) -> Validated:
     """Return the job's cross-validation, from the cache if it was finished before."""
     sample = job.sample
-    key = job.key(kind, splits_digest(splits, sample.subjects))
+    key = job.key(kind, str(chosen is None), splits_digest(splits, sample.subjects))
     stored = cache.get(key) if key else None
     if stored is None:
-        stored = _packed(cross_validate(job.recipe, sample, splits, kind, label))
+        stored = _packed(cross_validate(job.recipe, sample, splits, kind, label, chosen=chosen))
         if key:
             cache.put(key, stored)
     return _unpacked(stored, sample, job.recipe.seed)
@@ -131,6 +136,7 @@ def _packed(validated: Validated) -> dict[str, Any]:
         "notes": validated.notes,
         "folds": validated.folds.to_dict("list"),
         "selections": validated.selections,
+        "settings": validated.settings,
     }
 
 
@@ -147,4 +153,5 @@ def _unpacked(stored: dict[str, Any], sample: Sample, seed: int) -> Validated:
         notes=stored["notes"],
         folds=pd.DataFrame(stored["folds"]),
         selections=stored["selections"],
+        settings=stored["settings"],
     )

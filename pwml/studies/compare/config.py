@@ -85,6 +85,8 @@ class CompareConfig(LearningConfig, LabelledConfig):
     def _one_way_to_name_models(self) -> Self:
         if self.models and "model" in self.model_fields_set:
             raise InputError("Give either model or models, not both.")
+        if self.validation.site:
+            raise InputError("A comparison leaves out cohorts: list each site under `cohorts`.")
         if not self.sources:
             raise InputError("`cohorts` is required: name at least one sheet, or give `tables`.")
         if both := [name for name in self.cohorts if name in self.tables]:

@@ -29,6 +29,8 @@ class Arm:
     Attributes:
         protocol: The kind of cross-validation, `external` or `leave_cohort_out`.
         splits: A hash of the subjects and, under cross-validation, of their folds.
+        paired: Under cross-validation, the scores that are compared, within their folds.
+        fitted: The kind of model.
     """
 
     train: str
@@ -38,6 +40,13 @@ class Arm:
     protocol: str
     splits: str
     scores: Validated
+    paired: Validated | None = None
+    fitted: str = ""
+
+    @property
+    def compared(self) -> Validated:
+        """The scores that are set against another arm's."""
+        return self.paired or self.scores
 
     @property
     def names(self) -> dict[str, str]:
@@ -47,7 +56,7 @@ class Arm:
     @cached_property
     def auc_draws(self) -> Floats:
         """The AUC in each bootstrap draw; arms with the same subjects get the same draws."""
-        held = self.scores.held
+        held = self.compared.held
         return np.concatenate([held.auc(weights) for weights in self.scores.bootstrap.weights()])
 
 
@@ -67,9 +76,9 @@ def paired_differences(arms: Sequence[Arm]) -> pd.DataFrame:
 def difference(a: Arm, b: Arm) -> tuple[float, float, float, str, float]:
     """Return the difference in AUC, its 95 % interval, the method that fits, and its p."""
     if a.protocol == "kfold":
-        folds = a.scores.folds
+        folds = a.compared.folds
         ratio = folds["test_subjects"].sum() / folds["train_subjects"].sum()
-        first, second = (FoldScores(arm.scores.folds["auc"], arm.splits) for arm in (a, b))
+        first, second = (FoldScores(arm.compared.folds["auc"], arm.splits) for arm in (a, b))
         result = corrected_t(first, second, test_to_train=ratio)
         return result.difference, result.low, result.high, CORRECTED_T, result.p
     if a.splits != b.splits:
@@ -85,8 +94,9 @@ def difference(a: Arm, b: Arm) -> tuple[float, float, float, str, float]:
         return test.difference, np.nan, np.nan, DELONG, np.nan
 
     # DeLong's test needs two classes, independent subjects and one fixed model an arm.
-    gap = a.scores.held.plain_auc() - b.scores.held.plain_auc()
-    low, high = a.scores.bootstrap.normal_interval(gap, a.auc_draws - b.auc_draws)
+    gap = a.compared.held.plain_auc() - b.compared.held.plain_auc()
+    bootstrap = max(a.compared.bootstrap, b.compared.bootstrap, key=lambda one: one.widening)
+    low, high = bootstrap.normal_interval(gap, a.auc_draws - b.auc_draws)
     if not high - low > 1e-9:
         return gap, np.nan, np.nan, BOOTSTRAP, 1.0 if abs(gap) < 1e-12 else np.nan
     error = (high - gap) / stats.t.ppf(0.975, groups - 1)

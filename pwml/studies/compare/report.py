@@ -212,8 +212,8 @@ def _methods(result: Result[CompareConfig]) -> str:
     if config.covariates:
         covariates = joined(config.covariates, 20)
         sentences.append(
-            f"Every arm also had the covariates {covariates}; one more arm was a ridge logistic "
-            "regression on those alone, without selection or tuning."
+            f"Every arm also had the covariates {covariates}; one more arm had those alone, "
+            "with the best of a ridge logistic regression, one on splines, and the study's models."
         )
     sentences += pipeline_sentences(config, list(config.named_models.values()))
     phrases = {

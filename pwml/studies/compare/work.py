@@ -11,7 +11,8 @@ Tables:
     comparison: train, test, feature_set, model, auc, auc_low, auc_high. `train` = `test` is
         cross-validation; with one cohort left out, `train` joins the others' names with `+`.
         The controls are the feature sets `(recording only)` and `<set> (twin)`.
-    arm_metrics: the same rows with `protocol`, `control`, `subjects` and every metric.
+    arm_metrics: the same rows with `protocol`, `control`, `fitted` (the kind of model, which
+        for a `baseline` is the best that was tried), `subjects` and every metric.
     arm_differences: every two arms on the same subjects, controls apart, with `p` and `p_holm`.
     control_differences: each arm less each of its controls.
     predictions: the arm, then subject, label, repeat, fold, p_<class>.
@@ -21,7 +22,6 @@ Tables:
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -33,21 +33,18 @@ from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.listing import list_sheet, list_table, lists_records
 from pwml.errors import InputError, listed, warn
 from pwml.io.sheets.subjects import match_label
-from pwml.models.kinds.logistic import Logistic
 from pwml.reporting.result import Child, Result
 from pwml.reporting.wording import file_name
 from pwml.stats.roc import Codes
-from pwml.studies.compare.arms import Job, validate_across, validate_within
 from pwml.studies.compare.cohorts import (
-    COVARIATES_ONLY,
     all_features,
-    pooled,
     share,
     shared_labels,
 )
 from pwml.studies.compare.config import CompareConfig
-from pwml.studies.compare.controls import RECORDING_ONLY, BySet, control_data, control_differences
+from pwml.studies.compare.controls import control_differences
 from pwml.studies.compare.feature_sets import FeatureSets
+from pwml.studies.compare.grid import Grid
 from pwml.studies.compare.guards import guard
 from pwml.studies.compare.pairs import Arm, paired_differences
 from pwml.studies.compare.shift import cohort_prediction, feature_shift
@@ -141,11 +138,12 @@ def run(
     splits, notes = _plan(settled, cohorts)
     notes += guard(settled, shared)
 
-    arms, controls = (
-        [*_within(settled, data, splits, cache), *_across(settled, data, cache)] if data else []
-        for data in (shared.data, control_data(shared.data))
-    )
+    grid = Grid(settled, shared.data, splits, cache)
+    arms, controls = grid.arms(), grid.controls()
     tables = _arm_tables(arms, controls)
+    if controls:
+        beside = [grid.beside_controls(arm) for arm in arms]
+        tables["control_differences"] = control_differences(beside, controls)
     if len(shared.dropped):
         tables["dropped_features"] = shared.dropped
     metrics = _design(settled, cohorts, splits) | {
@@ -197,49 +195,6 @@ def _plan(
     return splits, notes
 
 
-def _recipes(config: CompareConfig, feature_set: str) -> dict[str, Recipe]:
-    """Return the pipelines that a feature set is tried with, by the name of their model."""
-    if feature_set == RECORDING_ONLY:
-        config = config.model_copy(update={"forced": []})
-    if feature_set in (COVARIATES_ONLY, RECORDING_ONLY):
-        # A forest or a screen makes poor use of one or two columns, which would flatter the ECG.
-        plain = replace(Recipe.of(config, Logistic()), selection=None, tuning=None)
-        return {"logistic": plain}
-    return {name: Recipe.of(config, model) for name, model in config.named_models.items()}
-
-
-def _within(
-    config: CompareConfig, by_set: BySet, splits: Mapping[str, list[Split]], cache: Cache
-) -> Iterator[Arm]:
-    kind = config.validation.kind
-    for cohort, own_splits in splits.items():
-        for feature_set, cohorts in by_set.items():
-            for name, recipe in _recipes(config, feature_set).items():
-                job = Job(recipe, config.positive, cohorts[cohort])
-                label = f"{cohort}: {feature_set}, {name}"
-                scores = validate_within(job, own_splits, kind, label, cache)
-                digest = splits_digest(own_splits, scores.sample.subjects)
-                yield Arm(cohort, cohort, feature_set, name, kind, digest, scores)
-
-
-def _across(config: CompareConfig, by_set: BySet, cache: Cache) -> Iterator[Arm]:
-    others = {one: [other for other in config.sources if other != one] for one in config.sources}
-    routes = [("external", [one], rest) for one, rest in others.items() if rest]
-    routes += [("leave_cohort_out", rest, [one]) for one, rest in others.items() if len(rest) > 1]
-    names, jobs = [], []
-    for protocol, sources, targets in routes:
-        for feature_set, cohorts in by_set.items():
-            train = pooled([cohorts[cohort] for cohort in sources])
-            tests = [cohorts[cohort] for cohort in targets]
-            for name, recipe in _recipes(config, feature_set).items():
-                names.append((feature_set, name, protocol))
-                jobs.append(Job(recipe, config.positive, train, tests))
-    for arm, job, scored in zip(names, jobs, validate_across(jobs, cache), strict=True):
-        for test, scores in zip(job.tests, scored, strict=True):
-            digest = splits_digest([], scores.sample.subjects)
-            yield Arm(job.train.name, test.name, *arm, digest, scores)
-
-
 def _arm_tables(real: list[Arm], controls: list[Arm]) -> dict[str, pd.DataFrame]:
     routes = list(dict.fromkeys((arm.train, arm.test) for arm in real))
     names = {arm.feature_set for arm in controls}
@@ -247,7 +202,7 @@ def _arm_tables(real: list[Arm], controls: list[Arm]) -> dict[str, pd.DataFrame]
     real = [arm for arm in arms if arm.feature_set not in names]
     rows = [
         arm.names
-        | {"protocol": arm.protocol, "control": arm.feature_set in names}
+        | {"protocol": arm.protocol, "control": arm.feature_set in names, "fitted": arm.fitted}
         | arm.scores.metrics
         for arm in arms
     ]
@@ -261,7 +216,7 @@ def _arm_tables(real: list[Arm], controls: list[Arm]) -> dict[str, pd.DataFrame]
         "arm_metrics": metrics,
         "arm_differences": paired_differences(real),
         "predictions": predictions.droplevel(-1).reset_index(),
-    } | ({"control_differences": control_differences(real, controls)} if controls else {})
+    }
 
 
 def _design(

@@ -186,3 +186,16 @@ def test_the_corrected_t_seldom_finds_a_difference_between_equal_feature_sets():
         for seed in range(100)
     ]
     assert np.mean(np.array(p) < 0.05) <= 0.1
+
+
+@pytest.mark.parametrize("validation", ["kfold", "loo"])
+def test_noise_is_not_ahead_of_a_curved_covariate(validation):
+    data = cohort()
+    hours = np.resize([-1, 1], 60) * 3 * (data.frame[data.label] == "af") + data.frame["noise0"] / 3
+    data = replace(changed(data, hours=hours, signal=data.frame["noise1"]), covariates=["hours"])
+    tables = compared([data], model={"trees": 10}, validation=validation).tables
+    alone = tables["arm_metrics"].set_index("feature_set").loc["(covariates only)"]
+    assert alone["auc"] > 0.98
+    assert alone["fitted"] != "logistic"
+    pairs = tables["arm_differences"].query("feature_set_b == '(covariates only)'")
+    assert (pairs["difference"] <= 0).all()
