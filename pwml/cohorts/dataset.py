@@ -26,6 +26,7 @@ RECORD_COLUMNS = [
     "ok_pct",
     "af_pct",
     "digest",
+    "likeness",
     "file",
     "marks",
 ]
@@ -71,13 +72,16 @@ def by_cohort(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def signals_of(records: pd.DataFrame) -> pd.DataFrame:
-    """Return `subject`, `record` and two `key`s for each analysed recording.
+    """Return `subject`, `record` and several `key`s for each analysed recording.
 
-    Its hash finds a copy, and its file finds another span of the same recording.
+    Its hash finds a copy, its likeness another export of it, and its file another span of it.
     """
     used = records[records["analysed"].astype(bool)].reindex(columns=RECORD_COLUMNS)
-    keys = used.melt(["subject", "record"], ["digest", "file"], value_name="key")
-    return keys[["subject", "record", "key"]].astype(object).dropna()
+    used["likeness"] = used["likeness"].astype(object).fillna("").map(str.split)
+    keys = used.melt(["subject", "record"], ["digest", "likeness", "file"], value_name="key")
+    return (
+        keys[["subject", "record", "key"]].explode("key", ignore_index=True).astype(object).dropna()
+    )
 
 
 @dataclass(frozen=True)

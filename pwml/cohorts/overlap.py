@@ -38,10 +38,17 @@ def seen_in_training(train: Dataset, test: Dataset, shared: list[str]) -> pd.Ser
     """Return True for each test subject whose signal or measurements are a training subject's."""
     subjects = test.frame["subject"]
     used = train.records[train.records["subject"].isin(train.frame["subject"])]
-    digests = set(used["digest"].dropna()) - {""}
-    seen = subjects.isin(test.records.loc[test.records["digest"].isin(digests), "subject"])
+    keys = _signal_keys(test.records)
+    seen = subjects.isin(keys.index[keys.isin(set(_signal_keys(used)))])
     known = set(fingerprints(train.frame["subject"], train.frame[shared])) - {b""}
     return seen | np.array([m in known for m in fingerprints(subjects, test.frame[shared])], bool)
+
+
+def _signal_keys(records: pd.DataFrame) -> pd.Series:
+    """Return the hashes and likeness keys of recordings, indexed by subject."""
+    texts = records.set_index("subject").reindex(columns=["digest", "likeness"]).astype(object)
+    joined = texts["digest"].fillna("") + " " + texts["likeness"].fillna("")
+    return joined.map(str.split).explode().dropna()
 
 
 def refuse_shared_signals(a: Dataset, b: Dataset) -> None:

@@ -20,6 +20,7 @@ from pwml.features.plan import FeaturePlan, make_plan
 from pwml.features.step import Step
 from pwml.io import Recording
 from pwml.io.annotations import annotation_path
+from pwml.io.likeness import likeness_keys
 from pwml.io.sheets.cohort import Entry
 
 Out = TypeVar("Out")
@@ -129,6 +130,7 @@ def measure(
         "leads": " ".join(recording.leads),
         "duration_s": recording.duration_s,
         "digest": digest,
+        "likeness": " ".join(likeness_keys(recording)),
         "file": file_of(entry, recording),
         "marks": entry.marks is not None,
         **summary["counts"],
@@ -157,7 +159,9 @@ def file_of(entry: Entry, recording: Recording) -> str | None:
     """Return where a recording lies. Leads picked from one file may be different people's."""
     if recording.path is None:
         return None
-    return " ".join([str(recording.path.resolve()), *(entry.leads or ())])
+    return " ".join(
+        filter(None, [str(recording.path.resolve()), recording.part, *(entry.leads or ())])
+    )
 
 
 @cache

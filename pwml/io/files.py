@@ -26,6 +26,11 @@ def naming(path: Path | str) -> Iterator[None]:
         raise UnreadableFile(
             f"Cannot read {path}: file not found. Check the path {error.filename}."
         ) from None
+    except MemoryError:
+        raise UnreadableFile(
+            f"Cannot read {path}: it is too large for the memory that is free. Split it, or save "
+            "a long ECG as EDF or WFDB, which are read a span at a time."
+        ) from None
     except OSError as error:
         raise UnreadableFile(f"Cannot read {path}: {error.strerror or error}.") from None
 

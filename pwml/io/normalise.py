@@ -7,15 +7,15 @@ import numpy as np
 from pwml.errors import InputError, listed
 from pwml.io import limits
 from pwml.io.calibration import Span, pulse_spans
-from pwml.io.channels import Overrides, choose, counts_per_mv
+from pwml.io.channels import Overrides, choose, counts_per_mv, no_ecg
+from pwml.io.channels.rule import possible_leads
 from pwml.io.einthoven import Verdict, check_limb_leads
 from pwml.io.leads import LIMB, canonical_names, limb_weights
 from pwml.io.plausibility import amplitude_notes, sampled_ranges
-from pwml.io.stored import Floats, Stored
+from pwml.io.stored import HUGE, Floats, Stored
 
 SHORT_VALUES = 1_000_000  # a record of up to this many samples in all is read from disk once
 RATE_TOLERANCE = 0.01
-_HUGE = 1e30  # a fill value or damage; its square would overflow later sums
 
 
 class Source:
@@ -24,14 +24,26 @@ class Source:
     def __init__(self, stored: Stored, given: Overrides) -> None:
         limits.check_limit(len(stored.channels), limits.MAX_CHANNELS, "channels")
         self.stored = stored
-        kept, notes = choose(stored.channels, given)
-        self.notes = [*stored.notes, *notes]
+        self.notes = list(stored.notes)
+        possible = [stored.channels[index] for index in possible_leads(stored.channels)]
+        if not stored.channels or not (possible or given.leads):
+            raise no_ecg(stored.channels)
+        if stored.n_frames == 0:
+            raise InputError("it holds no samples. Export it again.")
+        # The choice of leads needs a rate, and in a file of several rates decides which is meant.
+        per_frame = max(channel.per_frame for channel in possible or stored.channels)
+        frame_rate = self._rate(given, per_frame) / per_frame
+        limits.check_limit(
+            frame_rate * sum(channel.per_frame for channel in stored.channels),
+            limits.MAX_VALUES_A_SECOND,
+            "samples a second in all channels",
+        )
+        kept, notes = choose(stored, given, frame_rate)
         self._columns, channels = list(kept), list(kept.values())
         self.per_frame = channels[0].per_frame
-        self.sampling_rate = self._rate(given)
+        self.sampling_rate = _checked(self._rate(given, self.per_frame))
+        self.notes += [*notes, *self._rate_notes(given)]
         self.n_samples = stored.n_frames * self.per_frame
-        if self.n_samples == 0:
-            raise InputError("it holds no samples. Export it again.")
         limits.check_limit(
             self.n_samples / self.sampling_rate / 86_400, limits.MAX_DURATION_S / 86_400, "days"
         )
@@ -77,19 +89,36 @@ class Source:
             if first and last == self.n_samples:
                 self.n_samples = first
 
-    def _rate(self, given: Overrides) -> float:
-        stated = self.stored.frame_rate and self.stored.frame_rate * self.per_frame
-        rate = given.sampling_rate or stated
+    def _rate(self, given: Overrides, per_frame: int) -> float:
+        stated = self.stored.frame_rate or self.stored.default_rate
+        rate = given.sampling_rate or (stated and stated * per_frame)
         if not rate:
-            raise InputError(f"{self.stored.why_no_rate}. Give `sampling_rate` in Hz.")
-        if not limits.MIN_RATE_HZ <= rate <= limits.MAX_RATE_HZ:
-            raise InputError(
-                f"a sampling rate of {rate:g} Hz is outside the limits for an ECG "
-                f"({limits.MIN_RATE_HZ:g} to {limits.MAX_RATE_HZ:g}). Give `sampling_rate` in Hz."
-            )
-        if stated and not math.isclose(rate, stated, rel_tol=RATE_TOLERANCE):
-            self.notes.append("The given `sampling_rate` replaces a different one in the file.")
-        return float(rate)
+            raise InputError(f"{self.stored.why_no_rate}. Give {self._wanted(given)}.")
+        is_one_rate = len({channel.per_frame for channel in self.stored.channels}) == 1
+        return _checked(rate) if is_one_rate or rate < limits.MIN_RATE_HZ else rate
+
+    def _wanted(self, given: Overrides) -> str:
+        """Name at once all that the file lacks."""
+        wanted, channels = ["`sampling_rate` in Hz"], self.stored.channels
+        if self.stored.asks:
+            if not (given.unit or given.gain or any(channel.unit for channel in channels)):
+                wanted.append("the values' `unit` (or `gain`)")
+            if not (given.leads or any(channel.name for channel in channels)):
+                wanted.append(f"the names of its {len(channels)} `leads`")
+        return ", and ".join(wanted)
+
+    def _rate_notes(self, given: Overrides) -> list[str]:
+        stated = self.stored.frame_rate
+        if stated is None and given.sampling_rate is None:
+            return [
+                f"The header states no sampling rate, so the format's {self.sampling_rate:g} Hz "
+                "is used. If that is wrong, give `sampling_rate`."
+            ]
+        if stated and not math.isclose(
+            self.sampling_rate, stated * self.per_frame, rel_tol=RATE_TOLERANCE
+        ):
+            return ["The given `sampling_rate` replaces a different one in the file."]
+        return []
 
     def _plan_limb_leads(self, usable: list[str], wrong: tuple[str, ...]) -> None:
         """Derive absent and `wrong` limb leads from the first two that carry a signal."""
@@ -112,7 +141,7 @@ class Source:
         first, skipped = divmod(start, self.per_frame)
         values = self.stored.read(self._columns, first, -(-stop // self.per_frame))
         values = values[skipped : skipped + stop - start]
-        values[np.abs(values) > _HUGE] = np.nan
+        values[np.abs(values) > HUGE] = np.nan
         values -= self._baselines
         values /= self._gains
         return values
@@ -136,3 +165,12 @@ class Source:
         derived = [self.leads.index(lead) for lead in self.derived_leads]
         leads[:, derived] = first * self._weights[:, 0] + second * self._weights[:, 1]
         return leads
+
+
+def _checked(rate: float) -> float:
+    if not limits.MIN_RATE_HZ <= rate <= limits.MAX_RATE_HZ:
+        raise InputError(
+            f"a sampling rate of {rate:g} Hz is outside the limits for an ECG "
+            f"({limits.MIN_RATE_HZ:g} to {limits.MAX_RATE_HZ:g}). Give `sampling_rate` in Hz."
+        )
+    return float(rate)

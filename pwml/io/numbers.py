@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,12 @@ _PLAIN = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|infinity)", re
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ,.'])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 1,234: a fraction or a thousand
 _TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '") | FULL_WIDTH
+_UNIT = (
+    r"(?:[mµμun]?(?:s|v)(?:[·*×. ]?ms)?|msec|sec|min|bpm|hz|[mc]m[²2]?|ml(?:/m[²2])?|kg(?:/m[²2])?"
+)
+_UNIT += r"|mmhg|years?|yrs?|months?|days?|deg|°|%)"
+UNIT = re.compile(rf"[(\[]?{_UNIT}[)\]]?", re.I)
+_DRESSED = re.compile(rf"(\()?([-+−]?[\d.,]{{1,30}})\s?({_UNIT})?(?(1)\))", re.I)
 _LONGEST = 400  # characters; the largest float has 309 digits
 
 
@@ -28,6 +35,20 @@ def is_number(cell: str) -> bool:
     """Return whether a cell is a number in some convention."""
     text = cell.translate(_TYPOGRAPHY)
     return len(text) < _LONGEST and bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+class Dressed(NamedTuple):
+    """A cell such as `101 ms`, or an accountant's `(940)`, taken apart."""
+
+    number: str
+    unit: str
+    in_brackets: bool
+
+
+def undressed(cell: str) -> Dressed:
+    """Return a cell's number without its unit and brackets; any other cell as it is."""
+    found = _DRESSED.fullmatch(cell)
+    return Dressed(found[2], found[3] or "", bool(found[1])) if found else Dressed(cell, "", False)
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

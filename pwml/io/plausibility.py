@@ -19,11 +19,17 @@ _BEYOND_ANY_AMPLIFIER_MV = 200.0  # in a single lead, which an electrode fault c
 _SAME_RANGE_MV = 0.01
 
 
+def window_spans(n_samples: int, rate: float) -> list[tuple[int, int]]:
+    """Return the first and past-the-last samples of a few evenly spread windows."""
+    width = min(n_samples, max(round(_WINDOW_S * rate), 1))
+    n_windows = min(_WINDOWS, -(-n_samples // width))
+    starts = (k * (n_samples - width) // max(n_windows - 1, 1) for k in range(n_windows))
+    return [(start, start + width) for start in starts]
+
+
 def sampled_ranges(read: Callable[[int, int], Floats], n_samples: int, rate: float) -> Floats:
     """Return peak-to-peak values in evenly spread windows: windows x leads, NaN where empty."""
-    width = min(n_samples, round(_WINDOW_S * rate))
-    starts = np.linspace(0, n_samples - width, min(_WINDOWS, -(-n_samples // width)))
-    windows = (read(start, start + width).T.copy() for start in starts.astype(int).tolist())
+    windows = (read(*span).T.copy() for span in window_spans(n_samples, rate))
     return np.array([np.fmax.reduce(w, axis=1) - np.fmin.reduce(w, axis=1) for w in windows])
 
 

@@ -27,13 +27,17 @@ def read(
     leads: str | Sequence[str] | None = None,
     start_s: float | None = None,
     end_s: float | None = None,
+    array: str | None = None,
+    array_row: int | str | None = None,
 ) -> Recording:
     """Read an ECG file, recognised by its content, and warn of anything that looks wrong.
 
     `sampling_rate` (Hz), `unit`, `gain` (counts per mV) and `leads` supply or override what the
-    file says. `start_s` and `end_s` choose a part. A WFDB record needs no extension.
+    file says. `start_s` and `end_s` choose a part. A WFDB record needs no extension. In a file
+    of arrays, `array` names one, and `array_row` picks one of its recordings, counting from 0.
     """
-    recording = open_with(path, Overrides(sampling_rate, unit, gain, leads), start_s, end_s)
+    given = Overrides(sampling_rate, unit, gain, leads, array, array_row)
+    recording = open_with(path, given, start_s, end_s)
     for note in recording.notes:
         warnings.warn(f"{recording.name}: {note}", PwmlWarning, stacklevel=2)
     return recording
@@ -48,9 +52,12 @@ def open_recording(
     leads: str | Sequence[str] | None = None,
     start_s: float | None = None,
     end_s: float | None = None,
+    array: str | None = None,
+    array_row: int | str | None = None,
 ) -> Recording:
     """Like `read`, but leave the warnings in the recording's `notes`."""
-    return open_with(path, Overrides(sampling_rate, unit, gain, leads), start_s, end_s)
+    given = Overrides(sampling_rate, unit, gain, leads, array, array_row)
+    return open_with(path, given, start_s, end_s)
 
 
 def open_with(
@@ -63,11 +70,12 @@ def open_with(
     """Open a recording, trying `readers` from another process before those of this one."""
     with naming(str(path)):
         file = main_file(Path(path).expanduser().absolute())
-        source = Source(_stored(file, [*readers, *registered()]), given)
+        source = Source(_stored(file, given, [*readers, *registered()]), given)
         source.remove_calibration_pulses()
     if end_s is not None and end_s > (source.n_samples + 1) / source.sampling_rate:
         source.notes.append("`end_s` lies past the end of the record, which is read to its end.")
-    return Recording._of(source, file.stem, file).crop(start_s, end_s)
+    name = file.stem if given.array_row is None else f"{file.stem}[{given.array_row}]"
+    return Recording._of(source, name, file).crop(start_s, end_s)
 
 
 def main_file(path: Path) -> Path:
@@ -88,14 +96,14 @@ def record_files(path: str | PathLike[str]) -> list[Path]:
         return wfdb.files_of(file) if file.suffix.lower() == ".hea" else [file]
 
 
-def _stored(path: Path, readers: Sequence[UserReader]) -> Stored:
+def _stored(path: Path, given: Overrides, readers: Sequence[UserReader]) -> Stored:
     head = read_span(path, 0, min(size_of(path), _HEAD_BYTES))
     for reader in readers:
         if reader.takes(path, head):
             return _from_user(reader, path)
     if not head:
         raise InputError("it is empty. Copy or export it again.")
-    return formats.read(path, head)
+    return formats.read(path, head, given)
 
 
 def _from_user(reader: UserReader, path: Path) -> Stored:

@@ -77,6 +77,12 @@ class Recording:
         return self._source.derived_from
 
     @property
+    def part(self) -> str | None:
+        """In a file of arrays, a code for the array and row; their names may be a patient's."""
+        part = self._source.stored.part
+        return part and hashlib.sha256(part.encode(errors="replace")).hexdigest()[:16]
+
+    @property
     def sampling_rate(self) -> float:
         """Samples a second."""
         return self._source.sampling_rate

@@ -12,6 +12,7 @@ from pwml.io.files import damaged
 
 Floats = NDArray[np.float64]
 ReadFrames = Callable[[Sequence[int], int, int], Floats]
+HUGE = 1e30  # a fill value or damage; its square would overflow later sums
 
 
 @dataclass(frozen=True)
@@ -19,11 +20,11 @@ class Channel:
     """One stored signal, whose value in `unit` is (stored - baseline) / gain."""
 
     name: str
-    unit: str = "mV"
+    unit: str | None = "mV"  # None: not stated, so mV, or counts if the values are whole numbers
     gain: float | None = 1.0  # None: the file does not say
     baseline: float = 0.0
     per_frame: int = 1  # samples in a frame; above 1 in files of several rates
-    is_ecg: bool | None = None  # None: the name and the unit decide
+    is_ecg: bool | None = None  # None: its name, unit and behaviour decide
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Stored:
     read: ReadFrames
     notes: Sequence[str] = ()
     why_no_rate: str = "it does not state its sampling rate"
+    default_rate: float | None = None  # what the format lays down for a file that states none
+    part: str | None = None  # which of a file's many recordings this is
+    asks: bool = False  # the format has no fixed place for a unit and lead names: ask for them
 
 
 def in_memory(values: Floats) -> ReadFrames:

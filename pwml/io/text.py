@@ -20,6 +20,12 @@ _SCRIPTS = (
     ("euc_kr", re.compile("[\0-\x7f\uac00-\ud7a3]*")),
     ("gbk", re.compile("[^\ufffd]*")),
 )
+# Tense initials, the vowels yae and wae, and finals other than k, n, l, m, p and ng.
+_RARE_JAMO = re.compile(
+    "[\u1101\u1104\u1108\u110a\u110d\u1164\u116b"
+    "\u11a9\u11aa\u11ac-\u11ae\u11b0-\u11b6\u11b9-\u11bb\u11bd-\u11c2]"
+)
+_RARE_SHARE = 0.2  # half of all Hangul syllables have one
 FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # East Asian forms of ASCII
 _FENCED = re.compile(r"```\w*(\n.*\n)```\s*", re.S)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\xad"))
@@ -55,7 +61,7 @@ def decode(data: bytes) -> tuple[str, list[str]]:
         text, encoding = _guess(data)
         notes.append(
             f"The file is not valid UTF-8 and is read as {encoding}. "
-            "If letters look wrong, save it as UTF-8."
+            "If letters look wrong, its encoding is another: save it as UTF-8."
         )
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
@@ -79,12 +85,20 @@ def _guess(data: bytes) -> tuple[str, str]:
     encoding = "cp1252"
     # Western text has lone accented letters; other scripts have whole words of high bytes.
     if re.search(rb"[\x80-\xff]{4}|(\x82[\x9f-\xf1]|\x83[\x40-\x96]){2}", sample):
-        asian = (
+        asian = [
             name for name, script in _SCRIPTS if script.fullmatch(sample.decode(name, "replace"))
-        )
+        ]
+        if asian[:2] == ["euc_kr", "gbk"] and not _reads_as_korean(sample.decode("euc_kr")):
+            del asian[0]
         is_cyrillic = all(byte >= 0xC0 or byte in b"\xa8\xb8\xb9\xb5\xa0" for byte in high)
-        encoding = "cp1251" if is_cyrillic else next(asian, encoding)
+        encoding = "cp1251" if is_cyrillic else next(iter(asian), encoding)
     return data.decode(encoding, "replace"), encoding
+
+
+def _reads_as_korean(text: str) -> bool:
+    """Chinese bytes are often valid Korean too, but spell syllables that words rarely have."""
+    syllables = [unicodedata.normalize("NFD", s) for s in set(text) if not s.isascii()]
+    return sum(map(bool, map(_RARE_JAMO.search, syllables))) <= _RARE_SHARE * len(syllables)
 
 
 def tidy(text: str) -> str:

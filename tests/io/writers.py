@@ -2,10 +2,14 @@
 
 import base64
 import binascii
+import io
+import json
 import struct
 import zlib
 
+import h5py
 import numpy as np
+import scipy.io
 
 RATE = 500
 TWELVE = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
@@ -285,3 +289,128 @@ def scp(values, codes, order=2, huffman="default", first=1, reference=None, bimo
         pointers += struct.pack("<HII", number, len(block), 143 + len(rest) if block else 0)
         rest += block
     return checked(struct.pack("<I", 142 + len(rest)) + section(0, pointers, b"SCPECG") + rest)
+
+
+def _commas(values):
+    return ",".join(map(str, np.ravel(values)))
+
+
+def cardiosoft(values, leads, disclosure=None):
+    """With `disclosure`, the leads take turns by that many samples, and there is no strip."""
+    about = f'<SampleRate units="Hz">{RATE}</SampleRate><Resolution units="uVperLsb">5</Resolution>'
+    waves = "".join(
+        f'<WaveformData lead="{lead}">{_commas(own)}</WaveformData>'
+        for lead, own in zip(leads, values.T, strict=True)
+    )
+    body = f"<StripData><NumberOfLeads>{len(leads)}</NumberOfLeads>{about}{waves}</StripData>"
+    if disclosure:
+        turns = values.reshape(-1, disclosure, len(leads)).transpose(0, 2, 1)
+        body = f"""<FullDisclosure>{about}<LeadOrder>{",".join(leads)}</LeadOrder>
+        <FullDisclosureData>{_commas(turns)},<SampleCountTotal>{values.size}</SampleCountTotal>
+        </FullDisclosureData></FullDisclosure>"""
+    return f"""<CardiologyXML><PatientInfo><Name>Jane Roe</Name></PatientInfo>
+    <RestingECGMeasurements><MedianSamples>{about}<WaveformData lead="I">1,2</WaveformData>
+    </MedianSamples></RestingECGMeasurements>{body}</CardiologyXML>""".encode()
+
+
+def schiller(values, leads, kinds=("ECG_AVERAGES", "ECG_RHYTHMS")):
+    def waves(kind):
+        part = values if kind == "ECG_RHYTHMS" else values[:20]
+        channels = "".join(
+            f"<channel><name>{lead}</name><data>{_commas(own)},</data>"
+            f"<samplecount>{len(own)}</samplecount></channel>"
+            for lead, own in zip(leads, part.T, strict=True)
+        )
+        return f"""<wavedata><type>{kind}</type><resolution><samplerate><exponent>1</exponent>
+        <value>{RATE}</value></samplerate><yres><unitperbit>5.0</unitperbit><units>UV</units></yres>
+        </resolution>{channels}</wavedata>"""
+
+    root = "com.xiriuz.sema.xml.schillerEDI.SchillerEDI"
+    return f"""<{root}><patdata><lastname>Roe</lastname></patdata>
+    <eventdata><event>{"".join(map(waves, kinds))}</event></eventdata></{root}>""".encode()
+
+
+def kardia(values):
+    def block(name, data):
+        tagged = name + struct.pack("<I", len(data)) + data
+        return tagged + struct.pack("<I", sum(tagged))
+
+    names = (b"ecg ", b"ecg2")
+    leads = [block(n, x.astype("<i2").tobytes()) for n, x in zip(names, values.T, strict=False)]
+    head = b"ALIVE\0\0\0\4\0\0\0" + block(b"info", b"Jane Roe".ljust(264, b"\0"))
+    return head + block(b"fmt ", struct.pack("<BHHBH", 1, RATE, 5000, 2, 0)) + b"".join(leads)
+
+
+def _rows(values, delimiter):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in values.tolist())
+
+
+def opensignals(values, sensors, lost=()):
+    labels = [f"A{n + 1}" for n in range(len(sensors))]
+    device = {"sensor": sensors, "column": ["nSeq", "I1", *labels], "sampling rate": RATE}
+    at = np.arange(len(values))
+    rows = np.delete(np.column_stack([at % 16, at // 50 % 2, values]), lost, axis=0)
+    header = f"# OpenSignals Text File Format\n# {json.dumps({'Roe': device})}\n# EndOfHeader\n"
+    return (header + _rows(rows, "\t")).encode()
+
+
+def labchart(values, titles, unit="mV", with_time=True):
+    rows = np.column_stack([np.arange(len(values)) / RATE, values]) if with_time else values
+    titled, ranges = "\t".join(titles), f"\t2.000 {unit}" * len(titles)
+    header = f"Interval=\t0.002 s\nDateFormat=\t\nChannelTitle=\t{titled}\nRange={ranges}\n"
+    return (header + _rows(rows, "\t").replace("\n", "\t#* Jane Roe lies down\n", 1)).encode()
+
+
+def watch(microvolts, words=("Sample Rate,500 hertz", "Lead,Lead I", "Unit,µV"), decimal="."):
+    settings = "Name,Jane Roe\nVersion,1.90\n{}\n\n\n{}\n{}\n\n".format(*words)
+    return (settings + _rows(microvolts[:, None], "").replace(".", decimal)).encode()
+
+
+def prucka_inf(n_samples, labels):
+    table = "".join(f"{number}     {label}\r\n" for number, label in enumerate(labels, 1))
+    return (
+        f"Patient = Roe, Jane\r\nNumber of Channel = {len(labels)}\r\n"
+        f"Points for Each Channel = {n_samples}\r\nData Sampling Rate = {RATE} points/second\r\n"
+        f"Channel Number  Channel Label\r\n{table}"
+    ).encode()
+
+
+def npy(values):
+    np.save(file := io.BytesIO(), values)
+    return file.getvalue()
+
+
+CONTAINERS = ("hdf5", "mat", "zipped mat", "mat 7.3", "npz", "zipped npz")
+
+
+def arrays(container, named):
+    """`named` holds arrays, numbers, text, and lists of text."""
+    file = io.BytesIO()
+    if container.endswith("npz"):
+        (np.savez if container == "npz" else np.savez_compressed)(file, **named)
+    elif container.endswith("mat"):
+        cells = {k: np.array(v, object) if isinstance(v, list) else v for k, v in named.items()}
+        scipy.io.savemat(file, cells, do_compression=container != "mat")
+    elif container == "hdf5":
+        with h5py.File(file, "w") as root:
+            root.update(named)
+    else:
+        with h5py.File(file, "w", userblock_size=512) as root:
+            for name, value in named.items():
+                _matlab_variable(root, name, value)
+        file.seek(0)
+        file.write(b"MATLAB 7.3 MAT-file")
+    return file.getvalue()
+
+
+def _matlab_variable(root, name, value):
+    """Version 7.3 stores axes in reverse, text as 16-bit numbers, and cells as references."""
+    kind = "double"
+    if isinstance(value, list):
+        cells = [_matlab_variable(root, f"#refs#/{name}{n}", v).ref for n, v in enumerate(value)]
+        value, kind = np.array(cells, h5py.ref_dtype), "cell"
+    elif isinstance(value, str):
+        value, kind = np.array(list(map(ord, value)), "u2"), "char"
+    dataset = root.create_dataset(name, data=np.atleast_2d(value).T)
+    dataset.attrs["MATLAB_class"] = np.bytes_(kind)
+    return dataset

@@ -1,6 +1,7 @@
 """One module a format. Each has `recognises(path, head)` and `read(path) -> Stored`.
 
-`head` is the file's first bytes. Modules whose name starts with `_` are parts of the readers.
+`head` is the file's first bytes. A format that may hold many recordings has `pick(path, given)`
+in place of `read`. Modules whose name starts with `_` are parts of the readers.
 """
 
 import pkgutil
@@ -9,6 +10,8 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from pwml.errors import InputError
+from pwml.io.channels import Overrides
 from pwml.io.stored import Stored
 
 _FALLBACK = "delimited"  # plain text has no signature
@@ -20,8 +23,16 @@ def _modules() -> list[ModuleType]:
     return [import_module(f"{__name__}.{name}") for name in names if name != _FALLBACK]
 
 
-def read(path: Path, head: bytes) -> Stored:
+def read(path: Path, head: bytes, given: Overrides) -> Stored:
     """Read a file with the module that recognises it."""
     module = next((module for module in _modules() if module.recognises(path, head)), None)
-    stored: Stored = (module or import_module(f"{__name__}.{_FALLBACK}")).read(path)
+    if module and hasattr(module, "pick"):
+        stored: Stored = module.pick(path, given)
+    elif given.array_row is not None:
+        raise InputError(
+            "`array_row` picks from HDF5, .mat, .npy and .npz files, and this is none. "
+            "Leave it empty."
+        )
+    else:
+        stored = (module or import_module(f"{__name__}.{_FALLBACK}")).read(path)
     return stored

@@ -20,6 +20,7 @@ _ROOT = re.compile(r"<(?:!DOCTYPE\s+)?(?:[\w.-]+:)?([A-Za-z_][\w.-]*)")
 _COMMENT = re.compile(r"<!--.*?(-->|\Z)", re.S)
 # Exports put control characters, which XML forbids, into free-text fields.
 _CONTROL = re.compile(r"[\x01-\x08\x0b\x0c\x0e-\x1f]")
+_SPLIT_CHARACTERS = 2**20  # a list of words is quicker, but takes many times their memory
 
 
 def root_name(head: bytes) -> str | None:
@@ -90,6 +91,13 @@ def from_bytes(data: bytes, dtype: str) -> NDArray[Any]:
 def from_digits(text: str | None) -> Floats:
     """Return numbers that are written out with blanks between them."""
     try:
+        if len(text or "") < _SPLIT_CHARACTERS:
+            return np.array((text or "").split(), np.float64)
         return np.fromiter((float(word[0]) for word in re.finditer(r"\S+", text or "")), np.float64)
     except ValueError:
         raise damaged("its waveform holds something other than numbers") from None
+
+
+def from_list(text: str | None) -> Floats:
+    """Return numbers that are written out with commas between them."""
+    return from_digits((text or "").replace(",", " "))

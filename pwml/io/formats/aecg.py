@@ -3,13 +3,14 @@
 import re
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from pwml.errors import InputError
 from pwml.io import limits
 from pwml.io.files import damaged
 from pwml.io.formats import _xml
-from pwml.io.formats._pieces import on_one_timeline
+from pwml.io.formats._pieces import Piece, on_one_timeline
 from pwml.io.stored import Channel, Floats, Stored, gain_of, in_memory, number
 from pwml.io.units import millivolts_in
 
@@ -52,7 +53,7 @@ def read(path: Path) -> Stored:
             if channels.setdefault(key, channel) != channel:
                 raise InputError(f"lead {channel.name} changes its scale. Export it in one piece.")
             first = round((head_s - min(heads_s)) / step_s)
-            pieces.append((list(channels).index(key), first, values))
+            pieces.append(Piece(list(channels).index(key), first, values))
     signal = on_one_timeline(pieces)
     rate = float(f"{1 / step_s:.12g}")
     return Stored(list(channels.values()), rate, len(signal), in_memory(signal), notes)
@@ -89,7 +90,12 @@ def _head_s(clock: Element) -> float:
     return since.total_seconds() + float(stamp[2] or 0)
 
 
-def _lead(sequence: Element) -> tuple[Channel, Floats]:
+class _Lead(NamedTuple):
+    channel: Channel
+    digits: Floats
+
+
+def _lead(sequence: Element) -> _Lead:
     """A sample is origin + scale x digit."""
     scale, origin = _xml.child(sequence, "value/scale"), sequence.find("value/origin")
     unit, step = scale.get("unit", ""), number(scale.get("value"), "scale")
@@ -102,4 +108,4 @@ def _lead(sequence: Element) -> tuple[Channel, Floats]:
     channel = Channel(
         code[len(_LEAD) :] if is_lead else code, unit, gain_of(step), baseline, 1, is_lead or None
     )
-    return channel, _xml.from_digits(_xml.child(sequence, "value/digits").text)
+    return _Lead(channel, _xml.from_digits(_xml.child(sequence, "value/digits").text))

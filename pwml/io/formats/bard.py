@@ -3,13 +3,11 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from pwml.errors import InputError
 from pwml.io import limits
 from pwml.io.files import damaged, read_whole
-from pwml.io.leads import standard_name
-from pwml.io.sheets.rows import lines_of
+from pwml.io.formats._rows import number_rows
+from pwml.io.leads import is_standard_lead
 from pwml.io.stored import Channel, Stored, count, in_memory, number
 from pwml.io.text import decode, preview
 
@@ -40,18 +38,10 @@ def read(path: Path) -> Stored:
     }
     if len(rates) > 1:
         raise InputError("its surface leads differ in rate from the file. Export them at one rate.")
-    try:
-        lines = (line for line in lines_of(text[data.end() :]) if line.strip())
-        values = np.loadtxt(lines, delimiter=",", ndmin=2, comments=None)
-    except ValueError:
-        raise damaged("a row of its data is incomplete or not numbers") from None
-    claimed = count(whole.get("samples per channel", len(values)), "number of samples")
-    if values.shape != (claimed, len(channels)):
-        raise damaged(
-            f"it holds {len(values):,} samples of {values.shape[1]} channels where it claims "
-            f"{claimed:,} of {len(channels)}"
-        )
-    return Stored(channels, rates.pop() if rates else None, claimed, in_memory(values))
+    stated = whole.get("samples per channel")
+    claimed = None if stated is None else count(stated, "number of samples")
+    values = number_rows(text[data.end() :], len(channels), claimed, ",")
+    return Stored(channels, rates.pop() if rates else None, len(values), in_memory(values))
 
 
 def _fields(block: str) -> dict[str, str]:
@@ -68,4 +58,4 @@ def _channel(fields: dict[str, str]) -> Channel:
     name = fields.get("label", "")
     size, unit = _quantity(fields["range"], "range") if fields.get("range") else (0.0, "")
     gain = _FULL_SCALE / size if size else None
-    return Channel(name, unit, gain, is_ecg=standard_name(name) is not None)
+    return Channel(name, unit, gain, is_ecg=is_standard_lead(name))

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pwml.errors import InputError
 from pwml.io import limits
 from pwml.io.files import damaged, read_span, size_of
 from pwml.io.formats.wfdb.samples import unpack
@@ -56,7 +57,9 @@ def read(path: Path) -> Stored:
     lengths = [count(signal["number of samples"], "number of samples") for signal in signals]
     record_s = number(_text(header[244:252]), "record duration")
     kept = [i for i, signal in enumerate(signals) if signal["label"] not in _ANNOTATIONS]
-    if record_s <= 0 or not kept or not all(lengths):
+    if not kept:
+        raise InputError("it holds no signal, only annotations. Give the file of the recording.")
+    if record_s <= 0 or not all(lengths):
         raise damaged("its data records hold no signal")
 
     sample_bytes = 3 if header.startswith(_BDF) else 2

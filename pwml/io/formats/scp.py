@@ -12,7 +12,7 @@ from pwml.io import limits
 from pwml.io.files import damaged, read_whole
 from pwml.io.formats import _huffman
 from pwml.io.formats._lead_codes import LEAD_OF_CODE
-from pwml.io.formats._pieces import on_one_timeline
+from pwml.io.formats._pieces import Piece, on_one_timeline
 from pwml.io.stored import Channel, Floats, Stored, gain_of, in_memory
 
 _TABLES, _LEADS, _BEATS, _REFERENCE, _RHYTHM = 2, 3, 4, 5, 6
@@ -91,7 +91,9 @@ def _stored(sections: dict[int, bytes]) -> Stored:
             raise damaged(f"a lead holds {len(values):,} of the {length:,} samples that it claims")
     if flags & 1:
         _add_reference_beats(rhythm, [first for first, _, _ in leads], sections, tables)
-    signal = on_one_timeline([(i, leads[i][0], values) for i, values in enumerate(rhythm.leads)])
+    signal = on_one_timeline(
+        [Piece(i, leads[i][0], values) for i, values in enumerate(rhythm.leads)]
+    )
     channels = [
         Channel(LEAD_OF_CODE.get(code, ""), "nV", gain_of(rhythm.resolution_nv), is_ecg=True)
         for _, _, code in leads

@@ -1,6 +1,5 @@
 """Philips Sierra XML 1.03 and 1.04, plain or XLI-compressed."""
 
-from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -10,10 +9,11 @@ from pwml.errors import InputError
 from pwml.io import limits
 from pwml.io.files import damaged
 from pwml.io.formats import _xli, _xml
-from pwml.io.leads import LIMB, TWELVE, canonical_names
+from pwml.io.leads import LIMB, TWELVE, canonical_names, standard_name
 from pwml.io.stored import Channel, Floats, Stored, count, gain_of, in_memory, number
 
 _TWELVE_LEAD_SETS = ("STD-12", "10-WIRE", "MOD-12")
+_RESIDUAL = 0.3  # of the larger of I and II; a true III or aVR is at least half of it
 _MOST_SAMPLES = 10_000_000  # in all leads: twelve for a quarter of an hour
 
 
@@ -38,22 +38,30 @@ def read(path: Path) -> Stored:
         raise damaged("it claims no samples")
     n_samples = round(duration_s * rate)
 
-    channels = [
-        Channel(name, "uV", gain_of(resolution_uv), baseline, is_ecg=True) for name in names
-    ]
+    notes, doubtful = [], []
     method = says.get("compression", says.get("compressmethod", "")).upper()
     if method in ("", "NONE", "UNCOMPRESSED") or says.get("compressflag", "").lower() == "false":
         values = _plain(waveforms, says, len(names), n_samples)
     elif method == "XLI":
         values = _xli.decode(_xml.from_base64(waveforms.text), len(names), n_samples)
+        if not any(map(standard_name, names)) and _holds_residuals(values):
+            names[: len(TWELVE)] = TWELVE[: len(names)]
+            notes.append("Its leads have no names, but are packed as the standard twelve are.")
         if names[:6] == list(LIMB):
             _restore_limb_leads(values)
         else:  # they may be residuals or leads, so they are derived instead
-            residual = list(LIMB)[2:]
-            channels = [replace(c, is_ecg=c.name not in residual) for c in channels]
+            doubtful = list(LIMB)[2:]
     else:
         raise InputError("its compression is not XLI. Export it uncompressed or with XLI.")
-    return Stored(channels, rate, n_samples, in_memory(values))
+    gain = gain_of(resolution_uv)
+    channels = [Channel(name, "uV", gain, baseline, is_ecg=name not in doubtful) for name in names]
+    return Stored(channels, rate, n_samples, in_memory(values), notes)
+
+
+def _holds_residuals(values: Floats) -> bool:
+    """Return whether the third to sixth leads are nearly flat beside the first two."""
+    sizes = np.median(np.abs(values - np.median(values, axis=0)), axis=0)
+    return len(sizes) >= len(LIMB) and bool(sizes[2:6].max() <= _RESIDUAL * sizes[:2].max())
 
 
 def _lead_names(says: dict[str, str], root: Element) -> list[str]:

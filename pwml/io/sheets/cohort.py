@@ -25,7 +25,7 @@ from pwml.io.user_readers import UserReader, registered
 
 _TIMES = ("start_s", "end_s", "af_onset_s")
 _NUMBERS = (*_TIMES, "sampling_rate", "gain")
-_TEXTS = ("visit", "unit", "leads", "marks")
+_TEXTS = ("visit", "unit", "leads", "marks", "array", "array_row")
 # Headers with their unit: `Start (s)`, `Sampling rate [Hz]`.
 _WITH_UNIT = {
     **{f"{time[:-2]}_{unit}": time for time in _TIMES for unit in ("s", "sec", "s_s", "seconds")},
@@ -36,6 +36,7 @@ _WITH_UNIT = {
 }
 _LOOKALIKES = {
     **dict.fromkeys(("fs", "sample_rate", "sampling_frequency"), "sampling_rate"),
+    "array_index": "array_row",
     **{f"{time[:-2]}{unit}": time for time in _TIMES for unit in ("", "_ms", "_min")},
 }
 _TYPO_SIMILARITY = 0.88
@@ -43,7 +44,10 @@ _TYPO_SIMILARITY = 0.88
 
 @dataclass(frozen=True)
 class Entry:
-    """A row of a sheet. `record` is as typed, `path` is where it was looked for."""
+    """A row of a sheet. `record` is as typed, `path` is where it was looked for.
+
+    In a file of arrays, `record` ends in the part that the row picks: `exams.h5[17]`.
+    """
 
     subject: str
     record: str
@@ -57,6 +61,8 @@ class Entry:
     gain: float | None = None
     leads: tuple[str, ...] | None = None
     marks: str | None = None  # a WFDB annotator, or the absolute path of a beats table
+    array: str | None = None
+    array_row: str | None = None
     # Users' readers travel with the entry to worker processes.
     readers: Sequence[UserReader] = field(default_factory=registered, repr=False, compare=False)
 
@@ -70,7 +76,9 @@ class Entry:
         """Return the part of the recording that the row names."""
         if not self.record:
             raise InputError("Its `record` cell is empty. Give the path of the recording.")
-        given = Overrides(self.sampling_rate, self.unit, self.gain, self.leads)
+        given = Overrides(
+            self.sampling_rate, self.unit, self.gain, self.leads, self.array, self.array_row
+        )
         return open_with(self.path, given, self.start_s, self.end_s, self.readers)
 
 
@@ -119,7 +127,9 @@ def read_cohort(path: str | PathLike[str]) -> Cohort:
         if "marks" in cells:
             cells["marks"] = _marks(cells["marks"], finder)
         found = finder.find(records[at])
-        entries.append(Entry(subjects[at], records[at], found, readers=readers, **cells))
+        part = "/".join(cells[name] for name in ("array", "array_row") if name in cells)
+        record = f"{records[at]}[{part}]" if part and records[at] else records[at]
+        entries.append(Entry(subjects[at], record, found, readers=readers, **cells))
     return Cohort(sheet, entries, frame, notes)
 
 

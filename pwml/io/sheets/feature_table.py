@@ -2,13 +2,22 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed
 from pwml.io.sheets.subjects import is_numeric, merge_spellings, subject_names, subject_table
-from pwml.io.sheets.table import find_column, read_table, require_column, to_numbers
+from pwml.io.sheets.table import find_column, read_table, require_column, to_measurements
+
+
+class FeatureTable(NamedTuple):
+    """One row a subject, the names of its features, and what the user should know."""
+
+    table: pd.DataFrame
+    features: list[str]
+    notes: list[str]
 
 
 def read_cells(path: Path) -> pd.DataFrame:
@@ -23,7 +32,7 @@ def feature_table(
     groups: str | None = None,
     covariates: Sequence[str] = (),
     combine: str = "median",
-) -> tuple[pd.DataFrame, list[str], list[str]]:
+) -> FeatureTable:
     """Return one row a subject from `read_cells`, the names of its features, and notes.
 
     Every numeric column is a feature, but for `subject`, the label, the groups and the covariates.
@@ -43,7 +52,9 @@ def feature_table(
     if not names and not covariates:
         raise InputError(f"{path} has no column of numbers. Add one column a feature.")
     features = pd.DataFrame(
-        {name: to_numbers(frame[name], path) for name in names}, index=frame.index, dtype=float
+        {name: to_measurements(frame[name], path, notes) for name in names},
+        index=frame.index,
+        dtype=float,
     )
     infinite = np.isinf(features)
     if infinite.any(axis=None):
@@ -66,4 +77,4 @@ def feature_table(
         names = list(features.columns)
     result = pd.concat([table, features.reset_index(drop=True)], axis=1)
     result.attrs = {}
-    return result, names, notes
+    return FeatureTable(result, names, notes)

@@ -19,8 +19,6 @@ Row = tuple[int, list[str]]
 DELIMITERS = ("\t", ";", ",", "|")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _HEAD_CHARACTERS, _LEAST_HEAD_LINES = 2**18, 12
-_MAX_ZIP_RATIO = 200  # a worksheet's XML shrinks about tenfold
-_ALWAYS_UNZIPPED_BYTES = 2**24
 # What openpyxl and zipfile raise for a broken workbook.
 _BROKEN = (
     *(zipfile.BadZipFile, zlib.error, ParseError, EOFError, OSError, SyntaxError, RuntimeError),
@@ -108,10 +106,7 @@ def worksheets(data: bytes) -> dict[str, list[Row]]:
     try:
         with zipfile.ZipFile(BytesIO(data)) as archive:
             unzipped = sum(member.file_size for member in archive.infolist())
-        allowed = min(
-            max(_MAX_ZIP_RATIO * len(data), _ALWAYS_UNZIPPED_BYTES), limits.MAX_TEXT_BYTES
-        )
-        limits.check_limit(unzipped, allowed, "bytes once unzipped")
+        limits.check_unpacked(unzipped, len(data))
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of styles
             book = openpyxl.load_workbook(
                 BytesIO(data), read_only=True, data_only=True, keep_links=False
@@ -121,7 +116,8 @@ def worksheets(data: bytes) -> dict[str, list[Row]]:
         raise
     except _BROKEN:
         raise InputError(
-            "it is a zip archive but no readable xlsx workbook. Save it again as xlsx or CSV."
+            "it is a zip archive but no readable xlsx workbook. Unpack it, or save it again as "
+            "xlsx or CSV."
         ) from None
 
 

@@ -5,16 +5,31 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed
-from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number
-from pwml.io.sheets.table import require_column, to_numbers
+from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number, undressed
+from pwml.io.sheets.table import require_column, to_measurements
 from pwml.io.text import tidy
 
 _SAMPLED_CELLS = 200
+
+
+class Merged(NamedTuple):
+    """A column with one spelling a value, and what was merged."""
+
+    column: "pd.Series[str]"
+    notes: list[str]
+
+
+class Subjects(NamedTuple):
+    """One row a subject, and what was merged."""
+
+    table: pd.DataFrame
+    notes: list[str]
 
 
 def label_key(text: str) -> str:
@@ -31,7 +46,7 @@ def match_label(text: str, classes: Iterable[str]) -> str | None:
     return next((name for name in names if label_key(str(name)) == label_key(str(text))), None)
 
 
-def merge_spellings(column: "pd.Series[str]") -> tuple["pd.Series[str]", list[str]]:
+def merge_spellings(column: "pd.Series[str]") -> Merged:
     """Return a column with each value in its commonest spelling, and a note of the merges."""
     counts = Counter(column.dropna().tolist())
     spellings: dict[str, list[str]] = {}
@@ -39,12 +54,12 @@ def merge_spellings(column: "pd.Series[str]") -> tuple["pd.Series[str]", list[st
         spellings.setdefault(label_key(text), []).append(text)
     merged = [" = ".join(map(repr, texts)) for texts in spellings.values() if len(texts) > 1]
     if not merged:
-        return column, []
+        return Merged(column, [])
     chosen = {text: texts[0] for texts in spellings.values() for text in texts}
     note = (
         f"In {column.name!r}, spellings that differ in case or spacing are one: {listed(merged)}."
     )
-    return column.map(chosen), [note]
+    return Merged(column.map(chosen), [note])
 
 
 def subject_names(frame: pd.DataFrame, source: Path) -> "pd.Series[str]":
@@ -62,7 +77,9 @@ def is_numeric(column: "pd.Series[str]") -> bool:
     """Return whether most values are numbers: the rest are then slips, not categories."""
     cells = [cell for cell in column.tolist() if isinstance(cell, str) and not is_missing(cell)]
     sample = cells[:: len(cells) // _SAMPLED_CELLS + 1]
-    return 2 * sum(map(is_number, sample)) >= len(sample)
+    return 2 * sum(is_number(cell) or is_number(undressed(cell).number) for cell in sample) >= len(
+        sample
+    )
 
 
 def subject_table(
@@ -71,7 +88,7 @@ def subject_table(
     label: str | None,
     groups: str | None = None,
     covariates: Sequence[str] = (),
-) -> tuple[pd.DataFrame, list[str]]:
+) -> Subjects:
     """Return `subject` and the named columns, one row a subject in order of first mention.
 
     `frame` holds text. Labels and groups stay text, NaN where missing; covariates become floats
@@ -80,7 +97,7 @@ def subject_table(
     subjects = subject_names(frame, source)
     table = pd.DataFrame(index=pd.Index(subjects.unique(), name="subject"))
     notes = []
-    alike = merge_spellings(pd.Series(table.index, name="subject"))[0] != table.index
+    alike = merge_spellings(pd.Series(table.index, name="subject")).column != table.index
     if alike.any():
         notes.append(
             "Subjects that differ from another only in case or spacing are kept apart: "
@@ -97,14 +114,14 @@ def subject_table(
             continue
         column = frame[require_column(frame, name, source)].rename(name)
         if name not in (label, groups) and is_numeric(column):
-            table[name] = _median(to_numbers(column, source), subjects, source, notes)
+            table[name] = _median(to_measurements(column, source, notes), subjects, source, notes)
         else:
             # A group is often named after a subject, who may be called NA.
             text = column if name == groups else _without_not_available(column, notes)
             text, merges = merge_spellings(text)
             notes += merges
             table[name] = _only_value(text, subjects, source)
-    return table.reset_index(), notes
+    return Subjects(table.reset_index(), notes)
 
 
 def _without_not_available(column: "pd.Series[str]", notes: list[str]) -> "pd.Series[str]":

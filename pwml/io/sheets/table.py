@@ -12,7 +12,7 @@ import pandas as pd
 from pwml.errors import InputError, listed, unknown_name
 from pwml.io import limits
 from pwml.io.files import UnreadableFile, damaged, naming, read_whole
-from pwml.io.numbers import decimal_mark, parse_numbers
+from pwml.io.numbers import UNIT, decimal_mark, is_missing, is_number, parse_numbers, undressed
 from pwml.io.sheets.frames import frame_at
 from pwml.io.sheets.rows import (
     DELIMITERS,
@@ -64,6 +64,37 @@ def to_numbers(column: "pd.Series[str]", source: str | PathLike[str]) -> "pd.Ser
         cells = column.to_numpy(dtype=object, na_value="").tolist()
         values = parse_numbers(cells, column.index, str(column.name), decimal)
     return pd.Series(values, index=column.index, name=column.name, dtype=float)
+
+
+def to_measurements(
+    column: "pd.Series[str]", source: str | PathLike[str], notes: list[str]
+) -> "pd.Series[float]":
+    """Like `to_numbers`, but all cells may end in one unit, and brackets may stand for a minus."""
+    try:
+        return to_numbers(column, source)
+    except InputError:
+        cells = {
+            row: undressed(cell) for row, cell in column.dropna().items() if not is_missing(cell)
+        }
+        bracketed = [row for row, cell in cells.items() if cell.in_brackets]
+        has_sign = any(cell.number[0] in "-−" for cell in cells.values())
+        units = {cell.unit for cell in cells.values()}
+        if len(units) > 1 and "" not in units:
+            first = next(iter(cells.values())).unit
+            row = next(row for row, cell in cells.items() if cell.unit != first)
+            raise UnreadableFile(
+                f"{source}, row {row}, column {column.name!r}: {column[row]!r} is not in {first}, "
+                "as the cells above are. Give one unit."
+            ) from None
+        if len(units) > 1 or (bracketed and has_sign):
+            raise
+    bare = pd.Series({row: cell.number for row, cell in cells.items()}, name=column.name)
+    bare.attrs = column.attrs
+    numbers = to_numbers(bare, source).reindex(column.index)
+    if bracketed:
+        notes.append(f"In {column.name!r}, numbers in brackets are taken as negative.")
+        numbers.loc[bracketed] *= -1
+    return numbers
 
 
 def find_column(columns: Iterable[str], name: str) -> str | None:
@@ -178,6 +209,9 @@ def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, full_rows: bool
             chunks.append(_chunk_frame(chunk, width))
             chunk = {}
     frame = pd.concat([*chunks, _chunk_frame(chunk, width)])
+    if len(frame) > 1 and _is_units(*(frame.iloc[i].fillna("").tolist() for i in (0, 1))):
+        notes.append(f"Row {frame.index[0]} is taken as the columns' units and left out.")
+        frame = frame.iloc[1:]
     last = frame.iloc[-1].fillna("").tolist() if len(frame) > 1 else [""]
     if last[0].casefold().rstrip(":") in _SUMMARIES and "" in last[:n_named]:
         notes.append(f"The last row, {last[0]!r}, is taken as a summary and left out.")
@@ -192,6 +226,14 @@ def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, full_rows: bool
         )
     frame.columns = pd.Index(names)
     return frame.loc[:, [bool(name) for name in names]]
+
+
+def _is_units(cells: list[str], below: list[str]) -> bool:
+    """A row that names no subject, and has units where the next row has numbers."""
+    over = [c for c, b in zip(cells, below, strict=True) if c and is_number(undressed(b).number)]
+    is_nameless = name_key(cells[0]) in ("", "_", "unit", "units")
+    has_number = any(is_number(undressed(cell).number) for cell in cells)
+    return is_nameless and not has_number and any(map(UNIT.fullmatch, over))
 
 
 def _chunk_frame(chunk: dict[int, list[str]], width: int) -> pd.DataFrame:

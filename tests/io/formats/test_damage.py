@@ -4,6 +4,7 @@ import contextlib
 import io
 import tracemalloc
 import zipfile
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pytest
 from pwml.errors import InputError
 from pwml.io import open_recording, read_annotations
 from pwml.io.sheets.cohort import read_cohort
-from pwml.io.sheets.feature_table import read_feature_table
+from pwml.io.sheets.feature_table import feature_table, read_cells
 from pwml.io.sheets.yaml_file import load_yaml
 from tests.io import writers
 from tests.io.writers import RATE, counts
@@ -20,6 +21,7 @@ from tests.io.writers import RATE, counts
 SMALL = counts(2, 400)
 FRAME = pd.DataFrame({"time": np.arange(400) / RATE, "I (mV)": SMALL[:, 0] / 200})
 SHEET = pd.DataFrame({"subject": ["a", "b"], "record": "r", "gain": [1.5, 2], "y": ["x, y", "z"]})
+ARRAYS = {"ecg": SMALL / 200, "fs": RATE, "leads": ["I", "II"], "name": "Jane Roe"}
 MUTATIONS = 60
 NASTY = [b"-1", b"0", b"1e308", b"9" * 12, b"nan", b"\xff\xff\xff\x7f", b"\0\0", b'"', b"\n", b","]
 
@@ -29,8 +31,8 @@ def workbook(frame):
     return file.getvalue()
 
 
-def signal(path):
-    recording = open_recording(path)
+def signal(path, **given):
+    recording = open_recording(path, **given)
     assert "Roe" not in repr(recording) + "".join(recording.notes)
     return recording.read(0, 10_000)
 
@@ -49,10 +51,23 @@ SIZED = {
     "dicom": lambda: writers.dicom(SMALL[:60], [1, 2]),
     "scp": lambda: writers.scp(SMALL, [1, 2], 1, "custom", reference=(SMALL[:99], 50, [300])),
     "bard": lambda: writers.bard(SMALL[:60], ["I", "II"]),
+    "cardiosoft": lambda: writers.cardiosoft(SMALL[:60], ["I", "II"]),
+    "schiller": lambda: writers.schiller(SMALL[:60], ["I", "II"]),
+    "kardia": lambda: writers.kardia(SMALL),
+    **{kind: partial(writers.arrays, kind, ARRAYS) for kind in writers.CONTAINERS},
     "xlsx": lambda: workbook(FRAME[:20]),
 }
 PARSERS = {name: (make, signal) for name, make in SIZED.items()} | {
     "csv": (lambda: FRAME[:40].to_csv(index=False).encode(), signal),
+    "npy": (lambda: writers.npy(SMALL / 200), partial(signal, sampling_rate=RATE)),
+    "opensignals": (lambda: writers.opensignals(SMALL[:60], ["ECG", "EDA"]), signal),
+    "labchart": (lambda: writers.labchart(SMALL[:60] / 200, ["I", "II"]), signal),
+    "watch": (lambda: writers.watch(SMALL[:60, 0] * 5.5), signal),
+    "p.inf": (lambda: writers.prucka_inf(400, ["I", "II"]), signal),
+    "packets": (
+        lambda: FRAME.assign(time=FRAME.index // 20 / 25).to_csv(index=False).encode(),
+        signal,
+    ),
     "times.csv": (
         lambda: b"# fs: 500\nt;II\n" + b"".join(b"0:0:1,%03d;0,5\n" % (2 * n) for n in range(20)),
         signal,
@@ -68,7 +83,10 @@ PARSERS = {name: (make, signal) for name, make in SIZED.items()} | {
     ),
     "sheet.csv": (lambda: SHEET.to_csv(index=False).encode(), read_cohort),
     "sheet.xlsx": (lambda: workbook(SHEET), read_cohort),
-    "table.csv": (lambda: SHEET.to_csv().encode(), lambda path: read_feature_table(path, "y")),
+    "table.csv": (
+        lambda: SHEET.to_csv().encode(),
+        lambda path: feature_table(read_cells(path), path, "y"),
+    ),
     "yaml": (
         lambda: b'a: &x [1, "b\\t", {c: 2.5}]\nd:\n  - <<: {e: *x}\n  - |\n    f\n',
         load_yaml,
@@ -99,6 +117,7 @@ def test_a_truncated_file_is_never_read_in_part(saved, name):
 def test_corrupted_bytes_give_a_result_or_an_input_error(tmp_path, saved, name):
     make, parse = PARSERS[name]
     writers.wfdb_record(tmp_path, "a", SMALL, ["I", "II"])
+    np.savetxt(tmp_path / "p.txt", SMALL / 200)
     data, random = make(), np.random.default_rng(0)
     assert parse(saved(data, name)) is not None
     for trial in range(MUTATIONS):
@@ -122,7 +141,10 @@ def test_a_fortnight_s_holter_is_read_a_span_at_a_time(tmp_path, saved, kind):
     seconds, values = 14 * 86_400, counts(1, RATE)
     n_samples = seconds * RATE
     if kind == "wfdb":
-        path, file = saved(f"r 1 500 {n_samples}\nr.dat 16 200", "r.hea"), saved(b"", "r.dat")
+        path, file = (
+            saved(f"r 1 500 {n_samples}\nr.dat 16 200 16 0 0 0 0 II", "r.hea"),
+            saved(b"", "r.dat"),
+        )
     elif kind == "edf":
         path = file = saved(writers.edf(values[:0], ["II"], n_records=seconds))
     else:

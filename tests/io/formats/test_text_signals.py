@@ -134,7 +134,7 @@ def test_whole_numbers_without_a_unit_are_counts(saved):
         ("V1,V2\n" + BODY, "names 2 columns, but its rows have 3"),
         ("12,5\n11,75\n13,25\n", "decimal comma, or two numbers"),
         (pd.DataFrame(MV.T).to_csv(index=False, header=False), "one row a sample"),
-        ("<html><body>1</body></html>", "XML, but not"),
+        ("<ecg><lead>1</lead></ecg>", "XML, but not"),
         ("Dear colleague,\nno ECG here.\n", "no format that pwml reads"),
     ],
     ids=range(15),
@@ -142,3 +142,40 @@ def test_whole_numbers_without_a_unit_are_counts(saved):
 def test_what_is_ambiguous_is_named(saved, text, cause):
     with pytest.raises(InputError, match=rf"ecg\.csv: .*{cause}"):
         open_recording(saved(text, "ecg.csv"))
+
+
+@pytest.mark.parametrize("heading", ["Czas", "Aeg", "الوقت"])
+def test_time_in_any_language(saved, heading):
+    recording = open_recording(saved(timed(heading, TIMES)))
+    assert (recording.leads, recording.sampling_rate) == (("V1", "V2"), RATE)
+
+
+@pytest.mark.parametrize(
+    ("stated", "rate"),
+    [
+        ("1,000 Hz", 1000),
+        ("1.000", 1000),
+        ("2 000 Hz", 2000),
+        ("1.000 kHz", 1000),
+        ("499.348", 499.348),
+    ],
+)
+def test_a_stated_rate_with_grouped_digits(saved, stated, rate):
+    text = f"Sampling rate: {stated}\n" + csv({"II": MV[:, 0]})
+    assert open_recording(saved(text)).sampling_rate == rate
+
+
+@pytest.mark.parametrize("every", [1000, 100, 2])
+def test_rows_may_leave_out_cells_that_are_no_leads(saved, every):
+    rows = [row + ",72,830" * (at % every == 0) for at, row in enumerate(BODY.splitlines())]
+    recording = open_recording(saved("\n".join(["time,V1,V2,hr,rr,marker", *rows])))
+    assert_allclose(recording.signal, MV)
+    assert "hr, rr, marker" in recording.notes[0]
+    with pytest.raises(InputError, match="cells where the others have"):
+        open_recording(saved("time,V1,V2,V3\n" + BODY))
+
+
+def test_too_little_memory_is_a_refusal(saved, monkeypatch):
+    monkeypatch.setattr(np, "loadtxt", lambda *_, **__: np.empty(2**58))
+    with pytest.raises(InputError, match="too large for the memory"):
+        open_recording(saved(csv()))

@@ -88,7 +88,7 @@ def test_a_short_record_is_read_once(tmp_path):
     [
         ("r 1 500 99999999999\nr.dat 16 200", "holds 1,000 of the 99,999,999,999 samples"),
         ("r 2 500 500\nr.dat 16 200", "announces 2 signals and describes 1"),
-        ("r 1\nr.dat 16 200", "Give `sampling_rate`"),
+        ("r 1 0\nr.dat 16 200", "Give `sampling_rate`"),
         ("r 1 500 1000\nr.dat 16 2oo", "gain is missing or not a number"),
         ("r 1 500 1000\nq.dat 16 200", "q.dat, which its header names, is missing"),
         ("r 1 500 1000\nscheme://nowhere/r.dat 16 200", "URL or an absolute path"),
@@ -151,3 +151,9 @@ def test_physionet_records_agree_with_the_wfdb_package(data, record, annotator):
         )
         assert_allclose(found.times_s, marks.sample / expected.fs)
         assert list(found.symbols) == marks.symbol
+
+
+def test_a_header_with_no_rate_has_the_format_s_250_hz(saved):
+    saved(counts(1).astype("<i2").tobytes(), "r.dat")
+    recording = open_recording(saved("r 1\nr.dat 16 200", "r.hea"))
+    assert recording.sampling_rate == 250 and "250 Hz" in recording.notes[0]

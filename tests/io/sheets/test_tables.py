@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from pwml.errors import InputError
 from pwml.io.sheets.cohort import Entry, read_cohort
-from pwml.io.sheets.feature_table import read_feature_table
+from pwml.io.sheets.feature_table import feature_table, read_cells
 from pwml.io.sheets.subjects import match_label, subject_table
 from pwml.io.sheets.table import read_table, to_numbers
 from pwml.io.sheets.writer import write_table
@@ -40,6 +40,10 @@ VARIANTS = {
     "summary": SHEET + "Total,,1.75,1400,,115.5\n",
     "two files joined": SHEET.replace("\nNA", "\n" + SHEET.partition("\n")[0] + "\nNA"),
 }
+
+
+def read_feature_table(path, *settings):
+    return feature_table(read_cells(path), path, *settings)
 
 
 def assert_is_the_sheet(path):
@@ -210,3 +214,33 @@ def test_written_tables_read_back_exactly(tmp_path_factory, rows):
     write_table(pd.DataFrame({"subject": list(rows), "x": list(rows.values())}), path)
     table, _, _ = read_feature_table(path, None)
     assert dict(zip(table["subject"], table["x"], strict=True)) == rows
+
+
+@pytest.mark.parametrize(
+    ("labels", "encoding"),
+    [
+        ("房颤 非房颤", "gbk"),
+        ("房颤 对照", "gbk"),
+        ("窦性 房扑", "gbk"),
+        ("심방세동 정상", "euc_kr"),
+    ],
+)
+def test_chinese_is_told_from_korean(saved, labels, encoding):
+    text = "subject,y\n1,{}\n2,{}\n".format(*labels.split())
+    assert read_table(saved(text.encode(encoding)))["y"].tolist() == labels.split()
+
+
+def test_units_in_a_row_and_in_cells(saved):
+    text = "subject,y,duration,ptfv1\n,,ms,µV·ms\n1,af,101 ms,(940)\n2,no,102.5 ms,0\n3,no,NA,\n"
+    path = saved(text)
+    table, names, notes = feature_table(read_cells(path), path, "y")
+    np.testing.assert_array_equal(table[names], [[101, -940], [102.5, 0], [np.nan, np.nan]])
+    assert "units" in notes[0] and "negative" in notes[1]
+    for old, new, cell in (
+        ("102.5 ms", "0.1 s", "0.1 s"),
+        ("102.5 ms", "0.1", "101 ms"),
+        (",0\n", ",-3\n", "940"),
+    ):
+        path = saved(text.replace(old, new))
+        with pytest.raises(InputError, match=f"row .*{cell}"):
+            feature_table(read_cells(path), path, "y")

@@ -1,20 +1,20 @@
 """Signals as text or xlsx: one column a lead, and perhaps a column of times."""
 
 import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pwml.errors import InputError, listed
 from pwml.io import limits
 from pwml.io.files import read_span, read_whole, size_of
-from pwml.io.formats import _xml
-from pwml.io.formats.delimited.columns import Column, Role
+from pwml.io.formats._pieces import with_gaps
+from pwml.io.formats._unknown import refuse_unless_text
+from pwml.io.formats.delimited.columns import Column
 from pwml.io.formats.delimited.layout import (
     Layout,
     find_delimiter,
@@ -22,25 +22,31 @@ from pwml.io.formats.delimited.layout import (
     is_comment,
     split_cells,
 )
-from pwml.io.formats.delimited.time_column import SECONDS_IN, ClockReader, rate_and_places
-from pwml.io.leads import is_other_signal
+from pwml.io.formats.delimited.spacing import Rows, epoch_unit, timed
+from pwml.io.formats.delimited.time_column import SECONDS_IN, ClockReader
+from pwml.io.leads import says_ecg
 from pwml.io.normalise import RATE_TOLERANCE
 from pwml.io.numbers import decimal_mark, parse_numbers
 from pwml.io.sheets.rows import Row, head_of, is_workbook, lines_of, worksheets
 from pwml.io.stored import Channel, Floats, Stored, in_memory
-from pwml.io.text import decode, preview
+from pwml.io.text import decode
 
 _HEAD_ROWS = 500
 _CHUNK_CELLS = 200_000
 _SPACING_ROWS = 2  # so many empty rows are spacing; more are missing samples
-_WHOLE_MV_RANGE = 10  # whole numbers that span more than this are no millivolts
-_EPOCH_S = (1e9, 4e9)  # Unix time from 2001 to 2096, whose size gives its unit away
-Rows = NDArray[np.int64]
+_HEAD_BYTES = 4096
+
+
+class _Parsed(NamedTuple):
+    values: Floats  # rows that are not empty x columns
+    rows: Rows  # their numbers in the file
 
 
 def read(path: Path) -> Stored:
     """Read a file that no other format recognises."""
-    _refuse_other_formats(path)
+    first_bytes = read_span(path, 0, min(size_of(path), _HEAD_BYTES))
+    if not is_workbook(first_bytes):
+        refuse_unless_text(path, first_bytes)
     data = read_whole(path, limits.MAX_TEXT_BYTES)
     if is_workbook(data):
         sheet = max(worksheets(data).values(), key=len, default=[])
@@ -67,24 +73,7 @@ def read(path: Path) -> Stored:
     return _stored(layout, *parsed)
 
 
-def _refuse_other_formats(path: Path) -> None:
-    head = read_span(path, 0, min(size_of(path), 4096))
-    if is_workbook(head):
-        return
-    if _xml.root_name(head) is not None:
-        raise InputError(
-            "it is XML, but not GE MUSE, Philips Sierra or HL7 aECG. Export it as one."
-        )
-    if re.search(r"[\0-\x08]", preview(head)):
-        raise InputError(
-            "it is in no format that pwml reads, or is damaged. A WFDB signal file needs its .hea "
-            "beside it. Export it as WFDB, EDF or CSV, or register a reader for it."
-        )
-
-
-def _parse_plain(
-    body: str, layout: Layout, delimiter: str, decimal: str
-) -> tuple[Floats, Rows] | None:
+def _parse_plain(body: str, layout: Layout, delimiter: str, decimal: str) -> _Parsed | None:
     """The fast way, for full rows of nothing but numbers; None for any other file."""
     if decimal == "," and delimiter != "," and "." not in body:
         body = body.replace(",", ".")
@@ -97,11 +86,10 @@ def _parse_plain(
         return None
     if values.shape != (body.count("\n") + 1, len(layout.columns)):
         return None
-    return values, np.arange(len(values)) + layout.start + 1
+    return _Parsed(values, np.arange(len(values)) + layout.start + 1)
 
 
-def _parse(rows: Iterator[Row], layout: Layout, decimal: str) -> tuple[Floats, Rows]:
-    """Return the values and row numbers of the rows that are not empty."""
+def _parse(rows: Iterator[Row], layout: Layout, decimal: str) -> _Parsed:
     width, n_cells = len(layout.columns), 0
     clocks = [ClockReader() for _ in layout.columns]
     blocks, numbers = [np.empty((0, width))], [np.empty(0, np.int64)]
@@ -110,7 +98,7 @@ def _parse(rows: Iterator[Row], layout: Layout, decimal: str) -> tuple[Floats, R
         n_cells += len(chunk) * width
         limits.check_limit(n_cells, limits.MAX_LOADED_VALUES, "samples")
         for row, cells in chunk:
-            if len(cells) < width or any(cells[width:]):
+            if len(cells) < width or any(cells[width + len(layout.sparse) :]):
                 raise InputError(
                     f"row {row} has {len(cells)} cells where the others have {width}. "
                     "The file is truncated or damaged: correct or export it again."
@@ -125,81 +113,73 @@ def _parse(rows: Iterator[Row], layout: Layout, decimal: str) -> tuple[Floats, R
                 block[:, index] = parse_numbers(cells, at, column.name or f"{index + 1}", decimal)
         blocks.append(block)
         numbers.append(np.array(at))
-    return np.vstack(blocks), np.concatenate(numbers)
+    return _Parsed(np.vstack(blocks), np.concatenate(numbers))
 
 
 def _stored(layout: Layout, values: Floats, rows: Rows) -> Stored:
     columns = list(layout.columns)
     if len(values) < max(len(columns), 2):
         raise InputError("it has too few rows. Give one row a sample and one column a lead.")
-    if len(columns) > 1 and columns[0].role == "signal" and not columns[0].name:
-        columns[0] = replace(columns[0], role=_unnamed_role(values[:, 0]))
-    leads = [index for index, column in enumerate(columns) if column.role == "signal"]
     notes = []
+    if not any(column.role in ("time", "clock") for column in columns) and len(columns) > 1:
+        for index, column in enumerate(columns):
+            if not (column.name and layout.rate) and _counts_seconds(column, values[:, index]):
+                columns[index] = replace(column, role="time", unit=_time_unit(column))
+                notes += [f"The column {column.name!r} is taken as time."] * bool(column.name)
+                break
+    is_nameless = len(columns) > 1 and columns[0].role == "signal" and not columns[0].name
+    if is_nameless and (values[1:, 0] > values[:-1, 0]).all():  # pandas's row numbers
+        columns[0] = replace(columns[0], role="index")
     if text := [column.name for column in columns if column.role == "text" and column.name]:
         notes.append(f"Columns of text are left out: {listed(text)}.")
+    if layout.sparse:
+        notes.append(f"Columns that only some rows have are left out: {listed(layout.sparse)}.")
     rate, why, places = layout.rate, "it has no `time` column to give its sampling rate", None
     clocks = [index for index, column in enumerate(columns) if column.role in ("time", "clock")]
-    timing = [i for i in clocks if values[0, i] != values[-1, i]] or clocks
-    if timing:
+    # Of a phone's coarse clock and a sensor's own, the finer one.
+    clocks.sort(key=lambda i: -np.count_nonzero(values[1:, i] > values[:-1, i]))
+    if clocks:
+        clock = columns[clocks[0]]
         try:
-            timed, places = _timed(columns[timing[0]], values[:, timing[0]], rows)
+            spacing = timed(
+                values[:, clocks[0]], "s" if clock.role == "clock" else clock.unit, rows
+            )
         except InputError as error:
             why = str(error).rstrip(".")
             notes.append("The time column is not used: rows are taken as consecutive samples.")
         else:
-            why = f"it states {rate} Hz, but its time column gives {timed:g} Hz"
-            agrees = rate is None or math.isclose(rate, timed, rel_tol=RATE_TOLERANCE)
-            rate = (rate or timed) if agrees else None
+            why = f"it states {rate} Hz, but its time column gives {spacing.rate:g} Hz"
+            agrees = rate is None or math.isclose(rate, spacing.rate, rel_tol=RATE_TOLERANCE)
+            rate, places = (rate or spacing.rate) if agrees else None, spacing.places
     if places is None:
         skipped = np.diff(rows, prepend=layout.start) - 1
         places = (1 + np.where(skipped > _SPACING_ROWS, skipped, 0)).cumsum() - 1
         if ((skipped > 0) & (skipped <= _SPACING_ROWS)).any():
             notes.append("Single empty rows are skipped. Write NaN for a missing sample.")
-    signal = values[:, leads]
-    channels = _channels([columns[index] for index in leads], signal)
+    leads = [index for index, column in enumerate(columns) if column.role == "signal"]
+    channels = [_channel(columns[index], values[:, index]) for index in leads]
+    signal = values.take(leads, axis=1)
     if places[-1] >= len(signal):
-        limits.check_limit(
-            (places[-1] + 1) * len(leads), limits.MAX_LOADED_VALUES // 5, "samples, gaps included"
-        )
         notes.append("Jumps in time, or runs of empty rows, are kept as gaps.")
-        signal = np.full((places[-1] + 1, len(leads)), np.nan)
-        signal[places] = values[:, leads]
+        signal = with_gaps(signal, places)
     return Stored(channels, rate, len(signal), in_memory(signal), notes, why)
 
 
-def _unnamed_role(values: Floats) -> Role:
-    """No ECG rises at every sample: such a column counts rows or seconds."""
-    if not (np.isfinite(values).all() and (values[1:] > values[:-1]).all()):
-        return "signal"
-    return "index" if (values == np.rint(values)).all() else "time"
+def _time_unit(column: Column) -> str | None:
+    return column.unit if (column.unit or "").casefold() in SECONDS_IN else None
 
 
-def _timed(column: Column, times: Floats, rows: Rows) -> tuple[float, Rows]:
-    epoch = (u for u in ("ms", "us", "ns") if _EPOCH_S[0] < times[0] * SECONDS_IN[u] < _EPOCH_S[1])
-    unit = "s" if column.role == "clock" else (column.unit or next(epoch, "s")).casefold()
-    if unit not in SECONDS_IN:
-        raise InputError(f"its time column is in {column.unit!r}, not in s or ms")
-    rate, places = rate_and_places(times * SECONDS_IN[unit], rows)
-    if not limits.MIN_RATE_HZ <= rate <= limits.MAX_RATE_HZ:
-        raise InputError(
-            f"its time column, read in {unit}, gives {rate:g} Hz. If it is in another unit, "
-            "head it like `time (ms)`"
-        )
-    return rate, places
+def _counts_seconds(column: Column, values: Floats) -> bool:
+    """Whatever its language, a column that never falls is time, unless it may count rows."""
+    if column.role != "signal" or says_ecg(column.name) or not values[-1] > values[0]:
+        return False
+    if not (np.isfinite(values).all() and (values[1:] >= values[:-1]).all()):
+        return False
+    if _time_unit(column) or epoch_unit(values[0]):
+        return True
+    return bool((values != np.rint(values)).any() and (values[1:] > values[:-1]).mean() > 1 / 2)
 
 
-def _channels(columns: Sequence[Column], signal: Floats) -> list[Channel]:
-    """Without a unit, values are mV, unless they are all whole numbers and so counts."""
-    is_whole, spread, channels = True, 0.0, []
-    for column, values in zip(columns, signal.T, strict=True):
-        present = values[np.isfinite(values)]
-        is_lead = False if not (column.name or len(present)) else None
-        channels.append(Channel(column.name, column.unit or "mV", is_ecg=is_lead))
-        if column.unit is None and len(present) and not is_other_signal(column.name):
-            is_whole = is_whole and bool((present == np.rint(present)).all())
-            spread = max(spread, float(present.max()) - float(present.min()))
-    if is_whole and spread > _WHOLE_MV_RANGE:
-        pairs = zip(channels, columns, strict=True)
-        return [replace(channel, unit=column.unit or "counts") for channel, column in pairs]
-    return channels
+def _channel(column: Column, values: Floats) -> Channel:
+    is_blank = not (column.name or np.isfinite(values).any())
+    return Channel(column.name, column.unit, is_ecg=False if is_blank else None)

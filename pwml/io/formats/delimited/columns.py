@@ -15,7 +15,8 @@ _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _LAST_WORD = re.compile(r"(.+?)(?: in |[\s_/,]+)([^\s_/,]+)")
 _TIME = re.compile(
     r"(elapsed_?|[a-z]+_(?=time))?"
-    r"(t|times?|time_?stamps?|date_?time|time_and_date|zeit|temps|tiempo|tempo|tijd|elapsed)"
+    r"(t|times?|time_?stamps?|date_?time|time_and_date|zeit|temps|tiempo|tempo|tijd|elapsed"
+    r"|czas|čas|tid|aika|idő|timp|zaman|время|час|χρόνοσ|时间|時間|時刻|시간)"
 )
 _INDEX = re.compile(r"#|index|idx|n|nr|no\.?|row|samples?(_?(#|no\.?|nr|number|index))?|unnamed:_0")
 _BARE_LEAD = re.compile(r"(?i)(?:(?:raw|filtered|ecg|ekg|lead|channel|signal)[ _-]?)+\w{0,4}|\S+")

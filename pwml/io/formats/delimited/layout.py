@@ -4,12 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from pwml.errors import InputError
 from pwml.io import limits
 from pwml.io.formats.delimited.columns import Column, Role, column_of, is_signal_unit, is_telling
+from pwml.io.formats.delimited.settings import RATE, stated_rate
 from pwml.io.formats.delimited.time_column import CLOCK, DATE, SECONDS_IN
-from pwml.io.leads import split_names, standard_name
+from pwml.io.leads import is_numbered, says_ecg, split_names, standard_name
 from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number
 from pwml.io.sheets.rows import DELIMITERS, split_line
 from pwml.io.units import millivolts_in
@@ -21,12 +23,6 @@ _NOT_A_SIGNAL = (
     "it is in no format that pwml reads, and has no columns of numbers. "
     "Export it as WFDB, EDF or CSV, or register a reader for it."
 )
-_KEY_END = r"\W{0,3}?(?:\((k?hz)\)|\[(k?hz)\])?[\s:=,;\"]*"
-_RATE = re.compile(
-    rf"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs)(?:_hz)?{_KEY_END}"
-    r"(\d{1,6}(?:[.,]\d{3}(?!\d)|[.,]\d+)?)\s*(khz)?",
-    re.I,
-)
 _UNIT = re.compile(r"(?<![a-z])units?[\s\"]*[:=,;\t][\s:=\"]*([^\s,;\"]+)", re.I)
 _LABELS = re.compile(r"^[#\s\"]*(?:labels?|leads?)[ \"]*[:=,;\t][ :=\"]*(.+)", re.I | re.M)
 _FAULTY_NUMBER = re.compile(r"[a-z~<>( ]{0,6}[-+]?\d+[.,]\d+\S{0,4}|#[A-Z/0]+[!?]")
@@ -35,11 +31,21 @@ _GENERIC_NAME = re.compile(r"(?i)(ch|chan|channel|sig|signal|values?|data|voltag
 
 @dataclass(frozen=True)
 class Layout:
-    """`start` is the position of the first row of data; `rate` is from the lines above it."""
+    """`start` is the position of the first row of data; `rate` is from the lines above it.
+
+    `sparse` names further columns, such as a heart rate, whose cells a row may leave out.
+    """
 
     start: int
     columns: list[Column]
     rate: float | None
+    sparse: list[str]
+
+
+class _Headings(NamedTuple):
+    names: list[str] | None
+    units: list[str] | None
+    start: int  # of the data
 
 
 def _is_clock(cell: str) -> bool:
@@ -83,7 +89,7 @@ def _has_decimal_commas(head: Sequence[str], lines: Sequence[str]) -> bool:
         if labels := _LABELS.match(line):
             return len(split_names(labels[1])) == 1
         cells = split_cells(line.lstrip("# "), ",")
-        is_setting = _UNIT.match(line) or _RATE.search(line) or any(map(is_missing, cells))
+        is_setting = _UNIT.match(line) or RATE.search(line) or any(map(is_missing, cells))
         if not (is_setting or _is_value(line.strip())) and (
             _names_columns(cells) or _could_name_columns(cells)
         ):
@@ -100,13 +106,17 @@ def find_layout(rows: Sequence[list[str]], delimiter: str) -> Layout:
     typical = filled[len(filled) // 2 :][-_TYPICAL_ROWS:]
     if not typical:
         raise InputError(_NOT_A_SIGNAL)
-    width = sorted(map(len, typical))[len(typical) // 2]
+    lengths = sorted(map(len, typical))
+    width, shortest = lengths[len(typical) // 2], lengths[min(1, len(lengths) - 1)]
+    if sparse := _sparse_columns(rows, shortest) if delimiter != " " else []:
+        width = shortest
+        rows, typical = ([row[:width] for row in part] for part in (rows, typical))
     limits.check_limit(
         width, limits.MAX_CHANNELS, "columns (a signal has one column a lead, one row a sample)"
     )
     roles = [_role([row[i] for row in typical if i < len(row)]) for i in range(width)]
     start = _first_data_row(rows, roles)
-    is_numbered = _is_numbered_header(rows[start], typical)
+    has_numbers = _is_numbered_header(rows[start], typical)
     joiner = "," if delimiter == ONE_COLUMN else delimiter
     preamble = "\n".join(joiner.join(row)[:500] for row in rows[:start])
     # Rows of data may end in a delimiter that the header lacks.
@@ -115,7 +125,7 @@ def find_layout(rows: Sequence[list[str]], delimiter: str) -> Layout:
     names, units, start = _headings(above, width)
     while names and len(rows[start - 1]) > 1 and not any(rows[start - 1]):
         start -= 1  # the signal may begin with missing samples
-    if names is None and is_numbered:
+    if names is None and has_numbers:
         names, start = rows[start][:width], start + 1
     if names is None and (labels := _LABELS.search(preamble)):
         names = _as_header(split_names(labels[1].strip()), width)
@@ -127,7 +137,21 @@ def find_layout(rows: Sequence[list[str]], delimiter: str) -> Layout:
     ]
     if all(column.role != "signal" for column in columns):
         raise InputError(_NOT_A_SIGNAL)
-    return Layout(start, columns, _stated_rate(preamble))
+    return Layout(start, columns, stated_rate(preamble), sparse)
+
+
+def _sparse_columns(rows: Sequence[list[str]], width: int) -> list[str]:
+    """Return the header's names past the `width` of the shortest rows, unless one may be a lead."""
+    for header, below in pairwise(row for row in rows if any(row)):
+        if _has_samples(below) and not _has_samples(header) and width <= len(below) <= len(header):
+            names = [name for name in header[width:] if name]
+            has_lead = any(
+                says_ecg(n) or is_numbered(n) for n in (column_of(h).name for h in names)
+            )
+            is_header = all(header[:width]) and _names_columns(header[:width])
+            if is_header and not is_comment(header):
+                return [] if has_lead else names
+    return []
 
 
 def _first_data_row(rows: Sequence[list[str]], roles: list[Role]) -> int:
@@ -142,32 +166,30 @@ def _first_data_row(rows: Sequence[list[str]], roles: list[Role]) -> int:
     return data[0]
 
 
-def _headings(
-    above: Sequence[list[str]], width: int
-) -> tuple[list[str] | None, list[str] | None, int]:
+def _headings(above: Sequence[list[str]], width: int) -> _Headings:
     """Return the names, the units, and where the data starts, from the rows above clean data."""
     start, units, passed = len(above), None, 0
     for index in reversed(range(len(above))):
         row = above[index]
         commented, line = is_comment(row), ",".join(row)
-        if not any(row) or _RATE.search(line) or _UNIT.match(line):
+        if not any(row) or RATE.search(line) or _UNIT.match(line):
             continue
         names = _as_header(row, width)
         if _is_units(row):
             units = units or names
         elif names is not None and _names_columns(names):
-            return names, units, start
+            return _Headings(names, units, start)
         elif _looks_like_data(row):
             start = index  # a faulty row, which parsing will name
         elif names is not None and not (passed or commented) and _could_name_columns(names):
-            return names, units, start
+            return _Headings(names, units, start)
         elif len(row) == width - 1 and not (passed or commented) and _names_columns(row):
             raise InputError(
                 f"its header names {len(row)} columns, but its rows have {width}. Name each column."
             )
         elif not commented:
             passed += 1
-    return units, None, start  # a row of units alone heads the columns
+    return _Headings(units, None, start)  # a row of units alone heads the columns
 
 
 def _has_samples(row: list[str]) -> bool:
@@ -233,11 +255,3 @@ def _looks_like_data(row: list[str]) -> bool:
     if _is_value(cells[0]) or _FAULTY_NUMBER.fullmatch(cells[0]):
         return 2 * (fractions + sum(cell.lstrip("-").isdigit() for cell in cells)) >= len(cells)
     return 2 * fractions > len(cells)
-
-
-def _stated_rate(preamble: str) -> float | None:
-    found = _RATE.search(preamble)
-    if found is None:
-        return None
-    is_khz = "khz" in "".join(part or "" for part in found.groups()).lower()
-    return float(found[3].replace(",", ".")) * (1000 if is_khz else 1)

@@ -1,14 +1,12 @@
-"""A column of times: the sampling rate that it gives, and the gaps in it."""
+"""Units of time, and timestamps as seconds."""
 
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pwml.errors import InputError
-from pwml.io import limits
 from pwml.io.stored import Floats
 
 # An optional date, then [h:]m:s.
@@ -21,8 +19,8 @@ CLOCK = re.compile(
 )
 DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 SECONDS_IN = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "\u0441", "秒"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds", "мс", "毫秒"), 1e-3),
     **dict.fromkeys(("us", "μs", "usec", "microseconds"), 1e-6),
     **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "minutes"), 60.0),
@@ -34,9 +32,6 @@ _DATE_LAYOUTS = ["%Y-%m-%d"] + [
     for year in ("%Y", "%y")
     for layout in (f"%d-{month}-{year}", f"{month}-%d-{year}")
 ]
-_RARE = 0.01  # odd steps in a larger share of the rows come from rounding or jitter
-_GAP_STEPS = 1.6  # rounding makes steps of 2 and 3 ms, but never 2 and 4
-_JITTERED_GAP_STEPS = 4.0
 
 
 class ClockReader:
@@ -84,48 +79,3 @@ def _days_between(earlier: str, later: str, row: int) -> int:
     if not steps:
         raise InputError(f"row {row} has no date such as 2024-01-31. Correct it.")
     return min(steps, key=abs)
-
-
-def _usual_step(steps: Floats) -> float:
-    """Return the longest step that is no gap, give or take a half."""
-    usual = float(np.median(steps)) or float(np.quantile(steps, 1 - _RARE, method="lower"))
-    if usual < 1e-9:
-        raise InputError("its times are too coarse to give the sampling rate")
-    # Times rounded to 1 ms step by 1 or 2 ms at 800 Hz.
-    is_last_digit = abs(np.log10(usual) - np.rint(np.log10(usual))) < 1e-3
-    doubles = np.isclose(steps, 2 * usual, rtol=1e-2, atol=0).sum()
-    return 2 * usual if is_last_digit and doubles > max(_RARE * len(steps), 2) else usual
-
-
-def rate_and_places(times_s: Floats, rows: NDArray[np.int64]) -> tuple[float, NDArray[np.int64]]:
-    """Return the rate, and the sample number of each row: a jump in time is a gap."""
-    if not (np.abs(times_s) < 2.0**63).all():
-        row = rows[int(np.argmin(np.abs(times_s) < 2.0**63))]
-        raise InputError(f"row {row} has no time. Fill it in")
-    steps = np.diff(times_s)
-    if (steps < 0).any():
-        raise InputError(f"its time runs backwards at row {rows[int(np.argmax(steps < 0)) + 1]}")
-    usual = _usual_step(steps)
-    is_gap = steps > _GAP_STEPS * usual
-    if is_gap.mean() > _RARE and np.ptp(steps[~is_gap]) > (_GAP_STEPS - 1) * usual:
-        is_gap = steps > _JITTERED_GAP_STEPS * usual
-    step = float(steps[~is_gap].mean())
-    elapsed = times_s - times_s[0]
-    limits.check_limit(elapsed[-1] / step, limits.MAX_LOADED_VALUES, "samples, gaps included")
-    places = np.r_[0, np.where(is_gap, np.rint(steps / step), 1).cumsum()].astype(np.int64)
-    errors = np.abs(elapsed - places * step)
-    if errors.max() > _GAP_STEPS * usual:
-        raise InputError(
-            f"its times are unevenly spaced, most of all at row {rows[errors.argmax()]}"
-        )
-    if 0 < (steps == 0).sum() <= max(_RARE * len(steps), 1):
-        raise InputError(
-            f"row {rows[int(np.argmin(steps)) + 1]} repeats the time of the row before"
-        )
-    # Take the roundest rate that fits the times as well as their rounding allows.
-    for digits in range(7):
-        rate = round(1 / step, digits)
-        slack = 2 * errors.max() + 4 * np.spacing(np.abs(times_s).max())
-        if rate and abs(places[-1] / rate - places[-1] * step) <= slack:
-            return rate, places
-    return 1 / step, places

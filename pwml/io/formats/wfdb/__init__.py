@@ -17,6 +17,7 @@ from pwml.io.stored import Channel, Floats, Stored
 from pwml.io.units import millivolts_in
 
 _SIGNAL_SUFFIXES = (".dat", ".mat", ".xyz")
+_DEFAULT_RATE_HZ = 250.0  # header(5)
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -46,7 +47,14 @@ def read(path: Path) -> Stored:
     """Open a record by its header."""
     header = read_header(path)
     record = _Segments(header) if header.segments else _Record(header, keep_short=True)
-    return Stored(record.channels, header.frame_rate, record.n_frames, record.read, record.notes)
+    return Stored(
+        record.channels,
+        header.frame_rate or None,
+        record.n_frames,
+        record.read,
+        record.notes,
+        default_rate=_DEFAULT_RATE_HZ if header.frame_rate is None else None,
+    )
 
 
 def _segment_header(parent: Header, name: str) -> Header:
@@ -191,7 +199,7 @@ def _ratio(own: Channel, common: Channel) -> float:
     if own.per_frame == common.per_frame:
         if (own.gain, own.unit) == (common.gain, common.unit):
             return 1.0
-        own_mv, common_mv = millivolts_in(own.unit), millivolts_in(common.unit)
+        own_mv, common_mv = millivolts_in(own.unit or ""), millivolts_in(common.unit or "")
         if own.gain and common.gain and own_mv and common_mv:
             return common.gain / common_mv * own_mv / own.gain
     raise InputError(

@@ -1,0 +1,67 @@
+"""Text files of PLUX's OpenSignals (BITalino, biosignalsplux). Their HDF5 files are arrays."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pwml.errors import InputError
+from pwml.io import limits
+from pwml.io.files import damaged, read_whole
+from pwml.io.formats._pieces import with_gaps
+from pwml.io.formats._rows import number_rows
+from pwml.io.stored import Channel, Floats, Stored, in_memory, number
+from pwml.io.text import decode, preview
+
+_UNKNOWN_SENSORS = ("RAW", "CUSTOM")  # whatever was plugged in: its behaviour decides
+_COUNTER = "nSeq"
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    """The first line."""
+    return preview(head).startswith("# OpenSignals Text File Format")
+
+
+def read(path: Path) -> Stored:
+    """Read the ECG sensors' columns. The header's addresses and comments are not passed on."""
+    text, _ = decode(read_whole(path, limits.MAX_TEXT_BYTES))
+    header, has_end, rows = text.partition("# EndOfHeader")
+    if not has_end:
+        raise damaged("its header has no end")
+    limits.check_limit(len(header), limits.MAX_HEADER_BYTES, "bytes of header")
+    try:
+        described = json.loads(header[header.index("{") :]).values()
+        devices = sorted(described, key=lambda device: device.get("position", 0))
+        channels = [channel for device in devices for channel in _channels(device)]
+        rates = {number(device["sampling rate"], "sampling rate") for device in devices}
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise damaged("its header does not describe its columns") from None
+    if len(rates) != 1:
+        raise InputError("its devices differ in sampling rate. Export each to its own file.")
+    limits.check_limit(len(channels), limits.MAX_CHANNELS, "channels")
+    values, notes = number_rows(rows, len(channels)), []
+    if channels[0].name == _COUNTER and (filled := _with_lost_samples(values)) is not values:
+        values, notes = filled, ["Samples that its counter shows as lost are kept as gaps."]
+    return Stored(channels, rates.pop() or None, len(values), in_memory(values), notes)
+
+
+def _channels(device: dict[str, Any]) -> list[Channel]:
+    """The sensors are the last columns. The file does not give their amplifiers' gain."""
+    names, sensors = [str(name) for name in device["column"]], device["sensor"]
+    kinds = [""] * (len(names) - len(sensors)) + [kind.upper() for kind in sensors]
+    return [
+        Channel(name, None, is_ecg=None if kind.startswith(_UNKNOWN_SENSORS) else "ECG" in kind)
+        for name, kind in zip(names, kinds, strict=True)
+    ]
+
+
+def _with_lost_samples(values: Floats) -> Floats:
+    """The counter wraps at a power of two, so a loss shows only up to that many samples."""
+    if not ((values[:, 0] >= 0) & (values[:, 0] < 2**32)).all():
+        return values
+    counter = values[:, 0].astype(np.int64)
+    steps = np.diff(counter) % 2 ** int(counter.max()).bit_length()
+    if (steps == 1).all() or (steps == 0).any() or (steps == 1).mean() < 1 / 2:
+        return values
+    return with_gaps(values, np.r_[0, steps.cumsum()])
