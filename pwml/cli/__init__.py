@@ -16,7 +16,7 @@ import typer
 
 import pwml
 from pwml._progress import heartbeat
-from pwml.cli import cohorts, records, studies
+from pwml.cli import cohorts, records, review, studies
 from pwml.errors import InputError, PwmlWarning
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ for _command in (
     studies.init,
     studies.run,
     studies.predict,
+    review.review,
     records.inspect,
     records.beats,
     records.extract,

@@ -24,6 +24,10 @@ Rhythm = Annotated[
     str | None,
     Option(metavar="ANNOTATOR", help="Take AF episodes from this WFDB annotator, such as atr."),
 ]
+Review = Annotated[
+    list[Path] | None,
+    Option(metavar="CSV", help="Apply these decisions of `pwml review`. Repeat it for more."),
+]
 Extractors = Annotated[
     list[Path] | None,
     Option(metavar="FILE", help="A Python file with your own extractors. Repeat it for more."),

@@ -1,15 +1,29 @@
 """Commands on recordings: inspect, beats, extract, features."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pwml.cli.options import Cohort, Extractors, Jobs, NoCache, OutFile, Records, Rhythm, Scheduler
+from pwml.cli.options import (
+    Cohort,
+    Extractors,
+    Jobs,
+    NoCache,
+    OutFile,
+    Records,
+    Review,
+    Rhythm,
+    Scheduler,
+)
 
 
 def inspect(
-    record: Annotated[Path, Argument(metavar="RECORD", help="An ECG file.")],
+    record: Annotated[Path, Argument(metavar="RECORD", help="An ECG file, or a cohort sheet.")],
+    subject: Annotated[
+        str | None, Argument(metavar="[SUBJECT]", help="After a sheet: whose recordings to show.")
+    ] = None,
+    named_subject: Annotated[str | None, Option("--subject", hidden=True)] = None,
     plot: Annotated[
         Path | None, Option(metavar="PNG", help="Draw a strip and the overlaid P waves.")
     ] = None,
@@ -23,11 +37,13 @@ def inspect(
         str | None, Option(help="Your own P boundaries: a WFDB annotator or a beats table.")
     ] = None,
     rhythm: Rhythm = None,
+    review: Review = None,
 ) -> None:
     """Say what was read from a recording and found in it."""
-    from pwml.beats import find_beats
-    from pwml.io import read
+    from pwml.cohorts.reviewed import reviewed_beats
+    from pwml.errors import warn
     from pwml.reporting.inspect import describe
+    from pwml.workflow.inspect import entries_of
     from pwml.workflow.outputs import output_file
 
     if plot:
@@ -35,21 +51,18 @@ def inspect(
 
         strip.check_format(plot)
     folder = output_file(plot) if plot else None
-    recording = read(
-        record,
-        sampling_rate=sampling_rate,
-        unit=unit,
-        gain=gain,
-        leads=leads,
-        start_s=start_s,
-        end_s=end_s,
-    )
-    found = find_beats(recording, marks=marks, rhythm=rhythm)
-    print(describe(found))
-    if plot and folder:
-        with folder.writing(plot.name) as partial:
-            strip.plot(found, partial)
-        print(f"Wrote {plot}")
+    given: dict[str, Any] = {"start_s": start_s, "end_s": end_s, "sampling_rate": sampling_rate}
+    given |= {"unit": unit, "gain": gain, "leads": leads, "marks": marks}
+    entries = entries_of(record, subject or named_subject, review, given)
+    for number, entry in enumerate(entries, start=1):
+        found = reviewed_beats(entry, rhythm, start_s=start_s, end_s=end_s, even_rejected=True)
+        warn(*found.recording.notes, *found.notes)
+        print("\n" * (number > 1) + describe(found))
+        if plot and folder:
+            path = plot.with_stem(f"{plot.stem}_{number}") if number > 1 else plot
+            with folder.writing(path.name) as partial:
+                strip.plot(found, partial)
+            print(f"Wrote {path}")
 
 
 def beats(
@@ -57,6 +70,7 @@ def beats(
     records: Records = None,
     cohort: Cohort = None,
     rhythm: Rhythm = None,
+    review: Review = None,
     jobs: Jobs = None,
     no_cache: Annotated[bool, Option("--no-cache", hidden=True)] = False,  # beats are not cached
     scheduler: Scheduler = None,
@@ -67,7 +81,7 @@ def beats(
     from pwml.workflow.beats_table import write_beats
     from pwml.workflow.table_output import TableOutput
 
-    entries, _ = gather(records or [], cohort)
+    entries, _ = gather(records or [], cohort, review)
     output = TableOutput(out)
     with workers(jobs, scheduler), output.writing() as partial:
         excluded = write_beats(entries, rhythm, partial)
@@ -88,6 +102,7 @@ def extract(
     ] = None,
     extractors: Extractors = None,
     rhythm: Rhythm = None,
+    review: Review = None,
     twin: Annotated[
         bool, Option("--twin", help="Add each column as measured on the steady twin.")
     ] = False,
@@ -110,6 +125,7 @@ def extract(
         label=label,
         extractors=extractors or [],
         rhythm=rhythm,
+        review=review,
         twin=twin,
         combine=combine,
         jobs=jobs,

@@ -12,6 +12,7 @@ from pwml.cli.options import (
     NoCache,
     OutFile,
     Records,
+    Review,
     Scheduler,
     assignments,
 )
@@ -57,6 +58,7 @@ def run(
         Path | None, Option(metavar="DIR", help="The folder to write; results/<name> by default.")
     ] = None,
     cohort: Cohort = None,
+    review: Review = None,
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Override a key, such as model.trees=100."),
@@ -69,6 +71,7 @@ def run(
     from pwml.workflow.run import run_with
 
     overrides = assignments(settings) | ({"cohort": cohort} if cohort else {})
+    overrides |= {"review": review} if review else {}
     _say(run_with(experiment, out, overrides, jobs, not no_cache, scheduler))
 
 
@@ -87,6 +90,7 @@ def predict(
     trust: Annotated[
         list[str] | None, Option(metavar="TYPE", help="A further type that the model may load.")
     ] = None,
+    review: Review = None,
     keep_without_p: Annotated[
         bool, Option("--keep-without-p", help="Also score subjects who have no measurable P wave.")
     ] = False,
@@ -106,6 +110,7 @@ def predict(
         table=table,
         extractors=extractors or [],
         trust=trust or [],
+        review=review,
         keep_without_p=keep_without_p,
         jobs=jobs,
         cache=not no_cache,

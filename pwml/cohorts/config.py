@@ -26,6 +26,14 @@ def combining(typed: object) -> Combine:
     raise unknown_name("way to combine recordings", str(typed), ways)
 
 
+def _several(given: object) -> object:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+ReviewFiles = Annotated[tuple[Path, ...], BeforeValidator(_several)]
+"""One file of `pwml review`'s decisions, or a list of them."""
+
+
 class LabelledConfig(StudyConfig):
     """Keys of a study of labelled subjects.
 
@@ -41,6 +49,7 @@ class LabelledConfig(StudyConfig):
     covariates: list[str] = []
     extractors: list[Path] = []
     rhythm: str | None = None
+    review: ReviewFiles = ()
     combine: Annotated[Combine, BeforeValidator(combining)] = "median"
     keep_without_p: bool = False
     controls: bool = True

@@ -112,6 +112,8 @@ class Dataset:
         twin: By subject, the features of the steady twins; None without controls. Where a
             twin has no value the recording's own stands in, which can only hide a gain.
         recorder: By subject, what the recordings are like; None without controls.
+        review: A row for each reviewed recording and reviewer; empty without a review.
+        recordings: How many were listed, where `records` has no row for each.
     """
 
     name: str
@@ -139,6 +141,8 @@ class Dataset:
     group_names: pd.Series | None = None
     twin: pd.DataFrame | None = None
     recorder: pd.DataFrame | None = None
+    review: pd.DataFrame = field(default_factory=pd.DataFrame)
+    recordings: int | None = None
 
     def column(self, name: str) -> pd.Series | None:
         """Return a column of `sheet`, however it is spelled, in the rows of `frame`."""

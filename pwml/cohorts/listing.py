@@ -13,7 +13,7 @@ from pwml.cohorts.measure import Tally, measure_cohort
 from pwml.cohorts.overlap import copies, fingerprints, linked_groups
 from pwml.cohorts.people import describing_columns
 from pwml.cohorts.record import Request
-from pwml.cohorts.sources import open_sheet
+from pwml.cohorts.sources import open_sheet, reviewed
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.cohort import Entry
@@ -62,7 +62,7 @@ def list_sheet(
     path: Path, config: LabelledConfig, name: str | None = None, *, test: bool = False
 ) -> Listing:
     """Read a sheet's subjects with the study's label, groups and covariates."""
-    cohort = open_sheet(path)
+    cohort = reviewed(open_sheet(path), config.review)
     groups = _groups_of(cohort.frame, config, test)
     named = _named(cohort.frame, path, config, test)
     people, notes = subject_table(cohort.frame, path, config.label, groups, named)
@@ -116,6 +116,8 @@ def list_table(
     path: Path, config: LabelledConfig, name: str | None = None, *, test: bool = False
 ) -> Listing:
     """Read a ready table's subjects and features."""
+    if config.review and not test:
+        warn(f"`review` corrects ECGs, so it changes nothing in the ready table {path.name}.")
     cells = read_cells(path)
     groups = _groups_of(cells, config, test)
     named = _named(cells, path, config, test)
@@ -186,6 +188,7 @@ def with_features(listing: Listing, tally: Tally) -> Dataset:
         losses=tally.plan.losses,
         twin=measured.twin,
         recorder=measured.recorder,
+        review=measured.review,
     )
 
 

@@ -17,6 +17,7 @@ from pwml.cohorts.account import Account
 from pwml.cohorts.dataset import RECORD_COLUMNS, Wave, signals_of, wave_table
 from pwml.cohorts.overlap import copies
 from pwml.cohorts.record import Failure, MeasuredRecord, Request, contained, measure
+from pwml.cohorts.reviewed import review_table
 from pwml.cohorts.rows import Rows
 from pwml.errors import listed
 from pwml.features.plan import FeaturePlan
@@ -39,6 +40,7 @@ class MeasuredCohort:
     excluded: pd.DataFrame
     visits: list[str]
     notes: list[str]
+    review: pd.DataFrame
 
     @property
     def attrs(self) -> dict[Hashable, Any]:
@@ -68,6 +70,7 @@ class Tally:
         self._rows, self._twins, self._recorders = Rows(), Rows(), Rows()
         self._visits = list(dict.fromkeys(entry.visit for entry in entries if entry.visit))
         self._records: list[dict[str, Any]] = []
+        self._reviews: list[tuple[Entry, Sequence[dict[str, Any]]]] = []
         self._with_p: set[str] = set()
         self._without_p: list[tuple[Entry, MeasuredRecord, dict[str, Any]]] = []
         self._waves: list[tuple[str, Wave]] = []
@@ -77,6 +80,7 @@ class Tally:
         """Take the next recording."""
         row = {"subject": entry.subject, "record": entry.record, "analysed": False}
         self._records.append(row)
+        self._reviews.append((entry, outcome.review))
         if isinstance(outcome, Failure):
             self._account.exclude(entry, outcome.reason)
             return
@@ -154,6 +158,7 @@ class Tally:
             self._account.excluded,
             self._visits,
             [*self._account.notes, *_mixed_leads(records), *_repeats(records)],
+            review_table(self._reviews),
         )
 
 

@@ -13,6 +13,15 @@ from pwml._cache import Cache, code_key, file_sha256, key_of
 from pwml.beats import Beats
 from pwml.beats.find import analyse
 from pwml.cohorts.config import Combine, LabelledConfig
+from pwml.decisions.correcting import corrected
+from pwml.decisions.filing import review_of
+from pwml.decisions.verdicts import (
+    corrections_key,
+    drift_notes,
+    durations_ms,
+    review_rows,
+    why_unusable,
+)
 from pwml.errors import InputError
 from pwml.features import median_wave
 from pwml.features.declaration import Measured
@@ -29,9 +38,10 @@ MOST_WAVES = 200  # about this many records' median P waves are drawn in a repor
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a recording gave nothing."""
+    """Why a recording gave nothing, and what its reviewers said of it."""
 
     reason: str
+    review: Sequence[dict[str, Any]] = ()
 
 
 @dataclass(frozen=True)
@@ -87,6 +97,7 @@ class MeasuredRecord:
     waves: dict[str, list[float]]
     notes: list[str]
     cached: bool
+    review: Sequence[dict[str, Any]] = ()
 
 
 def contained(work: Callable[[Entry], Out], entry: Entry) -> Out | Failure:
@@ -101,12 +112,16 @@ def contained(work: Callable[[Entry], Out], entry: Entry) -> Out | Failure:
 
 def measure(
     plans: Sequence[FeaturePlan], request: Request, store: Cache, entry: Entry
-) -> MeasuredRecord:
+) -> MeasuredRecord | Failure:
     """Return an entry's features, finding its beats once, and only if the cache lacks any."""
     recording, rhythm = entry.open(), request.rhythm
     digest = recording.digest()
-    key = record_key(entry, recording, digest, rhythm)
-    found = cache(lambda: analyse(recording, marks=entry.marks, rhythm=rhythm))
+    review = review_of(entry, recording, digest)
+    if reason := why_unusable(review):
+        return Failure(reason, review_rows(review, {}))
+    key = key_of(record_key(entry, recording, digest, rhythm), corrections_key(review))
+    automatic = cache(lambda: analyse(recording, marks=entry.marks, rhythm=rhythm))
+    found = cache(lambda: corrected(automatic(), review.by_reviewer.values()))
 
     def through_cache(part: str, compute: Callable[[Beats], dict[str, Any]]) -> dict[str, Any]:
         value: dict[str, Any] | None = store.get(key_of(key, part))
@@ -139,9 +154,14 @@ def measure(
     if request.every_lead is not None:
         every = request.samples(entry.subject)
         waves = through_cache(f"waves {every}", partial(median_waves, every_lead=every))
-    notes = [*recording.notes, *summary["notes"]]
+    durations = {}
+    if review.by_reviewer:
+        part = key_of("review", list(review.by_reviewer))
+        durations = through_cache(part, lambda _: durations_ms(automatic(), review))
+    notes = [*recording.notes, *summary["notes"], *review.notes, *drift_notes(review, durations)]
     cached = not found.cache_info().currsize
-    return MeasuredRecord(measured, twin, recorder, about, waves, notes, cached)
+    verdicts = review_rows(review, durations)
+    return MeasuredRecord(measured, twin, recorder, about, waves, notes, cached, verdicts)
 
 
 def record_key(entry: Entry, recording: Recording, digest: str, rhythm: str | None) -> str:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from pwml.decisions.filing import Files, with_decisions
 from pwml.errors import InputError, listed, warn
 from pwml.io import Recording, record_files
 from pwml.io.sheets.cohort import Cohort, Entry, read_cohort
@@ -28,7 +29,7 @@ class _InMemory(Entry):
 
 
 def gather(
-    records: Record | Sequence[Record], sheet: Sheet | None
+    records: Record | Sequence[Record], sheet: Sheet | None, review: Files = None
 ) -> tuple[list[Entry], Cohort | None]:
     """Return the entries of the bare `records` and then of the `sheet`, and the sheet as read."""
     if not isinstance(sheet, str | os.PathLike | pd.DataFrame | None):
@@ -42,7 +43,15 @@ def gather(
         warn(*cohort.notes)
     elif not entries:
         raise InputError("Name at least one record, or give a sheet with --cohort.")
-    return entries + listed_entries, cohort
+    entries, notes = with_decisions(entries + listed_entries, review, cohort and cohort.path)
+    warn(*notes)
+    return entries, cohort
+
+
+def reviewed(cohort: Cohort, review: Files) -> Cohort:
+    """Return a sheet whose entries carry the decisions in the files `review`."""
+    entries, notes = with_decisions(cohort.entries, review, cohort.path)
+    return replace(cohort, entries=entries, notes=[*cohort.notes, *notes])
 
 
 def open_sheet(path: Path) -> Cohort:

@@ -23,6 +23,7 @@ from pwml.reporting.document import (
 from pwml.reporting.plotting import HALF_WIDTH_IN, style, to_svg
 from pwml.reporting.provenance import provenance_section
 from pwml.reporting.result import Config, Result
+from pwml.reporting.review import with_review
 from pwml.reporting.wording import number
 
 MOST_NOTES = 40
@@ -49,7 +50,7 @@ class Rendered:
 def render(build: Callable[[Result[Config]], Report], result: Result[Config]) -> Rendered:
     """Return the report that `build` writes of a result."""
     with style():
-        return render_report(build(result), result)
+        return render_report(with_review(build(result), result.datasets), result)
 
 
 def render_report(report: Report, result: Result[Any]) -> Rendered:

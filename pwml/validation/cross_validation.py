@@ -38,9 +38,8 @@ class _Outcome:
 
 def fit_split(recipe: Recipe, sample: Sample, split: Split) -> Fitted:
     """Learn the pipeline from a split's training subjects."""
-    # With one seed for all folds, what a resampler draws would depend on the held-out class.
-    seed = np.random.SeedSequence([recipe.seed, split.repeat, split.fold]).generate_state(1)[0]
-    return fit_pipeline(replace(recipe, seed=int(seed)), sample.take(split.train(len(sample.y))))
+    recipe = replace(recipe, seed=split.seed(recipe.seed))
+    return fit_pipeline(recipe, sample.take(split.train(len(sample.y))))
 
 
 def _run_split(sample: Sample, task: tuple[Recipe, Split]) -> _Outcome:

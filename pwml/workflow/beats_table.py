@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from pwml._parallel import stream_tasks
-from pwml.beats.find import analyse
 from pwml.cohorts.account import Account, exclusion_notes
 from pwml.cohorts.record import Failure, contained
+from pwml.cohorts.reviewed import reviewed_beats
 from pwml.errors import warn
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.writer import escape
@@ -35,8 +35,8 @@ def write_beats(entries: Sequence[Entry], rhythm: str | None, path: Path) -> pd.
 
 
 def _rows(rhythm: str | None, entry: Entry) -> tuple[str, list[str]]:
-    recording = entry.open()
-    beats = analyse(recording, marks=entry.marks, rhythm=rhythm)
+    beats = reviewed_beats(entry, rhythm)
+    recording = beats.recording
     frame = beats.to_frame().round(DECIMALS).assign(record=escape(entry.record))
     frame["lead"] = frame["lead"].map({lead: escape(lead) for lead in recording.leads})
     text = frame.to_csv(index=False, lineterminator="\n")

@@ -12,6 +12,7 @@ from pwml.cohorts.config import FeatureSpec, combining
 from pwml.cohorts.measure import measure_cohort
 from pwml.cohorts.record import Request
 from pwml.cohorts.sources import PathLike, Record, Sheet, gather
+from pwml.decisions.filing import Files
 from pwml.errors import InputError, listed, warn
 from pwml.features import make_plan
 from pwml.io.sheets.subjects import subject_table
@@ -25,6 +26,7 @@ def extract(
     label: str | None = None,
     extractors: Sequence[PathLike] = (),
     rhythm: str | None = None,
+    review: Files = None,
     twin: bool = False,
     combine: str = "median",
     jobs: int | None = None,
@@ -43,6 +45,7 @@ def extract(
         label: A column of the sheet to put beside `subject`.
         extractors: Python files that declare your own extractors.
         rhythm: A WFDB annotator whose AF episodes replace detection.
+        review: One or more files of `pwml review`, whose decisions are applied.
         twin: Add `<column>_twin`: each column, measured on the recording's steady twin.
         combine: How a subject's recordings become one value: median, mean, max or min.
         jobs: Processes; by default every core, once the work is worth it.
@@ -52,7 +55,7 @@ def extract(
     how = combining(combine)
     specs = [features] if isinstance(features, str | dict) else features
     plan = make_plan(specs, files=[Path(path) for path in extractors])
-    entries, sheet = gather(records, cohort)
+    entries, sheet = gather(records, cohort, review)
     labels = None
     if label is not None:
         if sheet is None or label == "subject":

@@ -16,6 +16,7 @@ from pwml.cohorts.dataset import EXCLUDED_COLUMNS
 from pwml.cohorts.measure import measure_cohort
 from pwml.cohorts.record import Request
 from pwml.cohorts.sources import PathLike, Record, Sheet, gather
+from pwml.decisions.filing import Files
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan, make_plan
 from pwml.io.sheets.cohort import Cohort, Entry
@@ -46,6 +47,7 @@ def predict(
     table: Sheet | None = None,
     extractors: Sequence[PathLike] = (),
     trust: Sequence[str] = (),
+    review: Files = None,
     keep_without_p: bool = False,
     jobs: int | None = None,
     cache: bool = True,
@@ -63,6 +65,7 @@ def predict(
         table: Ready features, in place of ECGs.
         extractors: The Python files of your own extractors that the model uses.
         trust: Types in the model, beyond pwml's own, that may be loaded.
+        review: One or more files of `pwml review`, whose decisions are applied.
         keep_without_p: Score a subject in whom no P wave could be measured, by filling it in.
         jobs: Processes; by default every core, once the work is worth it.
         cache: Whether to read and write the cache.
@@ -75,6 +78,8 @@ def predict(
     if table is not None:
         if records or cohort is not None:
             raise InputError("Give either ECGs or --table, not both.")
+        if review:
+            raise InputError("A review corrects ECGs, not a --table. Apply it in `pwml extract`.")
         with holding_frames():
             path = Path(as_path(table, "table"))
             cells = read_cells(path)
@@ -84,7 +89,7 @@ def predict(
         needed = [] if keep_without_p else _p_features(card)
         return scored(model, frame, pd.DataFrame(columns=EXCLUDED_COLUMNS), needed)
     plan = _plan(card, extractors)
-    entries, sheet = gather(records, cohort)
+    entries, sheet = gather(records, cohort, review)
     if card.marks != any(entry.marks for entry in entries):
         warn(
             f"The model was trained on {'your own' if card.marks else 'automatic'} P marks and "

@@ -30,7 +30,7 @@ XYZ_MATRICES = {
 }
 EQUAL_GAINS = "the gains are unknown, so measures across leads take them to be equal"
 
-FAULTS = (Status.GAP, Status.FLAT, Status.SATURATED)
+FAULTS = (Status.GAP, Status.FLAT, Status.SATURATED, Status.REJECTED)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from pwml.io.leads import split_names
 from pwml.io.numbers import is_missing
 from pwml.io.reading import main_file, open_with
 from pwml.io.recording import Recording
+from pwml.io.sheets.decisions import Decisions
 from pwml.io.sheets.paths import PathFinder
 from pwml.io.sheets.subjects import merge_spellings, subject_names
 from pwml.io.sheets.table import read_table, require_column, to_numbers
@@ -63,6 +64,7 @@ class Entry:
     marks: str | None = None  # a WFDB annotator, or the absolute path of a beats table
     array: str | None = None
     array_row: str | None = None
+    decisions: Decisions | None = field(default=None, repr=False)  # of a review
     # Users' readers travel with the entry to worker processes.
     readers: Sequence[UserReader] = field(default_factory=registered, repr=False, compare=False)
 

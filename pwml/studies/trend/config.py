@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from pwml._config import StudyConfig
+from pwml.cohorts.config import ReviewFiles
 from pwml.errors import InputError
 from pwml.features.extractors.mad import Settings as MadSettings
 from pwml.features.settings import checked
@@ -35,6 +36,7 @@ class TrendConfig(StudyConfig):
     window_min: float = Field(2, ge=0.25, le=1440)
     reference_min: float = Field(10, gt=0, allow_inf_nan=False)
     rhythm: str | None = None
+    review: ReviewFiles = ()
     groups: str | None = None
     controls: bool = True
     shortest_af_s: float = Field(30, ge=0)

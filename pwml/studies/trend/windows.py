@@ -11,6 +11,10 @@ from pwml.beats import Beats
 from pwml.beats.find import analyse
 from pwml.cohorts.dataset import RECORD_COLUMNS, Wave, wave_table
 from pwml.cohorts.record import Failure, contained, record_key
+from pwml.decisions.correcting import corrected
+from pwml.decisions.filing import review_of
+from pwml.decisions.verdicts import corrections_key, durations_ms, review_rows
+from pwml.decisions.verdicts import why_unusable as ruled_out
 from pwml.features import NoTwin, p_waves, twin
 from pwml.features.extractors import mad
 from pwml.io.sheets.cohort import Entry
@@ -33,16 +37,23 @@ def measure_span(
     edges_s = np.linspace(span[1].start_s, span[1].end_s, windows + 1)
     with_twin = config.controls and span[1].arm == BEFORE_AF
 
-    def measure(entry: Entry) -> dict[str, Any]:
-        recording = entry.open().crop(edges_s[0], edges_s[-1])
+    def measure(entry: Entry) -> dict[str, Any] | Failure:
+        whole = entry.open()
+        review = review_of(entry, whole)
+        if reason := ruled_out(review):
+            return Failure(reason, review_rows(review, {}))
+        recording = whole.crop(edges_s[0], edges_s[-1])
         digest = recording.digest()
         signal = record_key(entry, recording, digest, config.rhythm)
         key = key_of(signal, config.mad, edges_s.tolist(), with_twin, VERSION)
+        key = key_of(key, corrections_key(review), list(review.by_reviewer), review.notes)
         if (cached := cache.get(key)) is not None:
-            return dict(cached)
-        beats = analyse(recording, marks=entry.marks, rhythm=config.rhythm)
+            return dict(cached, review=review_rows(review, cached["durations"]))
+        automatic = analyse(recording, marks=entry.marks, rhythm=config.rhythm)
+        beats = corrected(automatic, review.by_reviewer.values())
+        durations = durations_ms(automatic, review) if review.by_reviewer else {}
         found = mad.window_energies(beats, edges_s, mad.Settings(**config.mad))
-        notes = [*recording.notes, *beats.notes, *found.notes]
+        notes = [*recording.notes, *beats.notes, *found.notes, *review.notes]
         measured = {
             "twin": _twin_energy(config, beats, edges_s, notes) if with_twin else None,
             "energy": found.mad_energy.tolist(),
@@ -56,9 +67,10 @@ def measure_span(
             "ok_pct": 100 * float(beats.ok.any(axis=1).mean()),
             "af_pct": 100 * float(np.diff(beats.af_episodes_s).sum() / recording.duration_s),
             "notes": notes,
+            "durations": durations,
         }
         cache.put(key, measured)
-        return measured
+        return dict(measured, review=review_rows(review, durations))
 
     return contained(measure, span[0])
 

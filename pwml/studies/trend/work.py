@@ -16,7 +16,8 @@ from pwml.cohorts.dataset import RECORD_COLUMNS, Dataset
 from pwml.cohorts.overlap import copies, linked_groups
 from pwml.cohorts.people import describing_columns
 from pwml.cohorts.record import Failure, contained
-from pwml.cohorts.sources import open_sheet
+from pwml.cohorts.reviewed import review_table
+from pwml.cohorts.sources import open_sheet, reviewed
 from pwml.errors import InputError, listed, warn
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.subjects import subject_table
@@ -57,7 +58,7 @@ def _list_sources(config: TrendConfig) -> Listing:
     """Read the sheet and refuse what is wrong with it, before any signal is read."""
     if config.cohort is None:
         raise InputError("The study has no data: give `cohort` (or --cohort SHEET).")
-    cohort = open_sheet(config.cohort)
+    cohort = reviewed(open_sheet(config.cohort), config.review)
     subjects, notes = subject_table(cohort.frame, config.cohort, None, config.groups)
     sources = sources_of(cohort.entries, config.rhythm)
     if all(source.origin == "sheet" for source in sources):
@@ -82,9 +83,12 @@ def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConf
     task = partial(measure_span, config, windows, cache)
     used: list[tuple[Span, dict[str, Any]]] = []
     noted: dict[Entry, dict[str, None]] = defaultdict(dict)
-    seen = set()
+    seen, reviews = set(), []
     for span, outcome in zip(spans, stream_tasks(task, spans, "Measuring spans"), strict=True):
         entry, stretch = span
+        reviews.append(
+            (entry, outcome.review if isinstance(outcome, Failure) else outcome["review"])
+        )
         if isinstance(outcome, Failure):
             account.exclude(entry, _about(stretch, outcome.reason))
             continue
@@ -107,6 +111,7 @@ def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConf
     if len(waves := wave_summary(used)):
         tables["p_waves"] = waves
     data = _dataset(config, listing, measured.curves, measured.spans, account)
+    data = replace(data, review=review_table(reviews), recordings=len(listing.sources))
     result = curves.analyse(config, data)
     if any(outcome["twin"] for _, outcome in used):
         curves.add_twins(result, replace(data, frame=tabulate(config, used, "twin").curves))

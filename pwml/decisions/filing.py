@@ -1,0 +1,147 @@
+"""Finds which decisions concern which recording, and which of them still stand."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path, PureWindowsPath
+
+from pwml._cache import key_of
+from pwml.errors import InputError, listed
+from pwml.io import Recording, record_files
+from pwml.io.sheets.cohort import Entry
+from pwml.io.sheets.decisions import Action, Decision, Decisions, file_beside, read_decisions
+from pwml.io.sheets.paths import PathFinder
+
+Files = str | PathLike[str] | Sequence[str | PathLike[str]] | None
+Name = tuple[str, str, str]
+"""Subject, record and part."""
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The decisions about a recording's present signal that were not undone.
+
+    Attributes:
+        by_reviewer: Each one's, in order.
+        outdated: Those who decided only on an earlier signal of this recording.
+        unblinded: Those who could see labels at any of their decisions, undone or not.
+    """
+
+    by_reviewer: dict[str, list[Decision]] = field(default_factory=dict)
+    outdated: list[str] = field(default_factory=list)
+    unblinded: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def signal_key(recording: Recording, digest: str) -> str:
+    """Return what names a signal in a review file. No spreadsheet takes it for a number."""
+    stored = [lead for lead in recording.leads if lead not in recording.derived_leads]
+    timing = [round(float(value), 6) for value in (recording.sampling_rate, recording.start_s)]
+    return "s" + key_of(digest, stored, timing)[:16]
+
+
+def name_of(entry: Entry) -> Name:
+    """Return what a row of a sheet is filed under."""
+    times = (("from", entry.start_s), ("to", entry.end_s))
+    words = [f"{word} {time_s:.12g} s" for word, time_s in times if time_s is not None]
+    return entry.subject, entry.record, " ".join([*words, *(entry.leads or ())])
+
+
+def as_paths(files: Files) -> list[Path]:
+    """Return none, one or several review files as a list."""
+    given = [files] if isinstance(files, str | PathLike) else files or []
+    return [Path(file).expanduser().absolute() for file in given]
+
+
+def with_decisions(
+    entries: Sequence[Entry], files: Files, sheet: Path | None = None
+) -> tuple[list[Entry], list[str]]:
+    """Return a cohort's entries with their decisions, and what the user should know."""
+    paths = as_paths(files)
+    notes = []
+    if sheet and not paths and (beside := file_beside(sheet)).is_file():
+        notes.append(
+            f"{beside.name} holds a review that is not applied. Name it as `review`, or --review."
+        )
+    filed = list(entries)
+    for path in paths:
+        filed = filed_under(filed, read_decisions(path), path.parent)
+    if paths and not any(entry.decisions for entry in filed):
+        where = sheet.name if sheet else "those given"
+        notes.append(f"No decision in {listed(p.name for p in paths)} names a record of {where}.")
+    return filed, notes
+
+
+def filed_under(
+    entries: Sequence[Entry], decisions: Iterable[Decision], folder: Path
+) -> list[Entry]:
+    """Add to each entry the decisions that may concern it, from a file in `folder`."""
+    named: dict[Name, list[Decision]] = defaultdict(list)
+    for decision in decisions:
+        if decision.action != Action.UNBLIND:
+            named[decision.subject, decision.record, decision.part].append(decision)
+    names = [name_of(entry) for entry in entries]
+    strays: dict[str, list[Name]] = defaultdict(list)
+    for name in sorted(named.keys() - set(names)):
+        for word in _words(name):
+            strays[word].append(name)
+    finder, filed = PathFinder(folder), []
+    for entry, name in zip(entries, names, strict=True):
+        near = dict.fromkeys([name, *(stray for word in _words(name) for stray in strays[word])])
+        found = entry.decisions
+        for other in filter(named.__contains__, near):
+            found = found or Decisions()
+            if other[:2] == name[:2] and not _is_another(finder.find(entry.record), entry.path):
+                found = replace(found, own=(*found.own, *named[other]))
+            else:
+                found = replace(found, similar=(*found.similar, *named[other]))
+        filed.append(entry if found is None else replace(entry, decisions=found))
+    return filed
+
+
+def _words(name: Name) -> set[str]:
+    """Return what survives when either the subject is renamed or the file is moved."""
+    return {name[0].casefold(), PureWindowsPath(name[1]).stem.casefold()}
+
+
+def _is_another(reviewed: Path, path: Path) -> bool:
+    """Tell whether a review speaks of another cohort's record that has the same name."""
+    try:
+        return reviewed != path and not record_files(reviewed)[0].samefile(record_files(path)[0])
+    except (InputError, OSError):
+        return False
+
+
+def review_of(entry: Entry, recording: Recording, digest: str | None = None) -> Standing:
+    """Return the decisions that hold for an entry's whole recording, reading it only if needed."""
+    if entry.decisions is None:
+        return Standing()
+    return standing(entry, signal_key(recording, digest or recording.digest()))
+
+
+def standing(entry: Entry, signal: str) -> Standing:
+    """Return the decisions that hold for an entry, given its `signal_key`."""
+    if entry.decisions is None:
+        return Standing()
+    own = entry.decisions.own
+    made = sorted(dict.fromkeys([*own, *entry.decisions.similar]), key=lambda d: d.time)
+    undone = {decision.step for decision in made if decision.action == Action.UNDO}
+    kept = [decision for decision in made if decision.step not in undone]
+    by_reviewer: dict[str, list[Decision]] = {}
+    for decision in kept:
+        if decision.signal == signal:
+            by_reviewer.setdefault(decision.reviewer, []).append(decision)
+    refused = [d for d in kept if d.reviewer not in by_reviewer]
+    notes = []
+    if namesakes := {d.reviewer for d in refused if (d.subject, d.record) == name_of(entry)[:2]}:
+        notes.append(
+            f"The decisions of {listed(sorted(namesakes))} under this name are about another "
+            "signal, and are refused."
+        )
+    return Standing(
+        dict(sorted(by_reviewer.items())),
+        sorted({decision.reviewer for decision in refused if decision in own}),
+        sorted({d.reviewer for d in made if d.signal == signal and not d.blind}),
+        notes,
+    )

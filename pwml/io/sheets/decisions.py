@@ -1,0 +1,174 @@
+"""The CSV of a review: a row a decision, added to and never changed."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass, fields
+from enum import StrEnum
+from pathlib import Path
+
+from pwml.errors import InputError, unknown_name
+from pwml.io.sheets.table import read_table, require_column
+from pwml.io.sheets.writer import escape
+from pwml.io.text import name_key
+
+MARKS = ("onset", "offset")
+_BLIND = {"yes": True, "true": True, "no": False, "false": False}
+
+
+class Action(StrEnum):
+    """What a reviewer did."""
+
+    ACCEPT = "accept"
+    REJECT = "reject"
+    REJECT_LEAD = "reject_lead"
+    REJECT_BEAT = "reject_beat"
+    REJECT_SPAN = "reject_span"
+    SHIFT = "shift"
+    MOVE = "move"
+    UNDO = "undo"
+    UNBLIND = "unblind"
+
+
+_NEEDS = {
+    Action.REJECT_LEAD: ("lead",),
+    Action.REJECT_BEAT: ("start_s",),
+    Action.REJECT_SPAN: ("start_s", "end_s"),
+    Action.SHIFT: ("lead", "mark", "shift_ms"),
+    Action.MOVE: ("lead", "mark", "times_s"),
+}
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A row. It speaks of times in the signal and never of beat numbers, so it outlives a finder.
+
+    Attributes:
+        step: Shared by the rows of one action, and by the row that undoes it.
+        part: The sheet's span and leads, which tell apart two rows with one record.
+        signal: A hash of the signal that the reviewer saw.
+        lead: Empty for all leads.
+        start_s: Of a rejected span, or the R peak of a rejected beat.
+        times_s: Where the mark was left: in one beat, or in a sample of the beats after a shift.
+        p_duration_ms: As it stood when the recording was accepted.
+    """
+
+    step: str
+    time: str
+    reviewer: str
+    blind: bool
+    action: Action
+    subject: str = ""
+    record: str = ""
+    part: str = ""
+    lead: str = ""
+    mark: str = ""
+    shift_ms: float | None = None
+    start_s: float | None = None
+    end_s: float | None = None
+    reason: str = ""
+    p_duration_ms: float | None = None
+    signal: str = ""
+    times_s: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        needs = ["step", "time", "reviewer", *_NEEDS.get(self.action, ())]
+        for name in needs + ["signal"] * (self.action != Action.UNBLIND):
+            if getattr(self, name) in (None, "", ()):
+                raise InputError(f"`{name}` is empty, and `{self.action}` needs it.")
+        if self.mark and self.mark not in MARKS:
+            raise unknown_name("mark", self.mark, MARKS)
+        if self.start_s is not None and self.end_s is not None and self.start_s >= self.end_s:
+            raise InputError("`end_s` must be after `start_s`.")
+
+
+COLUMNS = [field.name for field in fields(Decision)]
+HEADER = ",".join(COLUMNS) + "\n"
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Those that may concern one row of a sheet.
+
+    Attributes:
+        own: Filed under its name. They are refused if its signal has changed.
+        similar: Filed under a like name. They count only if the signal is the same.
+    """
+
+    own: tuple[Decision, ...] = ()
+    similar: tuple[Decision, ...] = ()
+
+
+def file_beside(sheet: Path) -> Path:
+    """Return where the decisions about a sheet go unless another file is named."""
+    return sheet.with_name(f"{sheet.stem}_review.csv")
+
+
+def read_decisions(path: Path) -> list[Decision]:
+    """Return a file's decisions in the order in which they were made, also if it was sorted."""
+    if not path.is_file():
+        raise InputError(f"The review file {path} does not exist. `pwml review` writes it.")
+    frame = read_table(path, key="reviewer")
+    frame = frame[[require_column(frame, name, path) for name in COLUMNS]].fillna("")
+    decisions = []
+    for row, cells in zip(frame.index, frame.to_numpy().tolist(), strict=True):
+        try:
+            decisions.append(_parsed(dict(zip(COLUMNS, cells, strict=True))))
+        except InputError as error:
+            raise InputError(f"{path}, row {row}: {error}") from None
+    return sorted(decisions, key=lambda decision: decision.time)
+
+
+def as_csv(decisions: Iterable[Decision]) -> str:
+    """Return the lines that go under `HEADER`."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, astuple(d)) for d in decisions)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return " ".join(map(str, value)) if isinstance(value, tuple) else escape(value)
+
+
+def _parsed(cells: Mapping[str, str]) -> Decision:
+    if (action := name_key(cells["action"])) not in list(Action):
+        raise unknown_name("action", cells["action"], Action)
+    if (blind := cells["blind"].casefold()) not in _BLIND:
+        raise InputError(f"`blind` is {cells['blind']!r}. Write yes or no.")
+
+    def optional(name: str) -> float | None:
+        return _number(name, cells[name]) if cells[name] else None
+
+    return Decision(
+        cells["step"],
+        cells["time"],
+        " ".join(cells["reviewer"].split()),
+        _BLIND[blind],
+        Action(action),
+        cells["subject"],
+        cells["record"],
+        cells["part"],
+        cells["lead"],
+        cells["mark"].casefold(),
+        optional("shift_ms"),
+        optional("start_s"),
+        optional("end_s"),
+        cells["reason"],
+        optional("p_duration_ms"),
+        cells["signal"].casefold(),
+        tuple(_number("times_s", text) for text in cells["times_s"].split()),
+    )
+
+
+def _number(name: str, text: str) -> float:
+    """No number here is written with a separator of thousands, so a comma is a decimal mark."""
+    try:
+        value = float(text.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"`{name}` is {text!r}, which is not a number.")
+    return value

@@ -1,0 +1,78 @@
+"""A recording with its automatic beats, which are found once and then read from the cache."""
+
+import base64
+import io
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pwml._cache import Cache, key_of
+from pwml.beats import Beats
+from pwml.beats.find import analyse
+from pwml.cohorts.record import record_key
+from pwml.decisions.filing import signal_key
+from pwml.errors import InputError
+from pwml.io import Recording, record_files
+from pwml.io.sheets.cohort import Entry
+from pwml.review.waves import Waves, cut_waves
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`stamp` changes with the files, and `key` with all that the beats depend on."""
+
+    entry: Entry
+    rhythm: str | None
+    store: Cache
+    stamp: object
+    recording: Recording
+    signal: str
+    key: str
+
+    @classmethod
+    def of(cls, entry: Entry, rhythm: str | None, store: Cache) -> "Opened":
+        """Open an entry. Its samples are read span by span, and none is kept."""
+        stamp, recording = stamp_of(entry), entry.open()
+        digest = recording.digest()
+        key = record_key(entry, recording, digest, rhythm)
+        return cls(entry, rhythm, store, stamp, recording, signal_key(recording, digest), key)
+
+    @cached_property
+    def found(self) -> Beats | str:
+        """The automatic beats, or why there are none."""
+        key = key_of(self.key, "beats")
+        if stored := self.store.get(key):
+            with np.load(io.BytesIO(base64.b64decode(stored["arrays"]))) as arrays:
+                return Beats(self.recording, notes=tuple(stored["notes"]), **arrays)
+        try:
+            beats = analyse(self.recording, marks=self.entry.marks, rhythm=self.rhythm)
+        except InputError as error:
+            return str(error)
+        file = io.BytesIO()
+        tables: dict[str, Any] = {n: v for n, v in vars(beats).items() if isinstance(v, np.ndarray)}
+        np.savez(file, **tables)
+        self.store.put(
+            key, {"arrays": base64.b64encode(file.getvalue()).decode(), "notes": beats.notes}
+        )
+        return beats
+
+    @property
+    def beats(self) -> Beats | None:
+        """The automatic beats."""
+        return self.found if isinstance(self.found, Beats) else None
+
+    @cached_property
+    def waves(self) -> Waves | None:
+        """The P waves as they are drawn."""
+        return None if self.beats is None else cut_waves(self.beats)
+
+
+def stamp_of(entry: Entry) -> object:
+    """Return what changes whenever an entry's files do."""
+    try:
+        found = [path.stat() for path in record_files(entry.path)]
+    except (InputError, OSError):
+        return None
+    return [(status.st_size, status.st_mtime_ns, status.st_ctime_ns) for status in found]

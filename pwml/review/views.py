@@ -1,0 +1,154 @@
+"""What the page draws of one recording, as JSON."""
+
+import base64
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.signal import butter, sosfiltfilt
+
+from pwml.beats import BeatKind, Beats, Status
+from pwml.features import make_plan
+from pwml.features.arrays import Floats, median
+from pwml.features.declaration import MIN_BEATS
+from pwml.features.waves.leads import FAULTS
+from pwml.io import Recording
+from pwml.review.doubts import STATUS_WORDS
+from pwml.review.waves import Waves, spread
+
+Json = dict[str, Any]
+
+TILE_S = 10.0
+"""The strip is sent in pieces of this length."""
+MOST_OVERLAID = 30
+OVERVIEW_POINTS = 3000
+_BASELINE_HZ, _MARGIN_S = 0.5, 5.0
+_HIGHEST_RATE_HZ = 1000
+_MEASURES = ("p_duration", "p_pr_interval", "p_axis", "p_ptfv1", "p_dispersion")
+_KINDS = {BeatKind.NORMAL: "", BeatKind.PAC: "PAC", BeatKind.PVC: "PVC", BeatKind.PACED: "paced"}
+
+
+def packed(values: ArrayLike) -> str:
+    """Return numbers as base64 of 32-bit floats, which is quick and carries NaN."""
+    return base64.b64encode(np.ascontiguousarray(values, "<f4").tobytes()).decode()
+
+
+def plain(values: ArrayLike, decimals: int = 5) -> Any:
+    """Return a number or nested lists, with None for NaN."""
+    array = np.round(np.asarray(values, float), decimals)
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()
+
+
+def about(recording: Recording) -> Json:
+    """Return what the page needs to lay out a strip."""
+    return {
+        "leads": recording.leads,
+        "rate": recording.sampling_rate,
+        "start_s": recording.start_s,
+        "duration_s": recording.duration_s,
+        "calibrated": recording.calibrated,
+        "tile_s": TILE_S,
+    }
+
+
+def overview(beats: Beats) -> Json:
+    """Return the RR intervals of the whole recording, and where its P waves are usable."""
+    shown, usable = spread(np.arange(len(beats)), OVERVIEW_POINTS), np.asarray(beats.ok.any(axis=1))
+    return {
+        "beats": len(beats),
+        "usable": int(usable.sum()),
+        "first_usable_s": plain(beats.r_s[usable.argmax()]),
+        "bpm": plain(60 / median(beats.rr_s), 0),
+        "r_s": plain(beats.r_s[shown], 2),
+        "rr_s": plain(np.diff(beats.r_s, prepend=np.nan)[shown], 3),
+        "ok": usable[shown].tolist(),
+        "af_s": plain(beats.af_episodes_s, 2),
+    }
+
+
+def p_waves(beats: Beats, waves: Waves) -> Json:
+    """Return each lead's overlaid and median waves with its bounds, and the joint bounds."""
+    bounds, leads, ok = waves.bounds_ms(beats), [], beats.ok
+    has_p = np.asarray(ok[waves.index].any(axis=1))
+    for lead, name in enumerate(beats.recording.leads):
+        status, marked = beats.status[:, lead], ok[:, lead].sum() >= MIN_BEATS
+        rejected = (status == Status.REJECTED).any() and np.isin(status, FAULTS).all()
+        drawn = np.flatnonzero(ok[waves.index, lead] if marked else has_p)
+        why = Status(int(np.bincount(status[~ok[:, lead]], minlength=1).argmax()))
+        leads.append(
+            {
+                "name": name,
+                "usable": int(ok[:, lead].sum()),
+                "why": "" if marked else STATUS_WORDS[why] if why else "too few beats",
+                "rejected": bool(rejected),
+                "median": packed(median(waves.uv[drawn, lead]) if len(drawn) else []),
+                "waves": [packed(waves.uv[at, lead]) for at in spread(drawn, MOST_OVERLAID)],
+                **{mark: plain(at[lead], 2) if marked else None for mark, at in bounds.items()},
+            }
+        )
+    enough = ok.any(axis=1).sum() >= MIN_BEATS
+    joint = {name: plain(at, 2) for name, at in waves.joint_ms(beats).items()} if enough else None
+    return {"time_ms": plain(waves.time_ms), "leads": leads, "joint": joint, "whole": waves.whole}
+
+
+def measures(beats: Beats, waves: Waves, joint: Json | None) -> Json:
+    """Return the `clinical` extractor's values. On a sampled recording, intervals use all beats."""
+    plan = make_plan([{"clinical": {"epoch_s": waves.settings.epoch_s}}])
+    measured = plan.measure(waves.sampled(beats))
+    found = {
+        name: {
+            "value": plain(measured.values[name], 2),
+            "why": measured.missing.get(name, ""),
+            "sampled": not waves.whole,
+        }
+        for name in _MEASURES
+    }
+    for name, end in (("p_duration", "offset"), ("p_pr_interval", "qrs")):
+        if joint and not waves.whole and joint[end] is not None:
+            found[name] = {"value": joint[end] - joint["onset"], "why": "", "sampled": False}
+    return found
+
+
+def tile(recording: Recording, number: int) -> Json:
+    """Return a piece of the strip in mV. Only baseline wander is removed: noise is to be seen."""
+    rate = recording.sampling_rate
+    first, stop = (round(at * TILE_S * rate) for at in (number, number + 1))
+    before = min(first, round(_MARGIN_S * rate))
+    samples = recording.read(first - before, stop + round(_MARGIN_S * rate)).T
+    step = math.ceil(rate / _HIGHEST_RATE_HZ)
+    return {
+        "start_s": recording.start_s + first / rate,
+        "step_s": step / rate,
+        "leads": [
+            packed(_levelled(lead, rate)[before : before + stop - first + step + 1 : step])
+            for lead in samples
+        ],
+    }
+
+
+def _levelled(samples: Floats, rate: float) -> Floats:
+    known = np.flatnonzero(np.isfinite(samples))
+    if len(known) <= rate or rate <= 2 * _BASELINE_HZ:
+        return samples - (np.median(samples[known]) if len(known) else 0)
+    bridged = np.interp(np.arange(len(samples)), known, samples[known])
+    sections = butter(2, _BASELINE_HZ, "highpass", fs=rate, output="sos")
+    pad = min(len(samples) - 1, round(_MARGIN_S * rate))
+    levelled = sosfiltfilt(sections, bridged, padtype="even", padlen=pad)
+    return np.where(np.isfinite(samples), levelled, np.nan)
+
+
+def tile_beats(beats: Beats, number: int) -> list[Json]:
+    """Return the marks of the beats whose R peak lies in a piece of the strip."""
+    edges_s = beats.recording.start_s + TILE_S * np.array([number, number + 1])
+    return [
+        {
+            "r_s": plain(beats.r_s[beat]),
+            "kind": _KINDS.get(BeatKind(beats.kind[beat]), ""),
+            "why": [STATUS_WORDS[Status(code)] if code else "" for code in beats.status[beat]],
+            "onset": plain(beats.p_onset_s[beat]),
+            "offset": plain(beats.p_offset_s[beat]),
+            "qrs": plain(beats.qrs_onset_s[beat]),
+        }
+        for beat in range(*np.searchsorted(beats.r_s, edges_s))
+    ]
