@@ -6,10 +6,10 @@ from pwml.beats import BeatKind, Beats
 from pwml.features.arrays import Floats, count, median, ratio
 from pwml.features.declaration import Column, Missing, Row, too_few
 from pwml.features.registry import extractor
-from pwml.features.waves.blocks import Blocks
+from pwml.features.noise.blocks import Blocks
 from pwml.features.waves.epochs import Epoch
 from pwml.features.waves.mains import MAINS_HZ
-from pwml.features.waves.noise import (
+from pwml.features.noise.stretches import (
     EDGE_S,
     MIN_STRETCHES,
     find_stretches,

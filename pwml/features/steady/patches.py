@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwml.features.arrays import Flags, Floats, Indices, count, median, norm
+from pwml.features.steady.seams import Spans, noise_in_steps
 from pwml.features.steady.template import Template, span_s, with_limb_leads
 from pwml.features.waves.epochs import Epoch
-from pwml.features.waves.noise import (
+from pwml.features.noise.stretches import (
     AFTER_R_S,
     EDGE_S,
     MIN_STRETCHES,
@@ -40,38 +41,13 @@ class Patches:
 
 
 @dataclass(frozen=True)
-class _Spans:
-    """Runs of samples, one a beat, of unequal lengths. Weights are beats x 1 x the longest."""
+class _Borrowed:
+    """The noise that each beat's P wave is given."""
 
-    lengths: Indices
-    edge: int
-
-    @property
-    def _from_start(self) -> Indices:
-        return np.arange(self.lengths.max())[None, None]
-
-    @property
-    def _to_end(self) -> Indices:
-        return self.lengths[:, None, None] - 1 - self._from_start
-
-    def inside(self, values: Floats) -> Floats:
-        """Return the values, with 0 past each run's end."""
-        return np.where(self._to_end >= 0, values, 0)
-
-    def off_chord(self, values: Floats) -> Floats:
-        """Subtract the line through the means at both seams."""
-        values = self.inside(values)
-        first, last = (
-            (values * (distance < self.edge)).sum(2, keepdims=True) / self.edge
-            for distance in (self._from_start, self._to_end)
-        )
-        along = (self._from_start - (self.edge - 1) / 2) / (self.lengths - self.edge)[:, None, None]
-        return self.inside(values - first - (last - first) * along)
-
-    def fade(self) -> Floats:
-        """Return an angle that turns from 0 to a right one across each seam."""
-        depth = (np.minimum(self._from_start, self._to_end) + 0.5) / self.edge
-        return np.asarray(np.pi / 2 * np.clip(depth, 0, 1))
+    noise: Floats
+    """Beats x leads x samples, level at both ends."""
+    ends: Floats
+    """Beats x leads x 2: the levels that those had; NaN where another beat lends its noise."""
 
 
 def patches(epoch: Epoch, template: Template, rng: np.random.Generator) -> list[Patches]:
@@ -96,22 +72,26 @@ def _patch(
     first, stop = (np.rint((r_s + t - signal.start_s) * rate).astype(int) for t in (start_s, end_s))
     first = np.maximum(first, 3)  # `cut` needs neighbours
     edge = max(1, round(EDGE_S * rate))
-    spans = _Spans(np.maximum(stop - first, 2 * edge + 1), edge)
+    spans = Spans(np.maximum(stop - first, 2 * edge + 1), edge)
     first_s, longest = signal.start_s + first[:, None] / rate, int(spans.lengths.max())
 
     steady = np.nan_to_num(template.wave.cut(first_s - r_s[:, None], 1 / rate, longest))
     steady[:, np.isnan(template.wave.samples[:, 0])] = np.nan
-    own = spans.off_chord(signal.cut(first_s, 1 / rate, longest) - steady)
+    own = spans.inside(signal.cut(first_s, 1 / rate, longest) - steady)
     own[~epoch.leads.intact(beats.status[index])] = np.nan
+    ends = spans.ends(own)
+    own -= spans.line(ends)
     own_rms = np.where(epoch.ok[rows], norm(own) / np.sqrt(spans.lengths)[:, None], np.nan)
-    noise = _noise(epoch, index, own_onset_s, template, np.fmax.reduce(own_rms), rng)
-    if noise is None:
+    found = _noise(epoch, index, own_onset_s, template, np.fmax.reduce(own_rms), rng)
+    if found is None:
         return None
+    noise = found.noise
     # The stretch is centred on the template, and mirrored where the span is longer.
     middle = ((template.onset_s + template.offset_s) / 2 + r_s - first_s[:, 0]) * rate
     at = np.arange(longest) - np.rint(middle - noise.shape[2] / 2).astype(int)[:, None]
     at = np.abs((at + noise.shape[2] - 1) % (2 * noise.shape[2] - 2) - noise.shape[2] + 1)
     borrowed = spans.off_chord(np.take_along_axis(noise, at[:, None], axis=2))
+    borrowed -= spans.line(noise_in_steps(ends - found.ends, noise, edge, epoch.leads.names))
     # Sine and cosine keep the power of two unrelated noises constant across a seam.
     change = (np.cos(spans.fade()) - 1) * own + np.sin(spans.fade()) * borrowed
     made = np.isfinite(change).all(2)
@@ -127,8 +107,8 @@ def _noise(
     template: Template,
     largest_rms: Floats,
     rng: np.random.Generator,
-) -> Floats | None:
-    """Return beats x leads x samples of noise, given the largest that each lead's P waves show."""
+) -> _Borrowed | None:
+    """Return each beat's noise, given the largest that each lead's P waves show."""
     signal, rooms_s = epoch.signal, room_s(epoch.beats, index, p_onset_s)
     wanted_s = template.offset_s - template.onset_s + 3 * EDGE_S
     length_s = max(min(wanted_s, longest_s(rooms_s)), SHORTEST_STRETCH_S)
@@ -137,12 +117,15 @@ def _noise(
         return None
     points = round(length_s * signal.rate)
     windows = whole_samples(signal, stretches.start_s, points)
-    windows = off_chord(windows, max(1, round(EDGE_S * signal.rate)))
+    edge = max(1, round(EDGE_S * signal.rate))
+    ends = np.stack([windows[..., :edge].mean(2), windows[..., -edge:].mean(2)], axis=2)
+    windows = off_chord(windows, edge)
     rms = norm(windows - median(windows)) / np.sqrt(points)
     burst = rms > BURST * np.fmax(largest_rms, 2 * median(rms))
     burst = with_limb_leads(burst, epoch.leads.names)
     windows[burst & (count(np.where(burst, np.nan, rms)) >= MIN_STRETCHES)] = np.nan
-    return _lend(stretches.noise(windows), rng)
+    ends[np.isnan(windows[..., 0])] = np.nan
+    return _Borrowed(_lend(stretches.noise(windows), rng), ends)
 
 
 def _lend(noise: Floats, rng: np.random.Generator) -> Floats:

@@ -7,7 +7,7 @@ from pwml.beats import Beats
 from pwml.features.arrays import Floats
 from pwml.features.steady.patches import Patches, patches
 from pwml.features.steady.template import learn
-from pwml.features.waves.blocks import Blocks
+from pwml.features.noise.blocks import Blocks
 from pwml.io import Recording
 
 KEPT_VALUES = 4_000_000

@@ -1,0 +1,1 @@
+"""Noise, sampled where the heart is at rest, and the change of the P wave beyond it."""
