@@ -7,20 +7,22 @@ from numba import njit
 from numpy.typing import NDArray
 
 from pwml.beats.beats import Status
-from pwml.beats.neighbours import nearest
+from pwml.beats.neighbours import share_around
 from pwml.beats.trace import RATE, Flags, Floats, Singles, Trace
 
-EARLIEST_S = 0.48  # before R: no P wave is marked that starts earlier
+EARLIEST_S = 0.53  # before R: no P wave is marked that starts earlier
 
 _BEFORE_S = 0.2  # a lead that is absent this near to R has no P wave to show
 _AFTER_S = 0.1  # the end of the QRS
 _CLIPPED_S = 0.024  # no wave stays at its extreme this long and then leaves it steeply
+_LEAST_CLIPPED = 3  # steps from sample to sample
 _RAIL_MV = 1.0  # no recorder clips nearer to zero
 _AROUND_BEATS = 15
 _STEEP = 0.08  # of the window's range, within half that time
 _KINK_S = 0.002  # a stimulus lasts no longer than this
 _SPIKE_FROM_S, _SPIKE_UNTIL_S = 0.36, 0.03  # before R
 _OVER_NOISE = 8
+_HUGE = 1e300
 _GAP, _FLAT, _SATURATED = int(Status.GAP), int(Status.FLAT), int(Status.SATURATED)
 
 
@@ -43,22 +45,25 @@ def say(fault: NDArray[np.uint8]) -> Singles:
 
     One that is there for only a few of the beats around, as on a printout, hardly knows the usual.
     """
+    if not fault.any():
+        return np.ones(fault.shape, dtype=np.float32)
     weight = np.where(fault == Status.OK, 1, 1e-9)
     if not (there := present(fault)).all():
-        around = nearest(np.ones(len(fault), dtype=bool), _AROUND_BEATS)
-        weight *= there[around].mean(axis=1) ** 4 + 1e-9
+        weight *= share_around(there, _AROUND_BEATS) ** 4 + 1e-9
     return weight.astype(np.float32)
 
 
 def examine(trace: Trace, at: Floats) -> Findings:
     """Return what is wrong with each lead at each beat."""
     centres = np.rint(at * (trace.raw_rate / RATE)).astype(np.intp) - trace.raw_first
-    return Findings(*_examine(trace.raw, trace.padded, centres, trace.raw_rate))
+    return Findings(
+        *_examine(trace.raw, trace.padded, trace.gap.any(axis=1), centres, trace.raw_rate)
+    )
 
 
 @njit(cache=True)
 def _examine(
-    raw: Floats, padded: Flags, centres: NDArray[np.intp], rate: float
+    raw: Floats, padded: Flags, has_gaps: Flags, centres: NDArray[np.intp], rate: float
 ) -> tuple[NDArray[np.uint8], Singles, NDArray[np.uint8], Singles]:
     faults = np.zeros((len(centres), len(raw)), dtype=np.uint8)
     spikes = np.zeros(faults.shape, dtype=np.float32)
@@ -68,36 +73,51 @@ def _examine(
             start = max(centres[beat] - int(EARLIEST_S * rate), 0)
             stop = min(centres[beat] + int(_AFTER_S * rate), raw.shape[1])
             x, empty = raw[lead, start:stop], padded[lead, start:stop]
-            low, high, total, first = np.inf, -np.inf, 0.0, len(x)
+            first = len(x) if has_gaps[lead] else 0
             while first > 0 and not empty[first - 1] and np.isfinite(x[first - 1]):
                 first -= 1
-                low, high, total = min(low, x[first]), max(high, x[first]), total + x[first]
             samples, r = x[first:], centres[beat] - start - first
+            low, high, mean, extremes = _summary(samples)
             if first:
                 earlier[beat, lead], clear_s[beat, lead] = _absence(x, first - 1), r / rate
             if first and r < _BEFORE_S * rate:
                 faults[beat, lead] = earlier[beat, lead]
             elif high - low <= 1e-9 * max(abs(low), abs(high)):
                 faults[beat, lead] = _FLAT
-            elif _clipped(samples, low, high, total / len(samples), rate):
+            elif extremes > _LEAST_CLIPPED + 1 and _clipped(samples, low, high, mean, rate):
                 faults[beat, lead] = _SATURATED
             else:
                 spikes[beat, lead] = _spike(samples, r, rate) / (high - low)
     return faults, spikes, earlier, clear_s
 
 
+@njit(cache=True, fastmath=True)
+def _summary(samples: Floats) -> tuple[float, float, float, int]:
+    """Return finite samples' lowest, highest and mean value, and how many lie at those extremes."""
+    low, high, total, extremes = _HUGE, -_HUGE, 0.0, 0
+    for i in range(len(samples)):
+        low = samples[i] if samples[i] < low else low
+        high = samples[i] if samples[i] > high else high
+        total += samples[i]
+    for i in range(len(samples)):
+        extremes += (samples[i] == low) | (samples[i] == high)
+    return low, high, total / max(len(samples), 1), extremes
+
+
 @njit(cache=True)
 def _absence(samples: Floats, at: int) -> int:
     """Name what is at a sample that holds no signal. An amplifier sticks at its extreme."""
-    value, low, high = samples[at], samples.min(), samples.max()
-    if not np.isfinite(samples.sum()):
-        return _GAP
-    return _SATURATED if low < high and value in (low, high) and abs(value) > _RAIL_MV else _FLAT
+    for i in range(len(samples)):
+        if not np.isfinite(samples[i]):
+            return _GAP
+    value, (low, high, _, _) = samples[at], _summary(samples)
+    stuck = low < high and (value <= low or value >= high) and abs(value) > _RAIL_MV
+    return _SATURATED if stuck else _FLAT
 
 
 @njit(cache=True)
 def _clipped(samples: Floats, low: float, high: float, mean: float, rate: float) -> bool:
-    least, run = max(int(_CLIPPED_S * rate), 3) + 1, 0
+    least, run = max(int(_CLIPPED_S * rate), _LEAST_CLIPPED) + 1, 0
     for i in range(len(samples)):
         value = samples[i]
         # A noise-free baseline may be the extreme too, but it lies near the mean.
@@ -113,7 +133,7 @@ def _clipped(samples: Floats, low: float, high: float, mean: float, rate: float)
     return False
 
 
-@njit(cache=True)
+@njit(cache=True, fastmath=True)
 def _spike(samples: Floats, r: int, rate: float) -> float:
     """Return the size of a pacing stimulus before R, or 0.
 
@@ -123,14 +143,18 @@ def _spike(samples: Floats, r: int, rate: float) -> float:
     reach = max(round(_KINK_S * rate), 1)
     first, last = max(r - int(_SPIKE_FROM_S * rate), reach), len(samples) - reach
     split = min(r - int(_SPIKE_UNTIL_S * rate), last)
-    best, best_at, total = 0.0, first, 0.0
-    for i in range(first, split):
-        kink = abs(samples[i - reach] - 2 * samples[i] + samples[i + reach])
+    left, middle, right = samples[first - reach :], samples[first:], samples[first + reach :]
+    best, total = 0.0, 0.0
+    for i in range(split - first):
+        kink = abs(left[i] - 2 * middle[i] + right[i])
         total += kink
-        if kink > best:
-            best, best_at = kink, i
-    if best * (split - first) <= _OVER_NOISE * total:
+        best = kink if kink > best else best
+    if best * max(split - first, 0) <= _OVER_NOISE * total:
         return 0.0
+    best, best_at = 0.0, first
+    for i in range(split - first):
+        if (kink := abs(left[i] - 2 * middle[i] + right[i])) > best:
+            best, best_at = kink, first + i
     quiet = range(max(best_at - int(0.03 * rate), reach), best_at - int(0.008 * rate) - reach)
     after = range(best_at + max(int(0.008 * rate), 3), min(best_at + int(0.018 * rate), last))
     qrs = range(max(r - int(0.02 * rate), reach), last)

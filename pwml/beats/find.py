@@ -7,24 +7,25 @@ from pathlib import Path
 
 import numpy as np
 
-from pwml.beats import network, qrs, status
+from pwml.beats import network, status
 from pwml.beats.annotated_af import is_annotated, labelled_episodes
 from pwml.beats.beats import BeatKind, Beats, Status
 from pwml.beats.complexes import find_complexes
+from pwml.beats.complexes.peaks import PERIOD
 from pwml.beats.delineate import delineate
 from pwml.beats.marks_table import table_waves
+from pwml.beats.notices import notices
 from pwml.beats.rhythm import Rhythm, classify, episodes, usual_beats
 from pwml.beats.trace import RATE, Floats, Source
 from pwml.beats.user_marks import UNSTATED, Given, annotated_waves
 from pwml.errors import InputError, warn
 from pwml.io import Recording
+from pwml.io.normalise import SHORT_VALUES
 
 MINIMUM_S = 2.0
-CHUNK = 256 * qrs.PERIOD  # about nine minutes
+CHUNK = 256 * PERIOD  # about nine minutes
 
-_LEAST_RATE_HZ = 100
 _CHUNK_VALUES = 2_000_000  # of the recording's own samples, over all leads
-_PLAUSIBLE_BPM = (35, 180)  # for a whole recording's median
 _ANNOTATOR = re.compile(r"\.?\w+")
 
 
@@ -96,7 +97,7 @@ def analyse(
     else:
         episodes_s = np.clip(labelled_s, *span_s)
         episodes_s = episodes_s[episodes_s[:, 1] > episodes_s[:, 0]]
-    return Beats(
+    beats = Beats(
         recording,
         r_s,
         judged.rr_s,
@@ -109,8 +110,8 @@ def analyse(
         p_offset_s=marks_s[..., 2],
         status=codes,
         af_episodes_s=episodes_s,
-        notes=(*notes, *_doubts(recording, r_s)),
     )
+    return replace(beats, notes=(*notes, *notices(beats, source)))
 
 
 def _check(recording: Recording) -> None:
@@ -128,8 +129,10 @@ def _check(recording: Recording) -> None:
 
 def chunk_length(recording: Recording) -> int:
     """Return a chunk length that bounds memory, whatever the rate and the number of leads."""
-    values = qrs.PERIOD / RATE * recording.sampling_rate * len(recording.leads)
-    return int(np.clip(_CHUNK_VALUES // values * qrs.PERIOD, CHUNK // 4, CHUNK))
+    if recording.n_samples * len(recording.leads) <= SHORT_VALUES:  # in memory anyway
+        return int(recording.duration_s * RATE) + 1
+    values = PERIOD / RATE * recording.sampling_rate * len(recording.leads)
+    return int(np.clip(_CHUNK_VALUES // values * PERIOD, CHUNK // 4, CHUNK))
 
 
 def _labelled_af(recording: Recording, annotator: str, notes: list[str]) -> Floats | None:
@@ -158,18 +161,3 @@ def _corrected(rhythm: Rhythm, given: Given, *, keep_af: bool) -> Rhythm:
     said_af = (given.status == Status.AF).any(axis=1)
     in_af = rhythm.in_af if keep_af else rhythm.in_af & ~marked
     return replace(rhythm, kind=kind, in_af=in_af | said_af)
-
-
-def _doubts(recording: Recording, r_s: Floats) -> list[str]:
-    notes = []
-    if recording.sampling_rate < _LEAST_RATE_HZ:
-        notes.append(f"The sampling rate is under {_LEAST_RATE_HZ} Hz, too low for reliable marks.")
-    low, high = _PLAUSIBLE_BPM
-    bpm = 60 / np.median(np.diff(r_s)) if len(r_s) > 1 else 60 / recording.duration_s
-    if not low <= bpm <= high:
-        side = f"under {low}" if bpm < low else f"over {high}"
-        notes.append(
-            f"The heart rate is {side} a minute, which is implausible. Check the sampling rate, "
-            "and give the right one as `sampling_rate`."
-        )
-    return notes

@@ -1,9 +1,26 @@
 """Statistics over the beats around each beat."""
 
+from typing import TypeVar
+
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from pwml.beats.trace import Flags, Floats, Indices, Singles
+
+Value = TypeVar("Value", np.float64, np.bool_)
+
+
+def earlier(values: NDArray[Value]) -> NDArray[Value]:
+    """Return each beat's predecessor's value. The first beat gets NaN, or False."""
+    out = np.empty_like(values)
+    out[1:], out[:1] = values[:-1], values.dtype.kind == "f" and np.nan
+    return out
+
+
+def later(values: NDArray[Value]) -> NDArray[Value]:
+    """Return each beat's successor's value. The last beat gets NaN, or False."""
+    return earlier(values[::-1])[::-1]
 
 
 def nearest(pool: Flags, count: int) -> Indices:
@@ -11,10 +28,22 @@ def nearest(pool: Flags, count: int) -> Indices:
 
     An empty pool stands for all beats.
     """
-    members = np.flatnonzero(pool) if pool.any() else np.arange(len(pool))
+    beats = np.arange(len(pool))
+    members = beats[pool] if pool.any() else beats
     count = min(count, len(members))
-    first = np.searchsorted(members, np.arange(len(pool))) - count // 2
-    return np.asarray(members[np.clip(first, 0, len(members) - count)[:, None] + np.arange(count)])
+    first = np.minimum(
+        np.maximum(members.searchsorted(beats) - count // 2, 0), len(members) - count
+    )
+    return np.asarray(members[first[:, None] + beats[:count]])
+
+
+def share_around(flags: Flags, count: int) -> Floats:
+    """Return the share of the `count` nearest beats for which a flag (beats x ...) is set."""
+    count = min(count, len(flags))
+    sums = np.zeros((len(flags) + 1, *flags.shape[1:]))
+    np.cumsum(flags, axis=0, out=sums[1:])
+    first = np.minimum(np.maximum(np.arange(len(flags)) - count // 2, 0), len(flags) - count)
+    return np.asarray((sums[first + count] - sums[first]) / count)
 
 
 def running_quantile(values: Floats, reach: int, share: float = 0.5) -> Floats:
@@ -53,14 +82,16 @@ def _running_quantile(values: Floats, reach: int, share: float) -> Floats:
 def vertex(left: Floats, middle: Floats, right: Floats) -> Floats:
     """Return where the parabola through three samples turns, within half a sample of the middle."""
     bend = left - 2 * middle + right
-    return np.asarray(np.clip((left - right) / np.where(bend == 0, np.inf, 2 * bend), -0.5, 0.5))
+    turn = (left - right) / np.where(bend == 0, np.inf, 2 * bend)
+    return np.asarray(np.minimum(np.maximum(turn, -0.5), 0.5))
 
 
-def peak_position(curves: Floats, allowed: Flags | bool = True) -> Floats:
-    """Return the position of the maximum along the last axis, between samples."""
-    at = np.where(allowed, curves, -np.inf).argmax(axis=-1)[..., None]
-    around = np.take_along_axis(curves, np.clip(at + np.arange(-1, 2), 0, curves.shape[-1] - 1), -1)
-    return np.asarray(at[..., 0] + vertex(around[..., 0], around[..., 1], around[..., 2]))
+def peak_position(curves: Floats, margin: int) -> Floats:
+    """Return where each row has its maximum, between samples, and `margin` away from its ends."""
+    rows, last = np.arange(len(curves)), curves.shape[1] - 1
+    at = curves[:, margin : last + 1 - margin].argmax(axis=1) + margin
+    left, right = curves[rows, np.maximum(at - 1, 0)], curves[rows, np.minimum(at + 1, last)]
+    return np.asarray(at + vertex(left, curves[rows, at], right))
 
 
 def median_and_spread(

@@ -30,6 +30,7 @@ def mark_again(beats: Beats, recording: Recording) -> Beats:
         rr_s=beats.rr_s,
         unlikeness=nothing,
         oddness=nothing,
+        starts_alike=nothing > 0,
         background=nothing,
         fault=np.where(np.isin(beats.status, _FAULTS), beats.status, 0).astype(np.uint8),
         spike=np.zeros(beats.status.shape, dtype=np.float32),

@@ -89,7 +89,8 @@ def of_given(found: Complexes, rhythm: Rhythm, given: Given, r_s: Floats, marks_
 
 def _around(values: Floats, present: Flags, share: float = 0.5) -> Floats:
     """Return beats x leads: a quantile over the nine nearest beats, where the lead is present."""
-    return np.nan_to_num(running_quantile(np.where(present, values, np.nan), 4, share))
+    around = running_quantile(np.where(present, values, np.nan), 4, share)
+    return np.where(np.isnan(around), 0, around)
 
 
 def _fault(found: Complexes, needed_s: Floats) -> Codes:
@@ -109,4 +110,8 @@ def _of_the_beat(fault: Codes, rhythm: Rhythm) -> dict[Status, Flags]:
 
 
 def _first(reasons: dict[Status, Flags]) -> Codes:
-    return np.select(list(reasons.values()), [np.uint8(r) for r in reasons]).astype(np.uint8)
+    """Return the first reason that holds. The first in the table has the result's shape."""
+    codes = np.zeros(next(iter(reasons.values())).shape, dtype=np.uint8)
+    for reason, holds in reversed(reasons.items()):
+        np.copyto(codes, np.uint8(reason), where=holds)
+    return codes

@@ -26,6 +26,7 @@ _PHASES = 256  # of the resampling kernel: timing is off by at most 1/512 of a s
 _BASELINE = np.hanning(189) / np.hanning(189).sum()  # 1.5 s
 _BRIDGE_S = 1.0  # a gap's edges are held this long, which is past every filter's reach
 _MARGIN = round(3 * _BRIDGE_S * RATE)
+_LANES = 8  # taps that the processor multiplies at once
 _LOBES = 3  # of the Lanczos kernel that cuts windows between samples
 
 
@@ -78,10 +79,10 @@ def from_samples(
 ) -> Trace:
     """Return the trace of leads x samples that begin at sample `raw_first` of a recording."""
     padded = np.zeros(raw.shape, dtype=bool) if padded is None else padded
-    missing = ~np.isfinite(raw) | padded
     gap = np.zeros((len(raw), length), dtype=bool)
     filled = raw
-    if missing.any():
+    if padded.any() or not np.isfinite(raw).all():
+        missing = ~np.isfinite(raw) | padded
         filled = raw.copy()
         for lead in np.flatnonzero(missing.any(axis=1)):
             _bridge(filled[lead], missing[lead], round(_BRIDGE_S * rate))
@@ -89,11 +90,12 @@ def from_samples(
             for nearby in (np.floor(at), np.ceil(at)):
                 gap[lead, np.clip(nearby.astype(int) - first, 0, length - 1)] = True
     low = _resample(filled, _kernels(rate), rate / RATE, raw_first, first, length)
-    return Trace(first, low - smooth(low, _BASELINE), gap, raw, padded, raw_first, rate)
+    low -= smooth(low, _BASELINE)
+    return Trace(first, low, gap, raw, padded, raw_first, rate)
 
 
 def smooth(values: Singles, taps: Floats) -> Singles:
-    """Return rows filtered by a centred, odd-length kernel; their ends are held."""
+    """Return rows filtered by a symmetric, odd-length kernel; their ends are held."""
     return _filter(values, taps.astype(np.float32))
 
 
@@ -122,56 +124,84 @@ def _bridge(samples: Floats, missing: Flags, hold: int) -> None:
 
 
 @lru_cache(maxsize=16)
-def _kernels(rate: float) -> Floats:
+def _kernels(rate: float) -> Singles:
     """Return phases x taps: a Kaiser-windowed sinc for each position between two samples."""
-    reach = int(np.ceil(_REACH_S * rate))
+    reach = int(np.ceil(_REACH_S * rate / (_LANES // 2))) * (_LANES // 2)
     lag_s = (np.arange(1 - reach, reach + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]) / rate
     inside = np.clip(1 - (lag_s / _REACH_S) ** 2, 0, None)
     taps = np.sinc(2 * min(_CUTOFF_HZ, 0.4 * rate) * lag_s) * (np.i0(4.5 * np.sqrt(inside)) - 1)
-    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True), dtype=np.float32)
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
 def _resample(
-    raw: Floats, kernels: Floats, step: float, raw_first: int, first: int, length: int
+    raw: Floats, kernels: Singles, step: float, raw_first: int, first: int, length: int
 ) -> Singles:
     out = np.empty((len(raw), length), dtype=np.float32)
     taps = kernels.shape[1]
-    padded = np.empty(raw.shape[1] + 2 * taps)
-    for lead in range(len(raw)):
-        for i in range(len(padded)):
-            padded[i] = raw[lead, min(max(i - taps, 0), raw.shape[1] - 1)]
+    padded = np.empty((2, raw.shape[1] + 2 * taps), dtype=np.float32)
+    one, two = padded[0], padded[1]
+    for lead in range(0, len(raw), 2):  # two at a time share the kernel's fetching
+        other = min(lead + 1, len(raw) - 1)
+        _hold_ends(raw[lead], taps, one)
+        _hold_ends(raw[other], taps, two)
         for k in range(length):
             at = (first + k) * step
-            phase = int((at - int(at)) * _PHASES + 0.5)
+            phase = np.uint64((at - int(at)) * _PHASES + 0.5)
             start = np.uint64(int(at) - raw_first + taps // 2 + 1)
-            total = 0.0
-            for j in range(taps):
-                total += kernels[phase, j] * padded[start + np.uint64(j)]
-            out[lead, k] = total
+            # Sums of differences, so that an offset costs no precision and a flat line stays flat.
+            level, other_level = (
+                one[start + np.uint64(taps // 2)],
+                two[start + np.uint64(taps // 2)],
+            )
+            total = other_total = np.float32(0)
+            for j in range(np.uint64(taps)):
+                total += kernels[phase, j] * (one[start + j] - level)
+                other_total += kernels[phase, j] * (two[start + j] - other_level)
+            out[lead, k], out[other, k] = total + level, other_total + other_level
     return out
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
+def _hold_ends(samples: Floats | Singles, before: int, out: Singles) -> None:
+    middle = out[before:]
+    for i in range(before):
+        out[i] = samples[0]
+    for i in range(len(samples)):
+        middle[i] = samples[i]
+    for i in range(len(samples), len(middle)):
+        middle[i] = samples[-1]
+
+
+@njit(cache=True, fastmath={"contract"})
 def _filter(values: Singles, taps: Singles) -> Singles:
     rows, length = values.shape
-    out = np.zeros((rows, length), dtype=np.float32)
-    padded = np.empty(length + len(taps), dtype=np.float32)
+    reach = len(taps) // 2
+    out = np.empty((rows, length), dtype=np.float32)
+    padded = np.empty(length + 2 * reach + 4, dtype=np.float32)
+    half = np.zeros(reach + 4, dtype=np.float32)  # from the outside in; each tap serves two samples
+    for j in range(reach):
+        half[j] = taps[j]
     for row in range(rows):
-        for i in range(len(padded)):
-            padded[i] = values[row, min(max(i - len(taps) // 2, 0), length - 1)]
+        _hold_ends(values[row], reach, padded)
         for start in range(0, length, 2048):  # a block stays in the processor's cache
-            block = out[row, start : start + 2048]
-            for j in range(len(taps)):
-                source, tap = padded[start + j :], taps[j]
+            block, centre = out[row, start : start + 2048], padded[start + reach :]
+            for i in range(len(block)):
+                block[i] = taps[reach] * centre[i]
+            for j in range(0, reach, 4):
+                left, right = padded[start + j :], padded[start + 2 * reach - j - 3 :]
+                a, b, c, d = half[j], half[j + 1], half[j + 2], half[j + 3]
                 for i in range(len(block)):
-                    block[i] += tap * source[i]
+                    total = block[i] + a * (left[i] + right[i + 3])
+                    total += b * (left[i + 1] + right[i + 2])
+                    total += c * (left[i + 2] + right[i + 1])
+                    block[i] = total + d * (left[i + 3] + right[i])
     return out
 
 
 @njit(cache=True)
 def _cut(values: Singles, starts: Floats, shift: int, length: int) -> Singles:
-    out = np.zeros((len(starts), len(values), length), dtype=np.float32)
+    out = np.empty((len(starts), len(values), length), dtype=np.float32)
     taps = np.empty(2 * _LOBES, dtype=np.float32)
     padded = np.empty(length + len(taps), dtype=np.float32)
     for beat in range(len(starts)):
@@ -181,14 +211,20 @@ def _cut(values: Singles, starts: Floats, shift: int, length: int) -> Singles:
             angle = np.pi * (j + 1 - _LOBES - (starts[beat] - whole)) + 1e-9
             taps[j] = np.sin(angle) * np.sin(angle / _LOBES) / angle**2
             total += taps[j]
+        for j in range(len(taps)):
+            taps[j] /= total
         for lead in range(len(values)):
-            for i in range(len(padded)):
-                padded[i] = values[
-                    lead, min(max(whole - shift + 1 - _LOBES + i, 0), values.shape[1] - 1)
-                ]
+            first = whole - shift + 1 - _LOBES
+            if 0 <= first <= values.shape[1] - len(padded):
+                x = values[lead, first:]
+            else:
+                x = padded
+                for i in range(len(padded)):
+                    padded[i] = values[lead, min(max(first + i, 0), values.shape[1] - 1)]
             window = out[beat, lead]
-            for j in range(len(taps)):
-                source, tap = padded[j:], np.float32(taps[j] / total)
-                for i in range(length):
-                    window[i] += tap * source[i]
+            for i in range(length):
+                value = np.float32(0)
+                for j in range(2 * _LOBES):
+                    value += taps[j] * x[i + j]
+                window[i] = value
     return out

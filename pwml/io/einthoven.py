@@ -9,6 +9,8 @@ from pwml.errors import listed
 from pwml.io.leads import LIMB
 from pwml.io.stored import Floats
 
+NOTICE = "By Einthoven's law"  # how each notice begins
+
 _WINDOWS = 3
 _WINDOW_S = 10.0
 _SLOPE_S = 0.02  # a difference over this time keeps the QRS, and drops wander and offsets
@@ -42,7 +44,7 @@ def check_limb_leads(
     wrong = tuple(lead for lead, fit in fits.items() if fit is False)
     if not wrong:
         return Verdict()
-    said = f"By Einthoven's law, {listed(wrong)} cannot have been recorded with leads I and II"
+    said = f"{NOTICE}, {listed(wrong)} cannot have been recorded with leads I and II"
     # I and II deserve trust if they explain some lead, under its own name or another.
     if any(_fits(slopes[0], slopes[1], own, name) for own in stored.values() for name in fits):
         note = f"{said}: names or gains are mixed up. They are derived from I and II instead."

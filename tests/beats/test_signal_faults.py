@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pwml.beats import BeatKind, find_beats
 from pwml.beats.find import analyse
-from pwml.beats.qrs import PERIOD
+from pwml.beats.complexes.peaks import PERIOD
 from pwml.errors import InputError, PwmlWarning
 from pwml.io import Recording
 from pwml.simulation import simulate

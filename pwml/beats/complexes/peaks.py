@@ -6,12 +6,12 @@ not matter, and a lead that goes flat or noisy drops out. Every rule looks only 
 around, which lets a long recording be read in chunks.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from pwml.beats.neighbours import running_quantile, vertex
+from pwml.beats.neighbours import earlier, running_quantile, vertex
 from pwml.beats.trace import RATE, Flags, Floats, Indices, Singles, Trace, low_pass, smooth
 
 BLOCK = 64  # samples; noise is followed block by block, and chunks start on a multiple of PERIOD
@@ -36,8 +36,7 @@ _SAME_T_DELAY, _SAME_T_HEIGHT = 0.04 * RATE, np.log(1.7)
 _MISSED_BEAT = 1.4  # an interval this many times the usual one is searched for a lower peak
 
 
-@dataclass(frozen=True)
-class Peaks:
+class Peaks(NamedTuple):
     """Peaks of the combined envelope, of which `select` takes the beats."""
 
     at: Floats  # on the working grid
@@ -50,30 +49,34 @@ class Peaks:
 def find_peaks(trace: Trace, leads: Flags, start: int, stop: int) -> Peaks:
     """Return the peaks from grid index `start` to `stop`, on the evidence of `leads`."""
     band = smooth(trace.values[leads], _BAND)
-    gap = trace.gap[leads]
     skip = -trace.first % PERIOD
-    envelope = np.sqrt(smooth(band * band, _ENVELOPE))[:, skip:]
-    gap, first, length = gap[:, skip:], trace.first + skip, envelope.shape[1]
+    envelope = smooth(np.square(band, out=band), _ENVELOPE)
+    envelope = np.sqrt(envelope[:, skip:])
+    gap, first, length = (
+        trace.gap[:, skip:].compress(leads, axis=0),
+        trace.first + skip,
+        envelope.shape[1],
+    )
     level, background = _levels(envelope, gap)
-    contrast = np.clip(level / np.maximum(background, 1e-3 * level + 1e-30), 0, _BEST_CONTRAST)
-    weight = np.nan_to_num(np.maximum(contrast - _LEAST_CONTRAST + 0.5, 0) ** 2) + 1e-9
+    contrast = np.minimum(level / np.maximum(background, 1e-3 * level + 1e-30), _BEST_CONTRAST)
+    weight = np.fmax(contrast - _LEAST_CONTRAST + 0.5, 0) ** 2 + 1e-9
     level = np.where(level > 0, level, np.inf)
     combined = _combine(envelope, gap, level, weight)
 
     at = _local_maxima(combined, _REFRACTORY, _LEAST_HEIGHT)
-    at = at[(at + first >= start) & (at + first < stop)]
-    floor = (weight * np.nan_to_num(background) / level).sum(axis=0) / weight.sum(axis=0)
+    at = at[(at >= start - first) & (at < stop - first)]
+    floor = (weight * np.fmax(background, 0) / level).sum(axis=0) / weight.sum(axis=0)
     usual = running_quantile(np.fmax.reduce(contrast, axis=0), 3)
     absent = gap.all(axis=0)
-    dead = np.repeat(usual < _LEAST_CONTRAST, BLOCK)[:length] | absent
-    ends = absent[np.clip(at[:, None, None] + _CUT_OFF, 0, length - 1)].all(axis=2).any(axis=1)
+    dead = (usual < _LEAST_CONTRAST).repeat(BLOCK)[:length] | absent
+    ends = absent.take(at[:, None, None] + _CUT_OFF, mode="clip").all(axis=2).any(axis=1)
     at = at[~dead[at] & ~ends]
-    onsets = np.flatnonzero(dead & ~np.r_[False, dead[:-1]]) + first
+    onsets = (dead & ~earlier(dead)).nonzero()[0] + first
     return Peaks(
         (at + first) + vertex(combined[at - 1], combined[at], combined[at + 1]),
         combined[at],
         floor[at // BLOCK],
-        weight[:, at // BLOCK].T.astype(np.float32),
+        weight.T[at // BLOCK].astype(np.float32, order="C"),
         onsets[(onsets >= start) & (onsets < stop)],
     )
 
@@ -82,15 +85,15 @@ def select(peaks: Peaks, shapes: Singles) -> Flags:
     """Return which peaks are beats. `shapes` is peaks x leads x samples around each."""
     t_wave = _t_waves(peaks, _frequency_hz(shapes, peaks.weight))
     at, height = peaks.at, np.where(t_wave, 0, peaks.height)
-    near = np.diff(at) < _T_WAVE
+    near = at[1:] - at[:-1] < _T_WAVE
     dwarfed = np.zeros(len(at), dtype=bool)
     dwarfed[1:] |= near & (height[1:] < height[:-1] / 2)
     dwarfed[:-1] |= near & (height[:-1] < height[1:] / 3)
     rise = (height - peaks.background) / np.maximum(1 - peaks.background, 0.1)
     chosen = ~dwarfed & (rise > _SURE_HEIGHT)
 
-    sure = np.flatnonzero(chosen)
-    intervals = np.diff(at[sure])
+    sure = chosen.nonzero()[0]
+    intervals = at[sure[1:]] - at[sure[:-1]]
     if len(intervals):
         usual = running_quantile(intervals, 8, 0.4)
         for i in np.flatnonzero(intervals > _MISSED_BEAT * usual):
@@ -108,9 +111,11 @@ def _t_waves(peaks: Peaks, frequency_hz: Floats) -> Flags:
 
     A ventricular beat can be as blunt and as early, but the beats around it have no such wave.
     """
-    delay = np.diff(peaks.at, prepend=-np.inf)
+    delay = peaks.at - earlier(peaks.at)
     blunt = frequency_hz < _BLUNTEST_QRS_HZ
-    follows = blunt & (delay < _LATEST_T) & (frequency_hz < _BLUNTER * np.roll(frequency_hz, 1))
+    follows = blunt & (delay < _LATEST_T) & (frequency_hz < _BLUNTER * earlier(frequency_hz))
+    if not follows.any():
+        return follows
     # Where the signal begins, a T wave has lost its QRS.
     first = np.diff(np.searchsorted(peaks.unreadable, peaks.at), prepend=-1) > 0
     t_wave = np.zeros(len(delay), dtype=bool)
@@ -139,40 +144,56 @@ def _frequency_hz(shapes: Singles, weight: Singles) -> Floats:
     return out
 
 
-def _levels(envelope: Singles, gap: Flags) -> tuple[Floats, Floats]:
-    """Return leads x blocks: the usual QRS height, and the background between beats."""
+class _Levels(NamedTuple):
+    """Leads x blocks, NaN where a lead is absent."""
+
+    qrs: Floats  # the usual QRS height
+    background: Floats  # between beats
+
+
+def _levels(envelope: Singles, gap: Flags) -> _Levels:
     leads, length = envelope.shape
     padded = np.full((leads, -(-length // PERIOD) * PERIOD), np.nan, dtype=np.float32)
-    padded[:, :length] = np.where(gap, np.nan, envelope)
+    np.copyto(padded[:, :length], envelope, where=~gap if gap.any() else True)
     tops = np.fmax.reduce(padded.reshape(leads, -1, PERIOD), axis=2).astype(float)
     # The rest of a period, beside a gap, may hold no QRS.
-    part = np.isnan(padded[:, ::8]).reshape(leads, -1, PERIOD // 8).mean(axis=2)
-    beside = np.pad(tops, ((0, 0), (1, 1)), mode="edge")
-    beside = np.fmax(beside[:, :-2], beside[:, 2:])
-    tops = np.where((part > 0.25) & (part < 1), np.fmax(tops, beside), tops)
-    level = np.repeat(running_quantile(tops.T, 4).T, PERIOD // BLOCK, axis=1)
+    absent = np.isnan(padded[:, ::8]).reshape(leads, -1, PERIOD // 8).sum(axis=2)
+    partly = (absent > PERIOD // 32) & (absent < PERIOD // 8)
+    tops = np.where(partly, np.fmax(tops, _larger_neighbour(tops)), tops)
+    level = running_quantile(tops.T, 4).T.repeat(PERIOD // BLOCK, axis=1)
     # The lowest third of a block lies between QRS complexes, even at 200 beats a minute.
-    quiet = np.sort(padded.reshape(leads, -1, BLOCK)[..., ::4], axis=2)[..., BLOCK // 12]
-    edged = np.pad(quiet.astype(float), ((0, 0), (1, 1)), mode="edge")
-    around = np.fmax(edged[:, :-2], edged[:, 2:])
-    return level, 1.25 * np.fmax(quiet, (quiet + around) / 2)
+    quiet = np.sort(padded.reshape(leads, -1, BLOCK)[..., ::4], axis=2)[..., BLOCK // 12].astype(
+        float
+    )
+    return _Levels(level, 1.25 * np.fmax(quiet, (quiet + _larger_neighbour(quiet)) / 2))
 
 
-@njit(cache=True)
+def _larger_neighbour(rows: Floats) -> Floats:
+    edged = np.concatenate([rows[:, :1], rows, rows[:, -1:]], axis=1)
+    return np.asarray(np.fmax(edged[:, :-2], edged[:, 2:]))
+
+
+@njit(cache=True, error_model="numpy")
 def _combine(envelope: Singles, gap: Flags, level: Floats, weight: Floats) -> Floats:
-    out = np.zeros(envelope.shape[1])
-    for i in range(len(out)):
-        block = i // BLOCK
-        at = max((i - BLOCK // 2) / BLOCK, 0.0)
-        left, share = int(at), at - int(at)
-        right = min(left + 1, weight.shape[1] - 1)
-        total = 1e-12
+    """Return the leads' weighted mean. Weights change linearly between the blocks' middles."""
+    out, half = np.zeros(envelope.shape[1]), BLOCK // 2
+    total = np.empty(half)
+    for start in range(0, len(out), half):
+        block, at = start // BLOCK, max((start - half) / BLOCK, 0.0)
+        left, right = int(at), min(int(at) + 1, weight.shape[1] - 1)
+        mean = out[start : start + half]
+        for i in range(half):
+            total[i] = 1e-12
         for lead in range(len(envelope)):
-            if not gap[lead, i]:
-                part = weight[lead, left] * (1 - share) + weight[lead, right] * share
-                out[i] += part * min(envelope[lead, i] / level[lead, block], 2.0)
-                total += part
-        out[i] /= total
+            slope = (weight[lead, right] - weight[lead, left]) / BLOCK if start else 0.0
+            base, unit = weight[lead, left] + slope * BLOCK * (at - left), 1 / level[lead, block]
+            values, absent = envelope[lead, start:], gap[lead, start:]
+            for i in range(len(mean)):
+                part = 0.0 if absent[i] else base + slope * i
+                mean[i] += part * min(values[i] * unit, 2.0)
+                total[i] += part
+        for i in range(len(mean)):
+            mean[i] /= total[i]
     return out
 
 
