@@ -56,9 +56,8 @@ def say(fault: NDArray[np.uint8]) -> Singles:
 def examine(trace: Trace, at: Floats) -> Findings:
     """Return what is wrong with each lead at each beat."""
     centres = np.rint(at * (trace.raw_rate / RATE)).astype(np.intp) - trace.raw_first
-    return Findings(
-        *_examine(trace.raw, trace.padded, trace.gap.any(axis=1), centres, trace.raw_rate)
-    )
+    has_gaps = np.asarray(trace.gap.any(axis=1))
+    return Findings(*_examine(trace.raw, trace.padded, has_gaps, centres, trace.raw_rate))
 
 
 @njit(cache=True)
@@ -133,7 +132,7 @@ def _clipped(samples: Floats, low: float, high: float, mean: float, rate: float)
     return False
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, fastmath={"reassoc", "nnan", "nsz"})
 def _spike(samples: Floats, r: int, rate: float) -> float:
     """Return the size of a pacing stimulus before R, or 0.
 
@@ -151,10 +150,11 @@ def _spike(samples: Floats, r: int, rate: float) -> float:
         best = kink if kink > best else best
     if best * max(split - first, 0) <= _OVER_NOISE * total:
         return 0.0
-    best, best_at = 0.0, first
+    best_at = first
     for i in range(split - first):
-        if (kink := abs(left[i] - 2 * middle[i] + right[i])) > best:
-            best, best_at = kink, first + i
+        if abs(left[i] - 2 * middle[i] + right[i]) >= 0.999999 * best:
+            best_at = first + i
+            break
     quiet = range(max(best_at - int(0.03 * rate), reach), best_at - int(0.008 * rate) - reach)
     after = range(best_at + max(int(0.008 * rate), 3), min(best_at + int(0.018 * rate), last))
     qrs = range(max(r - int(0.02 * rate), reach), last)

@@ -43,7 +43,9 @@ def gather(
         warn(*cohort.notes)
     elif not entries:
         raise InputError("Name at least one record, or give a sheet with --cohort.")
-    entries, notes = with_decisions(entries + listed_entries, review, cohort and cohort.path)
+    entries, notes = with_decisions(
+        entries + listed_entries, review, cohort.path if cohort else None
+    )
     warn(*notes)
     return entries, cohort
 

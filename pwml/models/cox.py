@@ -39,6 +39,7 @@ class _Cox(BaseEstimator):  # type: ignore[misc]
     """
 
     horizon: float | None
+    n_features_in_: int
 
     def _fit_columns(self, values: Floats, y: FollowUp, columns: Codes, penalty: Floats) -> Self:
         fit = fit_cox(values[:, columns], y, penalty)
@@ -57,11 +58,12 @@ class _Cox(BaseEstimator):  # type: ignore[misc]
         return self
 
     def _read(self, x: Any, *, reset: bool) -> Floats:
-        if np.shape(x)[1]:
+        if not reset and isinstance(x, pd.DataFrame) and hasattr(self, "feature_names_in_"):
+            x = x[self.feature_names_in_]  # a screen may have passed on only some columns
+        if np.shape(x)[1] and (reset or self.n_features_in_):
             return read_values(self, x, reset=reset)
-        if reset:  # a table in which no column varies still has a baseline hazard
-            self.n_features_in_ = 0
-        return np.zeros(np.shape(x))
+        self.n_features_in_ = 0  # a table in which no column varies still has a baseline hazard
+        return np.zeros((len(x), 0))
 
     def _score(self, values: Floats) -> Floats:
         return np.asarray(((values - self.mean_) * self.coef_).sum(axis=1).round(_SCORE_DECIMALS))
@@ -82,6 +84,12 @@ class _Cox(BaseEstimator):  # type: ignore[misc]
         reached = log_hazards[self.times_.searchsorted(self.horizon, "right")]
         with np.errstate(over="ignore"):
             return table.assign(risk=-np.expm1(-np.exp(reached + score)))
+
+
+def risks_of(pipeline: Any, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the `risks` of a fitted pipeline that ends in a Cox model, in the rows of `frame`."""
+    table: pd.DataFrame = pipeline["model"].risks(pipeline["prepare"].transform(frame))
+    return table.set_axis(frame.index)
 
 
 def _parting(score: Floats, below: np.ndarray) -> float:
@@ -124,7 +132,7 @@ class CoxRegression(_Cox):
             groups = np.arange(len(values)) if groups is None else groups
             fold = stratified_folds(y.event * 1, groups, INNER_FOLDS, self.random_state)
             self.penalty_ = _best_penalty(values, y, shrunk, fold)
-        self.penalties_ = self.penalty_ * shrunk
+        self.penalties_ = np.where(shrunk, float(self.penalty_), 0.0)
         return self._fit_columns(values, y, np.arange(len(shrunk)), self.penalties_)
 
 

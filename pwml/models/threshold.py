@@ -46,4 +46,4 @@ def called(pipeline: Any, probabilities: Floats) -> NDArray[Any]:
         return np.asarray(classes[probabilities.argmax(axis=1)])
     k = classes.tolist().index(pipeline.positive_)
     reached = probabilities[:, k].round(PROBABILITY_DECIMALS) >= pipeline.threshold_
-    return classes[np.where(reached, k, 1 - k)]
+    return np.asarray(classes[np.where(reached, k, 1 - k)])

@@ -69,7 +69,8 @@ def rests_on(metrics: Figures, data: Dataset, score: str = "auc") -> str:
     if noisy and not _above(alone, gain, 0):
         return (
             " The recordings alone, without any P wave, do about as well, with "
-            f"{estimate(alone, score)}, so it may rest on noise or the recorder and not on the heart."
+            f"{estimate(alone, score)}, so it may rest on noise or the recorder and not on "
+            "the heart."
         )
     partly = " Part of it may rest on noise or the recorder." * noisy
     if not noisy and not _above(alone, gain, 0) and (alone[score] or 0) >= CLEAR_AUC:

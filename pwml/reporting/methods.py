@@ -1,18 +1,19 @@
 """Sentences for a methods paragraph, written from the settings that a study used."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from pwml.cohorts.config import FeatureSpec
+from pwml.cohorts.config import FeatureSpec, TestedConfig
+from pwml.cohorts.dataset import Dataset
 from pwml.models.kinds import MODELS
 from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.kinds.smooth import Smooth
 from pwml.reporting.document import Table
-from pwml.reporting.wording import counted, joined
+from pwml.reporting.wording import counted, joined, quoted
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, DRAWS
 from pwml.validation.config import LearningConfig, Selection, Validation
 from pwml.validation.recipe import RANKING_KEEPS
@@ -24,6 +25,10 @@ _RESAMPLING = {
     "class_weights": "class weights",
 }
 _MOST_CHARACTERS = 300
+IMPUTATION = (
+    "Missing numbers were replaced by the training median, and missing categories by the "
+    "commonest one; columns that did not vary were dropped."
+)
 
 
 def model_phrase(kind: str) -> str:
@@ -78,12 +83,27 @@ def _extractors(specs: Sequence[FeatureSpec]) -> list[tuple[str, Mapping[str, An
     return [(name, settings or {}) for spec in mappings for name, settings in spec.items()]
 
 
+def features_sentences(config: TestedConfig, data: Dataset) -> Iterator[str]:
+    """Yield where the columns of a study of one cohort came from."""
+    features = counted(len(data.features), "feature")
+    if config.table:
+        yield f"A ready table gave {features} per subject."
+    else:
+        yield (
+            f"From each recording, pwml measured {extractors_phrase(config.features)} with the "
+            f"settings in the table below, which gave {features}."
+        )
+        if config.rhythm:
+            yield f"AF episodes were read from the annotator {quoted(config.rhythm)}."
+    if config.visits:
+        yield f"Only the visits {joined(config.visits)} were used."
+    if data.covariates:
+        yield f"The covariates {joined(data.covariates, 20)} were offered as well."
+
+
 def pipeline_sentences(config: LearningConfig, models: Sequence[ModelKind]) -> list[str]:
     """Return every learned step but the classifier, in the order in which it is applied."""
-    sentences = [
-        "Missing numbers were replaced by the training median, and missing categories by the "
-        "commonest one; columns that did not vary were dropped."
-    ]
+    sentences = [IMPUTATION]
     if scaled := [model.phrase for model in models if model.standardised]:
         sentences.append(f"Columns were standardised for {joined(dict.fromkeys(scaled))}.")
     if config.selection:
@@ -145,8 +165,8 @@ def interval_sentences(n_classes: int, grouped: bool) -> list[str]:
     sentences = [
         f"The 95% intervals take their variance from {DRAWS} draws of a Bayesian bootstrap of "
         f"{'groups' if grouped else 'subjects'}; under cross-validation their standard errors "
-        f"were multiplied by up to {CROSS_VALIDATION_WIDENING:.2f}, the more the models had learned "
-        "from noise, because the folds share training data. Models were compared within folds."
+        f"were multiplied by up to {CROSS_VALIDATION_WIDENING:.2f}, because the folds share "
+        "training data. Models were compared within folds."
     ]
     if n_classes > 2:
         sentences.insert(0, "The AUC is Hand and Till's mean over all pairs of classes.")

@@ -14,15 +14,17 @@ import pandas as pd
 from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, Schema
+from sklearn.base import is_classifier
 
 import pwml
 from pwml.errors import InputError, listed
 from pwml.io.sheets.writer import escape
+from pwml.models.cox import risks_of
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.tracking.inputs import Inputs
 from pwml.tracking.skops_io import skops_io
 
-FORMAT = 1
+FORMAT = 2
 CARD = "pwml.json"
 PIPELINE = "model.skops"
 _REQUIRED = ("scikit-learn", "imbalanced-learn", "skops", "numpy", "scipy", "pandas")
@@ -61,7 +63,7 @@ class StoredModel:
     card: Card
 
     def probabilities(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return a column `p_<class>` for each class."""
+        """Return a column `p_<class>` for each class, or the risks of a survival model."""
         return self._of_prepared(self.card.inputs.prepare(frame))
 
     def predict(self, model_input: pd.DataFrame, params: object = None) -> pd.DataFrame:
@@ -80,8 +82,10 @@ class StoredModel:
         return self.pipeline
 
     def _of_prepared(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if not is_classifier(self.pipeline):
+            return risks_of(self.pipeline, frame)
         return pd.DataFrame(
-            self.pipeline.predict_proba(frame), frame.index, _outputs(self.pipeline)
+            self.pipeline.predict_proba(frame), frame.index, list(_outputs(self.pipeline))
         )
 
 
@@ -95,11 +99,10 @@ def save(pipeline: Any, card: Card, folder: Path) -> None:
         signature=ModelSignature(
             # Declared a double, a column of whole numbers would be refused; pwml converts them.
             Schema([ColSpec(AnyType(), str(escape(name))) for name in card.inputs.columns]),
-            Schema([ColSpec("double", name) for name in _outputs(pipeline)]),
+            Schema([ColSpec(kind, name) for name, kind in _outputs(pipeline).items()]),
         ),
         # pwml itself is left out: on a public index, the name may be someone else's package.
         pip_requirements=[f"{name}=={version(name)}" for name in _REQUIRED],
-        pyfunc_predict_fn="predict_proba",
         metadata={"pwml_version": pwml.__version__, "format": FORMAT},
     )
     try:
@@ -162,5 +165,9 @@ def _serve_csv() -> None:
         Schema.pandas_types = pandas_types  # type: ignore[method-assign, assignment]
 
 
-def _outputs(pipeline: Any) -> list[str]:
-    return [f"p_{name}" for name in pipeline.classes_]
+def _outputs(pipeline: Any) -> dict[str, str]:
+    """Return the type of each column that a model gives."""
+    if is_classifier(pipeline):
+        return {f"p_{name}": "double" for name in pipeline.classes_}
+    by_horizon = {} if pipeline["model"].horizon is None else {"risk": "double"}
+    return {"risk_score": "double", "risk_group": "string", **by_horizon}

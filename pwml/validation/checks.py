@@ -166,12 +166,12 @@ def _check_recipe(recipe: Recipe, classes: Sequence[str]) -> None:
         search_space(recipe.model, recipe.tuning)
 
 
-def check_columns(recipe: Recipe, sample: Sample) -> list[str]:
+def check_columns(forced: Sequence[str], sample: Sample) -> list[str]:
     """Refuse inputs that cannot be used; return notes on those that look wrong."""
     frame, notes = sample.frame, []
     if frame.columns.empty:
         raise InputError("There is no column to learn from: name features or covariates.")
-    for name in recipe.forced:
+    for name in forced:
         if name not in frame:
             raise unknown_name("forced column", name, frame.columns)
     numbers = frame.select_dtypes("number")

@@ -58,7 +58,7 @@ class Validation(Settings):
     def _sites_are_named(self) -> Self:
         if (self.kind == "leave_site_out") != (self.site is not None):
             raise InputError(
-                "To leave one site out, give both: validation: {kind: leave_site_out, site: COLUMN}."
+                "To leave a site out, give both: validation: {kind: leave_site_out, site: COLUMN}."
             )
         return self
 

@@ -123,7 +123,7 @@ def _probabilities(fitted: Fitted, tables: Floats, classes: list[str]) -> NDArra
 def _aucs(y: Codes, scores: Floats) -> Floats:
     """Return Hand and Till's M for each of tables x rows x classes."""
     won = [
-        np.sign(scores[:, y == first, None, first] - scores[:, None, y == second, first])
+        np.sign(scores[..., first][:, y == first, None] - scores[..., first][:, None, y == second])
         for first, second in contrasts(y, scores.shape[2])
     ]
     return np.asarray(np.mean([one.mean(axis=(1, 2)) for one in won], axis=0) / 2 + 0.5)

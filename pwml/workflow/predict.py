@@ -55,6 +55,7 @@ def predict(
 ) -> pd.DataFrame:
     """Return `subject`, `p_<class>`, `predicted`, `missing_features` and `outside_training`.
 
+    A survival model gives `risk_score`, `risk_group` and, with a horizon, `risk` for the classes.
     ECGs are measured with the settings that the model was trained with. Subjects that cannot be
     scored are left out with a warning, and are listed in `attrs["excluded"]`.
 

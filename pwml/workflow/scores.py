@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_classifier
 
 from pwml.cohorts.account import exclusion_notes
 from pwml.cohorts.dataset import stacked
@@ -50,11 +51,11 @@ def scored(
         )
     warn(*exclusion_notes(excluded))
     probabilities = model.probabilities(frame)
-    scores = pd.concat([frame["subject"], probabilities], axis=1).assign(
-        predicted=called(model.pipeline, probabilities.to_numpy()),
-        missing_features=missing,
-        outside_training=outside_training(frame, inputs.ranges),
-    )
+    scores = pd.concat([frame["subject"], probabilities], axis=1)
+    if is_classifier(model.pipeline):
+        scores["predicted"] = called(model.pipeline, probabilities.to_numpy())
+    scores["missing_features"] = missing
+    scores["outside_training"] = outside_training(frame, inputs.ranges)
     scores = scores.reset_index(drop=True)
     scores.attrs = {"excluded": excluded.to_dict("records")}
     return scores

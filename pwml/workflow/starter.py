@@ -29,7 +29,7 @@ _LIKE_GROUPS = re.compile(r"cv.?group|family|cluster", re.IGNORECASE)
 _TEMPLATE = """\
 # Run it with: pwml run {file}
 name: {name}
-study: classify  # or differences, which tests each feature between the classes
+study: classify  # or differences (a test of each feature), or survival (time to an event)
 cohort: {cohort}
 
 # The column to predict. Its classes: {classes}.

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pwml.beats import BeatKind, find_beats
-from pwml.beats.find import analyse
 from pwml.beats.complexes.peaks import PERIOD
+from pwml.beats.find import analyse
 from pwml.errors import InputError, PwmlWarning
 from pwml.io import Recording
 from pwml.simulation import simulate

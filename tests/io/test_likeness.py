@@ -6,7 +6,7 @@ from pwml.io.likeness import likeness_keys
 from pwml.simulation import simulate
 from tests.io.writers import EIGHT, RATE, TWELVE
 
-MV = simulate(duration_s=10, sampling_rate=RATE).recording.signal
+MV = simulate(duration_s=10, sampling_rate=RATE, noise_uv=10).recording.signal
 EXPORTS = {
     "reversed columns": Recording(MV[:, ::-1], RATE, TWELVE[::-1]),
     "eight leads in whole uV": Recording(
@@ -25,7 +25,7 @@ def test_exports_of_one_ecg_share_a_key(export):
 def test_other_hearts_and_dead_leads_share_none():
     keys = []
     for seed in range(10):
-        signal = simulate(duration_s=10, seed=seed).recording.signal
+        signal = simulate(duration_s=10, seed=seed, noise_uv=10).recording.signal
         signal[:, -1], signal[:, -2] = 0, np.nan
         keys += likeness_keys(Recording(signal, RATE, TWELVE))
     assert len(set(keys)) == len(keys) == 100

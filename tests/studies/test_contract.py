@@ -17,6 +17,13 @@ EXAMPLES = {
     "classify": {"cohort": "cohort.csv", "features": ["shape"], **LEARNING},
     "compare": {"cohorts": ["cohort.csv"], "feature_sets": ["shape", "similarity"], **LEARNING},
     "differences": {"cohort": "cohort.csv", "label": "diagnosis", "features": ["shape"]},
+    "survival": {
+        "cohort": "cohort.csv",
+        "time": "months",
+        "event": "diagnosis",
+        "positive": "af",
+        "features": ["shape"],
+    },
     "trend": {
         "cohort": "cohort.csv",
         "window_min": 0.25,
@@ -32,7 +39,7 @@ def project(tmp_path_factory):
     """A cohort that suits every kind, with one record missing."""
     folder = tmp_path_factory.mktemp("project")
     sheet = simulate_cohort(folder, subjects=12, duration_s=90, leads="II V1", sampling_rate=250)
-    rows = pd.read_csv(sheet).assign(af_onset_s=90)
+    rows = pd.read_csv(sheet).assign(af_onset_s=90, months=range(1, 13))
     rows.loc[0, "record"] = "records/lost"
     rows.to_csv(sheet, index=False)
     return folder

@@ -44,7 +44,7 @@ def find_complexes(source: Source, recorded: Flags) -> Complexes | None:
     if not keep.any():
         return None
     at, windows = found.at[keep], windows[keep]
-    findings = faults.Findings(*(column[keep] for column in findings))
+    findings = findings._make(column[keep] for column in findings)
     fault = findings.fault[:, recorded]
     weight, present = found.weight[keep] * faults.say(fault), faults.present(fault)
 
@@ -57,7 +57,7 @@ def find_complexes(source: Source, recorded: Flags) -> Complexes | None:
     stretch = found.unreadable.searchsorted(at)
     rr_s[1:][stretch[1:] > stretch[:-1]] = np.nan
     rr_s[rr_s > _LONGEST_RR_S] = np.nan
-    return Complexes(at, rr_s, *likeness, found.background[keep], *findings)
+    return Complexes(at, rr_s, *likeness, found.background[keep], **findings._asdict())
 
 
 def _scan(source: Source, recorded: Flags, start: int, stop: int) -> _Candidates:

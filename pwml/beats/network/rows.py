@@ -5,6 +5,7 @@ than on arithmetic. LLVM turns these operations into the vector instructions of 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -24,7 +25,7 @@ class _RowType(types.Type):
 
 
 _ROW = _RowType("pwml.Row")
-register_model(_RowType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _LANES))
+register_model(_RowType)(partial(models.PrimitiveModel, be_type=_LANES))
 
 
 def _address(context: Any, builder: Any, matrix: Any, row: Any) -> Any:
@@ -80,6 +81,6 @@ def _larger(_: Any, one: Any, other: Any) -> Any:
 
 load: Callable[..., Row] = intrinsic(_load)
 store: Callable[..., None] = intrinsic(_store)
-zeros: Callable[[], Row] = intrinsic(_zeros)
+zeros: Callable[..., Row] = intrinsic(_zeros)
 plus: Callable[..., Row] = intrinsic(_plus)
-larger: Callable[[Row, Row], Row] = intrinsic(_larger)
+larger: Callable[..., Row] = intrinsic(_larger)

@@ -43,7 +43,7 @@ def arms_reversed(beats: Beats, source: Source) -> bool:
     for column in columns:
         if (rows := there[chosen, column]).any():
             waves[_LEADS.index(leads[column])] = _middle(windows[rows, column])
-    has_second, has_chest = waves[1:].any(axis=1)
+    has_second, has_chest = waves[1].any(), waves[2].any()
     if has_second:
         waves[1] = (2 * waves[1] - waves[0]) / math.sqrt(3)  # at right angles to lead I
 

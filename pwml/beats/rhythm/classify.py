@@ -82,7 +82,7 @@ def _paced(found: Complexes, unlike: Flags) -> Flags:
     """A stimulus must recur. It may also fall between samples, in a beat like its paced fellows."""
     spike = found.spike.max(axis=1) > _LEAST_SPIKE
     if not spike.any():
-        return spike
+        return np.asarray(spike)
     share = share_around(spike, 9)
     return np.asarray(spike & (share > 0.3) | ~unlike & (share > 0.5))
 

@@ -5,10 +5,7 @@ import numpy as np
 from pwml.beats import BeatKind, Beats
 from pwml.features.arrays import Floats, count, median, ratio
 from pwml.features.declaration import Column, Missing, Row, too_few
-from pwml.features.registry import extractor
 from pwml.features.noise.blocks import Blocks
-from pwml.features.waves.epochs import Epoch
-from pwml.features.waves.mains import MAINS_HZ
 from pwml.features.noise.stretches import (
     EDGE_S,
     MIN_STRETCHES,
@@ -18,6 +15,9 @@ from pwml.features.noise.stretches import (
     room_s,
     whole_samples,
 )
+from pwml.features.registry import extractor
+from pwml.features.waves.epochs import Epoch
+from pwml.features.waves.mains import MAINS_HZ
 
 BANDS_HZ = {"low": (0, 15), "mid": (15, 40), "high": (40, 250)}
 STRETCH_S = 0.128

@@ -13,14 +13,14 @@ from pwml.beats import Status
 from pwml.features.arrays import Flags, Floats, Indices, count, mean, median, norm, ratio
 from pwml.features.declaration import MIN_BEATS
 from pwml.features.noise.stretches import (
-    EDGE_S,
     BEATS_PER_COVARIATE,
-    unexplained,
+    EDGE_S,
     find_stretches,
     in_groups,
     off_chord,
     qrs_modes,
     room_s,
+    unexplained,
 )
 from pwml.features.waves.epochs import Epoch
 
@@ -92,7 +92,7 @@ def _pairs(epoch: Epoch, rows: Indices, without_breathing: bool) -> Pairs | None
     both[:, ~intact | np.isnan(both).any(axis=(0, 3))] = np.nan
     basis = _basis(window.points, window.edge, signal.rate)
     cut_short = epoch.leads.in_a_source(epoch.beats.status[epoch.index] == Status.NOISE).any(0)
-    both[:, _bursts(both @ basis, cut_short)] = np.nan
+    both[:, _bursts(both @ basis, np.asarray(cut_short))] = np.nan
 
     known, wave = count(both[0, ..., 0]), mean(both[0])
     left = np.stack([both[0] - wave, stretches.noise(both[1])])
@@ -148,7 +148,7 @@ def _floor(waves: Floats) -> float:
 
 
 def _along(waves: Floats, direction: Floats, trust: Floats) -> Floats:
-    """Return how much of `direction` (leads x terms) is in ... x leads x terms, by least squares."""
+    """Return the least-squares amount of `direction` (leads x terms) in ... x leads x terms."""
     shares = trust * np.einsum("...lk,lk->...l", waves, direction)
     energy = np.where(np.isnan(shares), 0, trust * norm(direction) ** 2)
     return np.nan_to_num(ratio(np.nansum(shares, axis=-1), energy.sum(-1)))

@@ -36,7 +36,7 @@ BY_CHANCE = 3.0
 """Noise alone makes two places' scatter differ by less than this over the root of their count."""
 INDEPENDENT_LEADS = 4
 AMPLE_BEATS = 16
-"""With so many, what the ventricles explain is taken out even of a flat stretch: a U wave varies."""
+"""With so many, what the ventricles explain is taken out of a flat stretch too: U waves vary."""
 BEATS_PER_COVARIATE = 4
 WORTH_FITTING = 0.85
 """In a flat stretch, the share of the usual beat's energy that a fit may leave at most."""
@@ -139,7 +139,9 @@ def find_stretches(
     if known >= (AMPLE_BEATS if flat else BEATS_PER_COVARIATE):
         rest = max(cycles[..., :place], cycles[..., place + points :], key=np.size)
         rr_s = beats.rr_s[index - 1]
-        followed = _followed(qrs_modes(signal, previous_s, 2), rest, np.nan_to_num(rr_s - mean(rr_s)))
+        followed = _followed(
+            qrs_modes(signal, previous_s, 2), rest, np.nan_to_num(rr_s - mean(rr_s))
+        )
         covariates = followed[:, : known // BEATS_PER_COVARIATE]
     return Stretches(previous_s + AFTER_R_S + place * SEARCH_STEP_S, covariates, not flat)
 
@@ -153,7 +155,9 @@ def _calmest(cycles: Floats, points: int, known: int) -> tuple[int, bool]:
     edge = round(EDGE_S / SEARCH_STEP_S)
     scatter = median(sliding_energy(cycles - usual, points, edge))
     typical = median(scatter, axis=1)[:, None]
-    bends = np.sqrt(np.nan_to_num(median(ratio(sliding_energy(usual[None], points, edge)[0], typical))))
+    bends = np.sqrt(
+        np.nan_to_num(median(ratio(sliding_energy(usual[None], points, edge)[0], typical)))
+    )
     flat = bends <= max(FLAT, AS_FLAT * bends.min())
     unrest = np.where(flat, np.nan_to_num(mean(ratio(scatter, typical))), np.inf)
     chance = BY_CHANCE / np.sqrt(known * min(len(usual), INDEPENDENT_LEADS))
@@ -194,9 +198,9 @@ def _followed(of_qrs: Floats, rest: Floats, rr_s: Floats) -> Floats:
     outside the stretch, so they explain little of its noise.
     """
     if rest.shape[2] < 2:
-        return np.c_[of_qrs[:, 0], rr_s, of_qrs[:, 1]]
+        return np.column_stack([of_qrs[:, 0], rr_s, of_qrs[:, 1]])
     of_t = _modes(rest, 2)
-    return np.c_[of_t[:, 0], of_qrs[:, 0], of_t[:, 1], rr_s, of_qrs[:, 1]]
+    return np.column_stack([of_t[:, 0], of_qrs[:, 0], of_t[:, 1], rr_s, of_qrs[:, 1]])
 
 
 def _modes(windows: Floats, modes: int) -> Floats:

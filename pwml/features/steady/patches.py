@@ -6,9 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwml.features.arrays import Flags, Floats, Indices, count, median, norm
-from pwml.features.steady.seams import Spans, noise_in_steps
-from pwml.features.steady.template import Template, span_s, with_limb_leads
-from pwml.features.waves.epochs import Epoch
 from pwml.features.noise.stretches import (
     AFTER_R_S,
     EDGE_S,
@@ -20,6 +17,9 @@ from pwml.features.noise.stretches import (
     room_s,
     whole_samples,
 )
+from pwml.features.steady.seams import Spans, noise_in_steps
+from pwml.features.steady.template import Template, span_s, with_limb_leads
+from pwml.features.waves.epochs import Epoch
 
 SHORTEST_STRETCH_S = 0.08
 """A stretch shorter than the P wave is mirrored to cover it; below this it lacks slow waves."""

@@ -5,9 +5,9 @@ import numpy as np
 from pwml._cache import key_of
 from pwml.beats import Beats
 from pwml.features.arrays import Floats
+from pwml.features.noise.blocks import Blocks
 from pwml.features.steady.patches import Patches, patches
 from pwml.features.steady.template import learn
-from pwml.features.noise.blocks import Blocks
 from pwml.io import Recording
 
 KEPT_VALUES = 4_000_000
@@ -23,7 +23,7 @@ class Patcher:
         self.blocks, self.seed = Blocks(beats), seed
         self.template = learn(self.blocks)
         self.made = np.zeros(beats.status.shape, bool)
-        self._usable = beats.ok.any(axis=1)
+        self._usable = np.asarray(beats.ok.any(axis=1))
         self._kept: dict[int, list[Patches]] = {}
 
     def apply(self, samples: Floats, first: int) -> None:

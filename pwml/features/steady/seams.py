@@ -26,13 +26,15 @@ class Spans:
     def _depths(self) -> Indices:
         """2 x beats x 1 x samples: the distance from the start, and to the end."""
         from_start = np.arange(self.lengths.max())
-        return np.stack(np.broadcast_arrays(from_start, self.lengths[:, None, None] - 1 - from_start))
+        return np.stack(
+            np.broadcast_arrays(from_start, self.lengths[:, None, None] - 1 - from_start)
+        )
 
     @cached_property
     def _lines(self) -> Floats:
         """Beats x 2 x samples: from 1 at one seam to 0 at the other."""
         along = (self._depths[0] - (self.edge - 1) / 2) / (self.lengths - self.edge)[:, None, None]
-        return np.concatenate([1 - along, along], axis=1) * (self._depths[1] >= 0)
+        return np.where(self._depths[1] >= 0, np.concatenate([1 - along, along], axis=1), 0)
 
     def inside(self, values: Floats) -> Floats:
         """Return the values, with 0 past each run's end."""
@@ -40,7 +42,9 @@ class Spans:
 
     def ends(self, values: Floats) -> Floats:
         """Return beats x leads x 2: the means at both seams, of values that are `inside`."""
-        return np.asarray(values @ (self._depths[:, :, 0] < self.edge).transpose(1, 2, 0) / self.edge)
+        return np.asarray(
+            values @ (self._depths[:, :, 0] < self.edge).transpose(1, 2, 0) / self.edge
+        )
 
     def line(self, ends: Floats) -> Floats:
         """Return the line through the means at both seams."""
@@ -72,7 +76,7 @@ def noise_in_steps(steps: Floats, noise: Floats, edge: int, leads: tuple[str, ..
     chance, squares = (_shared(v, leads) for v in ((bends**2).mean(2, keepdims=True) / 6, parts**2))
     usual = np.maximum(median(squares) / MEDIAN_SQUARE - median(chance), 0)
     wander = np.maximum(usual, squares - BEYOND_NOISE * chance)
-    return np.nan_to_num(parts * ratio(chance, chance + wander) @ turn.T)
+    return np.asarray(np.nan_to_num(parts * ratio(chance, chance + wander) @ turn.T))
 
 
 def _shared(values: Floats, leads: tuple[str, ...]) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 from pwml.beats import Beats
 from pwml.features.arrays import Flags, Floats, mean, median, norm
 from pwml.features.noise.blocks import Blocks
+from pwml.features.noise.stretches import EDGE_S, off_chord
 from pwml.features.waves.epochs import LEVEL_S, Epoch, joint_marks
 from pwml.features.waves.filtering import Signal
 from pwml.features.waves.leads import LIMB
-from pwml.features.noise.stretches import EDGE_S, off_chord
 
 SAMPLED_BLOCKS = 8
 """For each lead, spread over its usable beats."""
@@ -59,7 +59,7 @@ def learn(blocks: Blocks) -> Template:
     beats, rate = blocks.beats, blocks.beats.recording.sampling_rate
     onset_s, offset_s, qrs_onset_s = _usual_marks(beats)
     start_s, end_s = span_s(np.array(onset_s), np.array(offset_s), qrs_onset_s)
-    first_s, points = float(start_s) - PADDING / rate, round((end_s - start_s) * rate) + 1
+    first_s, points = float(start_s) - PADDING / rate, round(float(end_s - start_s) * rate) + 1
     ok, parts = beats.ok, []
     numbers = {n for chosen in _distinct(ok) for n in blocks.spread_over(chosen, SAMPLED_BLOCKS)}
     for epoch in map(blocks.epoch, sorted(numbers)):

@@ -1,4 +1,4 @@
-"""The least sample for a model of two classes, by Riley et al. (BMJ 368:m441, 2020)."""
+"""The least sample for a prediction model, by Riley et al. (BMJ 368:m441, 2020)."""
 
 import math
 
@@ -31,15 +31,24 @@ def r2_from_auc(auc: float, prevalence: float) -> float:
     return float(1 - np.exp(2 * (left / weights.sum() - _entropy(np.array(prevalence)))))
 
 
+def _against_overfitting(parameters: int, r2: float, greatest: float) -> float:
+    """Return the size that bounds both the shrinkage and the optimism of the apparent R²."""
+    factors = (SHRINKAGE, r2 / (r2 + MARGIN * greatest))
+    return max(parameters / ((factor - 1) * math.log(1 - r2 / factor)) for factor in factors)
+
+
 def subjects_needed(parameters: int, prevalence: float, r2: float) -> int:
     """Return the largest of the sizes that the three criteria ask for."""
-
-    def for_shrinkage(factor: float) -> float:
-        return parameters / ((factor - 1) * math.log(1 - r2 / factor))
-
-    small_optimism = r2 / (r2 + MARGIN * greatest_r2(prevalence))
     overall_risk = (1.96 / MARGIN) ** 2 * prevalence * (1 - prevalence)
-    return math.ceil(max(for_shrinkage(SHRINKAGE), for_shrinkage(small_optimism), overall_risk))
+    return math.ceil(
+        max(_against_overfitting(parameters, r2, greatest_r2(prevalence)), overall_risk)
+    )
+
+
+def subjects_for_events(parameters: int, with_event: float) -> int:
+    """Return the size for a model of the time to an event that this share of subjects has."""
+    greatest = 1 - math.exp(2 * with_event * (math.log(with_event) - 1))
+    return math.ceil(_against_overfitting(parameters, UNKNOWN_R2 * greatest, greatest))
 
 
 def subjects_for(parameters: int, class_sizes: list[int], auc: float | None) -> int:

@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 
 from pwml.errors import InputError
 from pwml.stats.logistic import CONVERGED, independent_terms, standardised_design
-from pwml.stats.roc import Floats
+from pwml.stats.roc import Codes, Floats
 from pwml.stats.survival.follow_up import FollowUp, kaplan_meier
 
 _MOST_STEPS = 60
@@ -83,6 +83,17 @@ class RiskSets:
             (design * expected[..., None, :]) @ design.mT - (means * weight) @ means.mT,
         )
 
+    def score_residuals(self, design: Floats, log_hazard: Floats) -> Floats:
+        """Return terms x rows: each row's share of the score."""
+        hazard = np.exp(log_hazard - log_hazard.max())
+        sums = self._sums(hazard)
+        means = self._sums(design * hazard) / sums
+        residuals = hazard * (self._exposure(means / sums) - design * self._exposure(1 / sums))
+        running = np.c_[np.zeros(len(design)), means.cumsum(axis=1)]
+        of_ties = (running[:, self._end] - running[:, self._first]) / (self._end - self._first)
+        residuals[:, self.rows] += design[:, self.rows] - of_ties
+        return np.asarray(residuals)
+
     def log_cumulative_hazard(self, log_hazard: Floats) -> Floats:
         """Return that of a subject with a log hazard of 0, at each distinct time of an event."""
         top = log_hazard.max()
@@ -145,12 +156,15 @@ class CoxFit:
     null_deviance: float
 
 
-def fit_cox(x: ArrayLike, follow_up: FollowUp, penalty: ArrayLike = 0.0) -> CoxFit:
+def fit_cox(
+    x: ArrayLike, follow_up: FollowUp, penalty: ArrayLike = 0.0, groups: Codes | None = None
+) -> CoxFit:
     """Fit `rows x columns`.
 
     Args:
         penalty: The ridge, one for all columns or one each: `theta` of R's `ridge()`, which
             applies to columns scaled to an SD of 1.
+        groups: Make the covariance Lin and Wei's sandwich over these, as R's `cluster` does.
     """
     values, sets = np.asarray(x, dtype=float), RiskSets(follow_up)
     design, _, spread = standardised_design(values[sets.order])
@@ -168,7 +182,12 @@ def fit_cox(x: ArrayLike, follow_up: FollowUp, penalty: ArrayLike = 0.0) -> CoxF
     coef, covariance = np.full(columns, np.nan), np.full((columns, columns), np.nan)
     infinite = np.zeros(columns, bool)
     coef[kept] = best.beta[0]
-    covariance[np.ix_(kept, kept)] = np.linalg.inv(information)
+    inverse = np.linalg.inv(information)
+    if groups is not None:
+        by_group = np.zeros((groups.max() + 1, len(kept)))
+        np.add.at(by_group, groups[sets.order], sets.score_residuals(design, log_hazard).T)
+        inverse = inverse @ by_group.T @ by_group @ inverse
+    covariance[np.ix_(kept, kept)] = inverse
     infinite[kept] = np.abs(best.step[0]) > _STILL_MOVING
     return CoxFit(
         coef / spread,

@@ -6,6 +6,7 @@ scales and offsets, and pooling them would move a useless model's figures away f
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +43,16 @@ class HeldOutRisks:
     risk: Floats
     horizon: float | None = None
 
+    @classmethod
+    def of_one_model(cls, follow_up: FollowUp, score: Floats) -> Self:
+        """Return the scores that one model gave to each subject."""
+        rows = np.arange(len(score))
+        return cls(follow_up, rows, 0 * rows, score, np.full(len(score), np.nan))
+
+    def plain_c(self) -> float:
+        """Return Harrell's C."""
+        return float(self.c_index(np.ones((1, len(self.follow_up.time))))[0])
+
     def _ordered_share(self, first: NDArray[np.bool_], turn: Floats, weights: Floats) -> Floats:
         """Return the share of pairs in which a `first` subject outscores one of a later `turn`."""
         won, pairs = np.zeros((2, len(weights)))
@@ -73,7 +84,7 @@ class HeldOutRisks:
     def auc(self, weights: Floats) -> Floats:
         """Return the AUC for an event by the horizon (Uno et al., JASA 102:527, 2007)."""
         case = self._by_horizon.event
-        return self._ordered_share(case, 1.0 * ~case, weights * self._stands_for)
+        return self._ordered_share(case, (~case).astype(float), weights * self._stands_for)
 
     def _mean(self, values: Floats, weights: Floats) -> Floats:
         """Return the weighted mean over subjects of a value a row."""
@@ -88,7 +99,9 @@ class HeldOutRisks:
 
     def observed(self, weights: Floats) -> Floats:
         """Return the share with the event by the horizon; unweighted, it is Kaplan and Meier's."""
-        return self._mean(1.0 * self._by_horizon.event[self.subject], weights * self._stands_for)
+        return self._mean(
+            self._by_horizon.event[self.subject].astype(float), weights * self._stands_for
+        )
 
     def expected(self, weights: Floats) -> Floats:
         """Return the mean risk."""
@@ -149,3 +162,15 @@ def survival_metrics(held: HeldOutRisks, bootstrap: Bootstrap) -> dict[str, floa
     reach = Z_95 * bootstrap.widening * np.sqrt(variance * (members**2).sum() / members.sum())
     note("calibration_slope", slope, slope - reach, slope + reach)
     return metrics
+
+
+def c_gain(held: HeldOutRisks, baseline: HeldOutRisks, bootstrap: Bootstrap) -> dict[str, float]:
+    """Return how far one C exceeds another on the same folds, from paired draws.
+
+    A baseline below chance counts as chance, since nothing is gained by beating it.
+    """
+    weights = held.with_draws(bootstrap)
+    own, other = held.c_index(weights), baseline.c_index(weights)
+    gain = round(float(own[0] - np.fmax(other[0], CHANCE_C)), 12)
+    low, high = bootstrap.normal_interval(gain, (own - other)[1:].round(12))
+    return {"c_index_gain": gain, "c_index_gain_low": low, "c_index_gain_high": high}

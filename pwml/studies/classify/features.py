@@ -1,11 +1,13 @@
 """Which features the final model uses, how they were chosen, and whether the folds agree."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.methods import settings_phrase
-from pwml.reporting.plotting import GREY, colour, legend, new_figure, short
+from pwml.reporting.plotting import GREY, colour, interval_rows, legend, new_figure, short
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import title_of, titled
 from pwml.reporting.wording import counted, fixed, joined, number, p_value
@@ -29,13 +31,15 @@ def features_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
         names = f": {titles}" if "selection_frequency" in tables else ""
         text = (
             f"Fitted on all subjects, the model uses {counted(len(selected), 'column')}{names}. "
-            "This section describes that model, and none of its figures is held out."
+            "Only a loss of AUC below is measured on held-out subjects."
         )
     if tuned := metrics.get("tuned"):
         text += f" Tuning chose {settings_phrase(tuned)}."
     blocks: list[Block] = [text]
     chosen = len(tables.get("selection_frequency", ())) > 0
-    if "importance" in tables:
+    if "held_out_importance" in tables:
+        blocks += _held_out(tables, data)
+    elif "importance" in tables:
         blocks.append(_importance(titled(tables["importance"], data)))
     if chosen:
         blocks.append(_frequency(titled(tables["selection_frequency"], data)))
@@ -71,6 +75,27 @@ def _importance(table: pd.DataFrame) -> Figure:
     )
     values = table.set_index("feature")["importance"]
     return _bars("importance", values, [colour(0)] * MOST_BARS, "Importance", caption)
+
+
+def _held_out(tables: dict[str, pd.DataFrame], data: Dataset) -> Iterator[Figure]:
+    """Yield the loss of AUC by column, and by family where that says more."""
+    families, columns = tables["family_importance"], titled(tables["held_out_importance"], data)
+    drawn = {
+        "held_out_importance": (columns, "feature", "one feature. Its kin can stand in for it")
+    }
+    if 1 < len(families) < len(columns):
+        drawn = {"family_importance": (families, "family", "a whole family of features"), **drawn}
+    for name, (table, key, what) in drawn.items():
+        top = table.head(MOST_BARS)
+        figure = new_figure(0.75 + 0.19 * max(len(top), 3))
+        axes = figure.subplots()
+        bounds = top[["auc_drop", "auc_drop_low", "auc_drop_high"]]
+        interval_rows(axes, [short(one, 64) for one in top[key]], bounds, 0)
+        axes.set_xlabel("Loss of held-out AUC")
+        caption = f"Importance, with 95% intervals: the AUC lost by shuffling {what}."
+        if len(table) > len(top):
+            caption += f" tables/{name}.csv has all {len(table):,}."
+        yield Figure(name, figure, caption)
 
 
 def _frequency(table: pd.DataFrame) -> Figure:

@@ -173,8 +173,8 @@ def _evidence(result: Result[ClassifyConfig], protocol: str, prefix: str) -> lis
         caption += ", averaged over the repeats." if repeated else "."
         if len(metrics["classes"]) > MOST_CLASSES_DRAWN:
             caption += f" The first {MOST_CLASSES_DRAWN} classes are drawn."
-        if paired:
-            caption += " It pools the folds; the AUC, which compares within pairs, is not its area."
+        if paired or (protocol == "nested" and metrics["validation"] == "leave_site_out"):
+            caption += " It pools the folds; the AUC, which compares within them, is not its area."
         blocks.append(Figure(f"{prefix}roc", roc_figure(curves), caption))
         calibration = calibration_figure(curves[:1] if two else curves, len(curves))
         caption = (
@@ -183,7 +183,7 @@ def _evidence(result: Result[ClassifyConfig], protocol: str, prefix: str) -> lis
         )
         blocks.append(Figure(f"{prefix}calibration", calibration, caption))
     confusion = confusion_figure(_of_protocol(result.tables["confusion"], protocol))
-    caption = "Confusion matrix: subjects by true and most probable class"
+    caption = "Confusion matrix: subjects by true and predicted class"
     caption += ", averaged over each subject's predictions." if repeated or paired else "."
     caption += " Shading is the share of a row; tables/confusion.csv has the counts."
     blocks.append(Figure(f"{prefix}confusion", confusion, caption))

@@ -9,8 +9,8 @@ from pwml.reporting.checklist import checklist_section
 from pwml.reporting.controls import measuring_sentences, rests_on
 from pwml.reporting.document import Report, Section
 from pwml.reporting.methods import (
-    extractors_phrase,
     extractors_table,
+    features_sentences,
     interval_sentences,
     model_phrase,
     model_with_settings,
@@ -23,7 +23,12 @@ from pwml.reporting.verdicts import beats_chance, task_phrase
 from pwml.reporting.waves import waves_section
 from pwml.reporting.wording import counted, estimate, joined, quoted
 from pwml.studies.classify.cautions import classify_cautions
-from pwml.studies.classify.clinical.report import matching_section, use_section, use_sentences
+from pwml.studies.classify.clinical.report import (
+    matching_section,
+    threshold_sentence,
+    use_section,
+    use_sentences,
+)
 from pwml.studies.classify.config import ClassifyConfig
 from pwml.studies.classify.features import features_section
 from pwml.studies.classify.mistakes import mistakes
@@ -66,10 +71,11 @@ def build(result: Result[ClassifyConfig]) -> Report:
 
 def _answered(result: Result[ClassifyConfig]) -> dict[str, str]:
     """Return where the items of TRIPOD+AI that depend on the study are answered."""
-    config, by_group = result.config, bool(result.config.subgroups)
+    by_group = bool(result.config.subgroups)
+    by_cluster = "Clinical use" * (by_group or "sites" in result.tables)
     return {
         "10": "Methods (Riley's criteria)",
-        "12d": "Clinical use" * by_group,
+        "12d": by_cluster,
         "12e": "Performance; tables/decision_curve.csv",
         "13": "Methods",
         "14": "Clinical use" * by_group,
@@ -77,7 +83,7 @@ def _answered(result: Result[ClassifyConfig]) -> dict[str, str]:
         "16": "Subjects; Cautions" * ("test" in result.metrics),
         "20c": "Subjects" * ("test" in result.metrics),
         "23a": "Performance" + "; Clinical use" * by_group,
-        "23b": "Clinical use" * bool(config.subgroups),
+        "23b": by_cluster,
     }
 
 
@@ -103,21 +109,10 @@ def _finding(metrics: Mapping[str, Any], data: Dataset) -> str:
 def _methods(result: Result[ClassifyConfig], data: Dataset) -> list[str]:
     config, metrics = result.config, result.metrics
     grouped = metrics["groups"] < metrics["subjects"]
-    features = counted(len(data.features), "feature")
-    if config.table:
-        sentences = [f"A ready table gave {features} per subject."]
-    else:
-        sentences = [
-            f"From each recording, pwml measured {extractors_phrase(config.features)} with the "
-            f"settings in the table below, which gave {features}."
-        ]
-    sentences += measuring_sentences(config, result.datasets.values())
-    if config.rhythm and not config.table:
-        sentences.append(f"AF episodes were read from the annotator {quoted(config.rhythm)}.")
-    if config.visits:
-        sentences.append(f"Only the visits {joined(config.visits)} were used.")
-    if data.covariates:
-        sentences.append(f"The covariates {joined(data.covariates, 20)} were offered as well.")
+    sentences = [
+        *features_sentences(config, data),
+        *measuring_sentences(config, result.datasets.values()),
+    ]
     measuring, sentences = " ".join(sentences), [f"The outcome was {quoted(data.label)}."]
     sentences += pipeline_sentences(config, [model := kind_of(config.model)])
     tuned = list(metrics.get("tuned", ()))
@@ -127,7 +122,7 @@ def _methods(result: Result[ClassifyConfig], data: Dataset) -> list[str]:
         f"Performance was estimated by "
         f"{validation_phrase(config.validation, metrics['folds'], grouped)}; every step above was "
         "learned again in each training set, without the held-out subjects.",
-        "A subject was assigned to the class of highest probability.",
+        threshold_sentence(config, metrics),
         *interval_sentences(len(metrics["classes"]), grouped),
     ]
     sentences += use_sentences(config)

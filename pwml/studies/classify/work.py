@@ -111,7 +111,7 @@ def run(
     codes = site_codes(sites)
     splits, notes = plan_splits(config, recipe, data.frame[data.label], data.groups, codes)
     sample = replace(Sample.of(data, config.positive), sites=codes)
-    notes += check_columns(recipe, sample)
+    notes += check_columns(recipe.forced, sample)
     check_use(config, sample, data)
     if test:
         check_use(config, sample, test)

@@ -190,7 +190,7 @@ def _plan(
                     config, recipe, data.frame[data.label], data.groups
                 )
             sample = Sample.of(data, config.positive)
-            found += check_columns(recipe, sample)
+            found += check_columns(recipe.forced, sample)
         notes += [f"In the cohort {cohort!r}: {note}" for note in found]
     return splits, notes
 

@@ -61,7 +61,7 @@ def hazard_ratio_figure(ratios: pd.DataFrame) -> Figure:
     figure = new_figure(0.9 + 0.22 * len(ratios))
     axes = figure.subplots()
     values = ratios[["ratio", "low", "high"]].clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
-    interval_rows(axes, [short(name, 36) for name in ratios["feature"]], values, 1)
+    interval_rows(axes, [short(name, 56) for name in ratios["feature"]], values, 1)
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     axes.set_xlim(min(low, 0.48), max(high, 2.1))

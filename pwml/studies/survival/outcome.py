@@ -1,6 +1,6 @@
 """Reads each subject's time and event from a cohort, and refuses what cannot be one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -27,7 +27,7 @@ _HOW_LONG = "Give the time from the ECG to the event or the last visit, as a num
 class Followed(Sample):
     """A sample with each subject's `time`. Its class is 1 for an event."""
 
-    time: Floats
+    time: Floats = field(kw_only=True)
 
     @property
     def follow_up(self) -> FollowUp:

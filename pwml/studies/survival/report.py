@@ -8,18 +8,20 @@ import pandas as pd
 from pwml.cohorts.dataset import Dataset
 from pwml.models.cox import EVENTS_A_TERM, INNER_FOLDS
 from pwml.models.kinds.cox import Cox
+from pwml.reporting.checklist import checklist_section
 from pwml.reporting.controls import control_sentences, measuring_sentences, rests_on
 from pwml.reporting.document import Block, Bullets, Figure, Report, Section, Table
 from pwml.reporting.methods import (
     IMPUTATION,
-    extractors_phrase,
     extractors_table,
+    features_sentences,
     interval_sentences,
     model_with_settings,
     validation_phrase,
 )
 from pwml.reporting.result import Result
-from pwml.reporting.subjects import subjects_section, unit_of, waves_section
+from pwml.reporting.subjects import subjects_section, title_of
+from pwml.reporting.waves import waves_section
 from pwml.reporting.wording import (
     counted,
     estimate,
@@ -53,6 +55,10 @@ def build(result: Survival) -> Report:
     data, config, metrics = next(iter(result.datasets.values())), result.config, result.metrics
     extractors = [] if config.table else [extractors_table({"": config.features})]
     external = _performance(result, metrics["test"], "test_") if "test" in metrics else []
+    measuring = [
+        *features_sentences(config, data),
+        *measuring_sentences(config, result.datasets.values()),
+    ]
     return Report(
         title=config.name,
         finding=_finding(result, data) + rests_on(metrics, data, "c_index"),
@@ -61,10 +67,14 @@ def build(result: Survival) -> Report:
             subjects_section(result.datasets),
             Section("Performance", _performance(result, metrics, "")),
             Section("External test", external),
-            Section("Checks", _checks(metrics, data)),
+            Section("What the C rests on", _checks(metrics, data)),
             Section("Hazard ratios", _hazard_ratios(result, data)),
             waves_section(data),
-            Section("Methods", [" ".join(_methods(result, data)), *extractors]),
+            Section("Methods", [" ".join(measuring), " ".join(_methods(result)), *extractors]),
+            checklist_section(
+                {"10": "Methods (Riley's criteria)"}
+                | dict.fromkeys(("16", "20c"), "Subjects" * bool(external))
+            ),
         ],
     )
 
@@ -111,7 +121,9 @@ def _performance(result: Survival, found: Figures, prefix: str) -> list[Block]:
     )
     whose = "the external subjects" if prefix else "held-out subjects"
     groups = tables[f"{prefix}risk_groups"]
-    sizes = (f"{row.events:,} of {row.subjects:,} at {row.risk_group}" for row in groups.itertuples())
+    sizes = (
+        f"{row.events:,} of {row.subjects:,} at {row.risk_group}" for row in groups.itertuples()
+    )
     blocks: list[Block] = [
         text,
         Table(f"{prefix}performance", frame, f"Performance on {whose}.", shown),
@@ -155,16 +167,13 @@ def _hazard_ratios(result: Survival, data: Dataset) -> list[Block]:
     plain = top["feature"].map(
         lambda name: name not in data.frame or set(data.frame[name].dropna()) <= {0, 1}
     )
-    rows = pd.DataFrame({"feature": top["feature"]})
+    rows = pd.DataFrame({"feature": [title_of(name, data) for name in top["feature"]]}, top.index)
     for name, end in (("ratio", ""), ("low", "_low"), ("high", "_high")):
         rows[name] = np.where(plain, top[f"hr{end}"], top[f"hr_per_sd{end}"])
-    steps = [
-        "yes" if whole else f"{number(sd)} {unit_of(name, data)}".strip()
-        for name, sd, whole in zip(top["feature"], top["sd"], plain, strict=True)
-    ]
+    steps = np.where(plain, "yes", top["sd"].map(number))
     shown = pd.DataFrame(
         {
-            "Feature": top["feature"],
+            "Feature": rows["feature"],
             "For": steps,
             "Hazard ratio (95% interval)": [interval(*row) for row in rows.iloc[:, 1:].to_numpy()],
             "p": top["p"].map(p_value),
@@ -205,21 +214,9 @@ def _about_ratios(config: SurvivalConfig, metrics: Figures, adjusted: set[str]) 
         )
 
 
-def _methods(result: Survival, data: Dataset) -> Iterator[str]:
+def _methods(result: Survival) -> Iterator[str]:
     config, metrics = result.config, result.metrics
-    grouped, features = metrics["groups"] < metrics["subjects"], len(data.features)
-    if config.table:
-        yield f"A ready table gave {counted(features, 'feature')} a subject."
-    else:
-        yield (
-            f"pwml measured {counted(features, 'feature')} in each recording: "
-            f"{extractors_phrase(config.features)}, with the settings in the table below."
-        )
-    yield from measuring_sentences(config, result.datasets.values())
-    if config.visits:
-        yield f"Only the visits {joined(config.visits)} were used."
-    if data.covariates:
-        yield f"The covariates {joined(data.covariates, 20)} were offered as well."
+    grouped = metrics["groups"] < metrics["subjects"]
     yield (
         f"The outcome was the time ({quoted(config.time)}) to {quoted(config.event)}; the end of "
         f"follow-up was taken to say nothing of the risk. {IMPUTATION}"
@@ -237,6 +234,10 @@ def _methods(result: Survival, data: Dataset) -> Iterator[str]:
             "inverse chance of being followed so long."
         )
     yield from interval_sentences(2, grouped)
+    yield (
+        "For this number of features, the criteria of Riley et al. (BMJ 2020;368:m441) ask for "
+        f"{counted(metrics['subjects_needed'], 'subject')}."
+    )
     yield "Proportional hazards were checked by Grambsch and Therneau's score test."
     if test := metrics.get("test"):
         yield f"The model of all subjects was applied, unchanged, to {test['subjects']:,} others."

@@ -37,12 +37,16 @@ def hazard_ratios(pipeline: Any, sample: Followed, covariates: list[str]) -> Rat
     groups = sample.groups if len(set(sample.groups)) < len(sample.y) else None
 
     def rows(columns: list[str], adjusted_for: str) -> Ratios:
-        fit = fit_cox(prepared[columns], y, groups=groups)
+        fit = fit_cox(prepared[columns], y)
+        variance = np.diag(fit.covariance)
+        if groups is not None:  # with few groups a sandwich is too small, so it may only widen
+            robust = fit_cox(prepared[columns], y, groups=groups).covariance
+            variance = np.maximum(variance, np.diag(robust))
         steady = proportionality(prepared[columns], y, fit)
         table = {
             "feature": columns,
             "coef": np.where(fit.infinite, np.nan, fit.coef),
-            "se": np.sqrt(np.abs(np.diag(fit.covariance))),
+            "se": np.sqrt(np.abs(variance)),
             "proportional_p": steady.terms,
             "adjusted_for": adjusted_for if len(columns) > 1 else ALONE,
         }

@@ -125,7 +125,7 @@ def run(
     method, sample = Method.of(config), followed(data, config)
     splits, notes = _plan_splits(config, sample.follow_up.event, sample.groups)
     _check_horizon(config, sample.follow_up)
-    notes += check_columns(method, sample)
+    notes += check_columns(method.forced, sample)
     if test:
         test = keep_visits(test, config.visits)
         aligned, test_notes = followed_test(sample, data, test, config)

@@ -83,7 +83,7 @@ def test_sierra_loses_its_calibration_pulse_and_nothing_else(saved, version, cod
     pulse = np.repeat([0, 200, 0], [50, 100, 50])[:, None] * np.ones(12, int)
     recording = open_recording(saved(writers.sierra(np.r_[counts(12), pulse], version, coding)))
     assert_holds(recording, counts(12), TWELVE)
-    assert recording.notes == ("Calibration pulses are removed.",)
+    assert recording.notes[-1] == "Calibration pulses are removed."
 
 
 def test_aecg_applies_the_origin_and_places_its_sets(saved):

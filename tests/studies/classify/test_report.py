@@ -8,7 +8,8 @@ from sklearn.metrics import roc_auc_score
 
 from pwml.reporting.cautions import limit_cautions, overlap_cautions, ranked_cautions
 from pwml.reporting.score_figures import calibration_bins, mean_roc
-from pwml.studies.classify.cautions import classify_cautions, stability
+from pwml.reporting.verdicts import stability
+from pwml.studies.classify.cautions import classify_cautions
 from tests.studies.results import Page, changed, classified, cohort, render, without
 
 

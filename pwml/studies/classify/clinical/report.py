@@ -12,6 +12,7 @@ from pwml.reporting.wording import counted, estimate, fixed, joined, p_value, pe
 from pwml.stats.matching import CALIPER_SD
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.classify.config import ClassifyConfig
+from pwml.validation.config import Target
 
 _COHORTS = {"": "", "test_": " External cohort."}
 _MOST_SUBGROUPS_SHOWN = 30
@@ -40,12 +41,12 @@ def matching_section(result: Result[ClassifyConfig]) -> Section:
 
 
 def use_section(result: Result[ClassifyConfig]) -> Section:
-    """Return the decision curve, the ready scores and the subgroups."""
+    """Return the decision curve, the ready scores, the subgroups, sites and learning curve."""
     config, tables = result.config, result.tables
     blocks: list[Block] = []
     for prefix, where in _COHORTS.items():
         curve = tables.get(f"{prefix}decision_curve")
-        if curve is not None and (config.prevalence or "threshold" in config.model_fields_set):
+        if curve is not None and (config.prevalence or config.threshold):
             blocks.append(_decision_curve(curve, config.prevalence, prefix, where))
         if (scores := tables.get(f"{prefix}scores")) is not None:
             shown = pd.DataFrame(
@@ -62,7 +63,28 @@ def use_section(result: Result[ClassifyConfig]) -> Section:
             blocks.append(Table(f"{prefix}scores", scores, caption, shown))
         if (groups := tables.get(f"{prefix}subgroups")) is not None:
             blocks.append(_subgroups(groups, prefix, where))
+    if (sites := tables.get("sites")) is not None:
+        rates = {"AUC": "auc", "Sensitivity": "sensitivity", "Specificity": "specificity"}
+        shown = pd.DataFrame(
+            {"Site": sites["site"], "Subjects": sites["subjects"]}
+            | {title: sites.apply(estimate, axis=1, name=name) for title, name in rates.items()}
+        )
+        caption = "Each site, scored by a model that learned from the other sites alone."
+        blocks.append(Table("sites", sites, caption, shown, _MOST_SUBGROUPS_SHOWN))
+    if (curve := tables.get("learning_curve")) is not None:
+        blocks.append(_learning_curve(curve))
     return Section("Clinical use", blocks)
+
+
+def _learning_curve(curve: pd.DataFrame) -> Figure:
+    figure = new_figure(2.4)
+    axes, size = figure.subplots(), curve["train_subjects"]
+    axes.fill_between(size, curve["auc_low"], curve["auc_high"], color=colour(0), alpha=0.15, lw=0)
+    axes.plot(size, curve["auc"], "o-", color=colour(0))
+    axes.axhline(CHANCE_AUC, color=GREY, lw=1, ls=":")
+    axes.set(xlabel="Training subjects", ylabel="Held-out AUC")
+    caption = "Learning curve, with 95% intervals. If it still rises, more subjects would help."
+    return Figure("learning_curve", figure, caption)
 
 
 def _decision_curve(
@@ -160,3 +182,17 @@ def use_sentences(config: ClassifyConfig) -> Iterator[str]:
         )
     if config.subgroups:
         yield f"The held-out predictions were also scored by {joined(config.subgroups)}."
+
+
+def threshold_sentence(config: ClassifyConfig, metrics: Mapping[str, Any]) -> str:
+    """Return how a probability became a class."""
+    if config.threshold is None:
+        return "A subject was assigned to the class of highest probability."
+    called = f"A subject was called {quoted(metrics['positive'])} from a probability"
+    if not isinstance(config.threshold, Target):
+        return f"{called} of {config.threshold:g}."
+    ((rate, share),) = config.threshold.model_dump().items()
+    return (
+        f"{called} that was learned in each training set, by an inner cross-validation, to reach a "
+        f"{rate} of {share:g}; on all subjects it was {metrics['threshold']:.3g}."
+    )
