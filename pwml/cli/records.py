@@ -42,12 +42,12 @@ def inspect(
     """Say what was read from a recording and found in it."""
     from pwml.cohorts.reviewed import reviewed_beats
     from pwml.errors import warn
-    from pwml.reporting.inspect import describe
+    from pwml.reporting.records.inspect import describe
     from pwml.workflow.inspect import entries_of
     from pwml.workflow.outputs import output_file
 
     if plot:
-        from pwml.reporting import strip
+        from pwml.reporting.records import strip
 
         strip.check_format(plot)
     folder = output_file(plot) if plot else None

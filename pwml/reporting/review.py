@@ -62,7 +62,7 @@ def _blocks(rows: pd.DataFrame, sentences: list[str]) -> list[Block]:
     own = {str(name): made.set_index(_RECORDING) for name, made in rows.groupby("reviewer")}
     found: dict[tuple[str, str], Agreement] = {}
     for first, second in combinations(own, 2):
-        both = own[first].join(own[second], how="inner", rsuffix="_second")
+        both = own[first].join(own[second].add_suffix("_second"), how="inner")
         if not len(both):
             sentences.append(f"{first} and {second} reviewed no recording in common.")
             continue

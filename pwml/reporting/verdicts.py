@@ -28,7 +28,7 @@ def few_events(class_counts: Mapping[str, int], candidates: int, auc: float) -> 
     """Yield a caution if the cohort is too small for this many candidate features."""
     subjects = sum(class_counts.values())
     needed = subjects_for(candidates, list(class_counts.values()), auc)
-    if subjects < needed:
+    if subjects < subjects_for(candidates, list(class_counts.values()), auc, overall_risk=False):
         name, events = min(class_counts.items(), key=lambda item: item[1])
         yield (
             f"Few events for the number of candidate features: for "

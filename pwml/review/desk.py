@@ -31,6 +31,7 @@ from pwml.review.sources import Sheet, Source
 from pwml.review.views import Json
 
 MOST_OPEN = 6
+_FILE_NAME = re.compile(r"[\w./\\-]*\w\.[A-Za-z]\w{1,4}\b")
 _UNREADABLE = Survey(doubts={"cannot be read": 2 * GRAVE})
 
 
@@ -229,7 +230,8 @@ class Desk:
         entry = item.entry
         names = [str(entry.path.parent), entry.record, *[entry.path.stem] * self._hide_names]
         paths = "|".join(re.escape(name) for name in names if name and name != item.name)
-        return re.sub(rf"(?<![\w.])(?:{paths})(?!\w)(?:[/\\.][^\s:,]*)?", "the file", text)
+        text = re.sub(rf"(?<![\w.])(?:{paths})(?!\w)(?:[/\\.][^\s:,]*)?", "the file", text)
+        return _FILE_NAME.sub("a file", text)
 
     def _opened(self, item: Item) -> Opened:
         with self._opening:

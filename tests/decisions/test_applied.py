@@ -69,6 +69,7 @@ def test_decisions_on_a_changed_signal_are_refused_by_name_until_it_is_reviewed_
         assert names[0] not in clinical(review=REVIEW).index
     ann = Reviewer()
     assert names[0] in ann.send(names[0], "accept", signal=seen).text
+    assert "earlier decisions are refused" in ann.view(names[0])["notes"][0]
     assert ann.rows()[names[0]]["reasons"][0] == "signal changed since your review"
     ann.decide(names[0], "accept")
     assert clinical(review=REVIEW)["p_duration"].equals(clinical()["p_duration"])
@@ -116,7 +117,7 @@ def test_methods_counts_the_review_and_gives_the_agreement(names):
     assert "averaged 8.0 ms in 3 recordings (95% limits of agreement 0.2 to 15.8 ms" in report
     assert "The review was blind" in report
     agreement = pd.read_csv("out/tables/review_agreement.csv")
-    assert agreement["bias"].tolist() == pytest.approx([8, 24 / 5, 0])
+    assert agreement["bias"].tolist() == pytest.approx([8, 24 / 4, 0])  # of those kept
     used = result.datasets["cohort"].frame.set_index("subject")["p_duration"]
     assert (used - clinical()["p_duration"])[names[:3]].tolist() == pytest.approx([2, 4, 6])
 
@@ -125,7 +126,7 @@ def test_a_result_opens_for_review_and_one_who_saw_its_labels_is_not_blind(names
     study = {**STUDY, "model": "logistic", "validation": {"folds": 2, "repeats": 1}}
     pwml.run(study, "out", jobs=1)
     labels = Reviewer(source="out", unblind=True).view(names[0])["labels"]
-    assert {"diagnosis", "predicted"} <= labels.keys()
+    assert {"diagnosis", "p_af"} <= labels.keys()
     later = Reviewer("ann", source="out")
     assert later.view(names[0])["labels"] == {}
     later.shift(names[0], "onset", -30)

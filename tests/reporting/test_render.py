@@ -47,7 +47,7 @@ def test_users_text_stays_text_in_the_page_and_in_every_legend(hostile):
         if path.endswith(".svg")
     }
     assert all(f"{short(name)}: AUC" in texts["figures/roc.svg"] for name in HOSTILE)
-    assert "_$^$" in texts["figures/importance.svg"]
+    assert "_$^$" in texts["figures/held_out_importance.svg"]
 
 
 def test_the_finding_comes_first_and_the_provenance_is_there(hostile):

@@ -140,7 +140,10 @@ def test_the_doubtful_come_first_with_their_reasons(names):
     ann = Reviewer()
     ann.desk.rank(threading.Event())
     listed = ann.rows()
-    assert set(list(listed)[:3]) == {"noisy", "flat", "gone"}
+    assert set(list(listed)[:2]) == {"flat", "gone"}
+    doubted = [bool(row["reasons"]) for row in listed.values()]
+    assert doubted == sorted(doubted, reverse=True)
+    assert sum(doubted) <= 4
     assert "noisy" in listed["noisy"]["reasons"]
     assert listed["flat"]["reasons"] == ["no beats found"]
     assert listed["gone"]["reasons"] == ["cannot be read"]

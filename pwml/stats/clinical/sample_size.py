@@ -51,16 +51,24 @@ def subjects_for_events(parameters: int, with_event: float) -> int:
     return math.ceil(_against_overfitting(parameters, UNKNOWN_R2 * greatest, greatest))
 
 
-def subjects_for(parameters: int, class_sizes: list[int], auc: float | None) -> int:
+def subjects_for(
+    parameters: int, class_sizes: list[int], auc: float | None, *, overall_risk: bool = True
+) -> int:
     """Return the size that a study's own AUC and mix of classes ask for.
 
     With more classes, every pair must meet the criteria (Pate et al., Stat Methods Med Res
     32:555, 2023); the smallest class sets the pace, so it is tried against each other.
+    Without `overall_risk`, only the two criteria against overfitting count.
     """
     smallest, *others = sorted(class_sizes)
     needs = []
     for other in others:
         share = smallest / (smallest + other)
         r2 = max(r2_from_auc(auc or 0.5, share), UNKNOWN_R2 * greatest_r2(share))
-        needs.append(subjects_needed(parameters, share, r2) * sum(class_sizes) / (smallest + other))
+        pair = (
+            subjects_needed(parameters, share, r2)
+            if overall_risk
+            else _against_overfitting(parameters, r2, greatest_r2(share))
+        )
+        needs.append(pair * sum(class_sizes) / (smallest + other))
     return math.ceil(max(needs))

@@ -171,7 +171,7 @@ def test_rows_may_leave_out_cells_that_are_no_leads(saved, every):
     recording = open_recording(saved("\n".join(["time,V1,V2,hr,rr,marker", *rows])))
     assert_allclose(recording.signal, MV)
     assert "hr, rr, marker" in recording.notes[0]
-    with pytest.raises(InputError, match="cells where the others have"):
+    with pytest.raises(InputError, match="names 4 columns, but its rows have 3"):
         open_recording(saved("time,V1,V2,V3\n" + BODY))
 
 

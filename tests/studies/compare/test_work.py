@@ -134,11 +134,11 @@ def fits(monkeypatch):
     calls = {"count": 0, "stop_at": None}
 
     def counting(function):
-        def counted(*arguments):
+        def counted(*arguments, **options):
             if calls["count"] == calls["stop_at"]:
                 raise KeyboardInterrupt
             calls["count"] += 1
-            return function(*arguments)
+            return function(*arguments, **options)
 
         return counted
 

@@ -183,13 +183,20 @@ def _headings(above: Sequence[list[str]], width: int) -> _Headings:
             start = index  # a faulty row, which parsing will name
         elif names is not None and not (passed or commented) and _could_name_columns(names):
             return _Headings(names, units, start)
-        elif len(row) == width - 1 and not (passed or commented) and _names_columns(row):
+        elif not (passed or commented) and _is_misfit_header(row, width):
             raise InputError(
                 f"its header names {len(row)} columns, but its rows have {width}. Name each column."
             )
         elif not commented:
             passed += 1
     return _Headings(units, None, start)  # a row of units alone heads the columns
+
+
+def _is_misfit_header(row: list[str], width: int) -> bool:
+    """A header that is one name short, or names leads that the rows lack."""
+    if len(row) > width > 1:
+        return all(standard_name(name) for name in row[1:] if name)
+    return len(row) == width - 1 and _names_columns(row)
 
 
 def _has_samples(row: list[str]) -> bool:

@@ -66,13 +66,17 @@ def _spacing(times_s: Floats, rows: Rows) -> Spacing:
 
 def _packet_starts(steps: Floats) -> Rows | None:
     """Return where runs of rows begin that share one time, or nearly so; None if none do."""
-    is_pause = steps > _JITTERED_GAP_STEPS * np.median(steps)
-    if is_pause.any():
-        is_pause &= steps > _BURST_SHARE * np.quantile(steps[is_pause], 0.75, method="lower")
-    is_burst = is_pause.any() and steps[~is_pause].sum() < _BURST_SHARE * steps.sum()
-    is_often = is_pause.sum() >= _LEAST_PACKETS and np.median(steps[is_pause]) <= _LONGEST_PACKET_S
-    if is_burst and is_often and len(steps) >= (_LEAST_PACKET - 0.5) * is_pause.sum():
-        return np.flatnonzero(np.r_[True, is_pause])
+    long = np.sort(steps[steps > _JITTERED_GAP_STEPS * np.median(steps)])
+    # A usual pause is the one in which most time passes, unless a few long gaps take it all.
+    usual = [np.searchsorted(long.cumsum(), long.sum() / 2), int(0.75 * (len(long) - 1))]
+    for pause in long[usual] if len(long) else ():
+        is_pause = steps >= max(long[0], _BURST_SHARE * pause)
+        is_burst = steps[~is_pause].sum() < _BURST_SHARE * steps.sum()
+        is_often = (
+            is_pause.sum() >= _LEAST_PACKETS and np.median(steps[is_pause]) <= _LONGEST_PACKET_S
+        )
+        if is_burst and is_often and len(steps) >= (_LEAST_PACKET - 0.5) * is_pause.sum():
+            return np.flatnonzero(np.r_[True, is_pause])
     firsts = np.flatnonzero(np.r_[True, steps > 0])
     return firsts if len(steps) >= (_LEAST_PACKET - 0.5) * (len(firsts) - 1) else None
 
@@ -99,7 +103,7 @@ def _by_packet(times_s: Floats, firsts: Rows, rows: Rows) -> Spacing:
     # Where sizes vary, the first and last packets may be cut short without a sign of it.
     inner = slice(1, -1) if len(firsts) > 2 * _LEAST_PACKETS else slice(None)
     fit = _Fit(positions[inner], stamps[inner])
-    jitter = _spread(excess - lost) + 1
+    jitter = _spread(np.diff(excess - lost)) + 1  # from one packet to the next: no drift is in it
     if np.sqrt(np.mean(fit.errors_s**2)) > _OVER_JITTER * jitter * fit.step_s:
         worst = firsts[inner][np.abs(fit.errors_s).argmax()]
         raise InputError(f"its times are unevenly spaced, most of all at row {rows[worst]}")

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from pwml.beats import find_beats
 from pwml.errors import InputError
 from pwml.io import Recording
-from pwml.reporting.inspect import describe
-from pwml.reporting.strip import plot
+from pwml.reporting.records.inspect import describe
+from pwml.reporting.records.strip import plot
 from pwml.simulation import simulate
 
 

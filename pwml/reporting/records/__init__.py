@@ -1,0 +1,1 @@
+"""One recording, in words and in a figure."""
