@@ -1,10 +1,9 @@
 """Writes docs/features.md, and the table in docs/methods.md that sets ptbdb beside the papers.
 
-Columns, units, needs and settings come from the extractors' declarations. Medians and split-half
-agreement are measured on ptbdb and afpdb, in the folder `PWML_DATA`.
+Columns, units, needs and settings come from the extractors' declarations. Medians, noise floors
+and repeatability are measured on ptbdb and afpdb, in the folder `PWML_DATA`.
 """
 
-import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -14,8 +13,10 @@ import numpy as np
 import pandas as pd
 
 import pwml
+from benchmarks.altered import records
+from benchmarks.twin import FAMILIES, shares, with_twins
 from pwml.features import catalogue, make_plan, registry
-from pwml.features.declaration import LEAD, Column
+from pwml.features.declaration import LEAD
 from pwml.features.plan import FeaturePlan
 from pwml.features.settings import WaveSettings
 from pwml.features.step import Step
@@ -24,6 +25,14 @@ DOCS = Path(__file__).parent.parent / "docs"
 HOLTER_S = 600
 MIN_RECORDS = 8
 NO_FIGURE = "–"
+_REPEATED = re.compile(r"_[MH]_|_cv_\{|^(eig|ev|dm?)[23]|_PC[23]")
+_REPEATS = {
+    "eigen": "Columns with 2 and 3 in place of 1 are of the second and third components.",
+    "similarity": "There are columns for `PC2` and `PC3` too.",
+    "timing": "Each `_mean` has a `_cv`, its SD over its mean.",
+    "wavelet": "Each `_mean` has a `_cv`, its SD over its mean, and each `_L` an `_M` and an `_H` "
+    "for the middle and high bands.",
+}
 PAPERS = {
     "main_pct_all": "about 100 in healthy people",
     "ed_II": "0.27 (IQR 0.14)",
@@ -59,62 +68,61 @@ PAPERS = {
 INTRODUCTION = f"""\
 # Feature reference
 
-<!-- Written by benchmarks/feature_reference.py. Edit the declarations or that script. -->
+<!-- Written by benchmarks/feature_reference.py. -->
 
 `features` in an experiment, and `--features`, take the extractors and sets below. `pwml features
-NAME` prints one with all its settings. [methods.md](methods.md) gives the definitions, and
-[extending.md](extending.md) shows how to change settings or add your own.
+NAME` prints one with its settings; [methods.md](methods.md) has the definitions. `{LEAD}` stands
+for each lead, and a unit of 1 marks a pure number. What cannot be measured is missing, with a
+reason, as is every value in µV on a record without a gain.
 
-`{LEAD}` in a column's name stands for each lead, and a unit of 1 marks a pure number. What cannot
-be measured is missing, with a reason; every value in µV is missing on a record without a gain.
+## How much is noise
 
-The last three cells of each column's row are measured by `python -m benchmarks.feature_reference`
-with default settings (the hardware does not affect them):
+`python -m benchmarks.feature_reference` measures these figures, with default settings, on 12 ptbdb
+records (up to 2 minutes, 15 leads, 1,000 Hz) and on the first {HOLTER_S // 60} minutes of both
+records of afpdb's 49 subjects (2 leads, 128 Hz). Each is a median over a family's columns.
 
-| Cell | Meaning |
-| --- | --- |
-| Median | Over 12 ptbdb records of up to 2 minutes (15 leads, 1,000 Hz), in lead II, or Y for \
-Filos's extractors |
-| Halves, ptbdb | Split-half agreement: Spearman's correlation, across those records, between \
-the first and the second half of a record. For a column of each lead, the median over the leads |
-| Halves, Holter | The same on the first {HOLTER_S // 60} minutes of one record from each of \
-afpdb's 49 subjects (2 leads, 128 Hz) |
-
-Near 1, a feature ranks people the same way twice. Below about 0.5, it is mostly noise at that
-length of record, or hardly differs between these people. With 12 records, 0.5 is within chance of
-0, so read single ptbdb figures loosely. Agreement is no proof of meaning: a lead's noise level
-repeats well, too. A dash means under {MIN_RECORDS} records with a value, or the same value in all.
+- **Noise floor** is the share of a value that the [steady twin](controls.md) reproduces.
+- **Repeats** is Spearman's correlation between a ptbdb record's halves, or an afpdb subject's two
+  records. Noise repeats too, so this is no proof of meaning; with 12 records, 0.5 may be chance.
 """
+STEADY = {
+    "`excess`": "excess_",
+    "`clinical`": "p_(?!snr|size)",
+    "Average shape": "(max_amplitude|amplitude|m.._gradient|area|rms|kurtosis|skewness)_",
+    "Timing means": r"(duration|onset|offset|peak)_\w*mean_",
+    "Wavelet energy means": r"\w+_energy_._mean",
+    "`rhythm`": "(heart_rate|sdnn|rmssd|pnn50|pac_per_hour)",
+    "Noise itself": "noise_rms",
+}
+"""Families that have no noise floor to speak of, or are that floor."""
 
 
-def page(figures: Mapping[str, Sequence[str]]) -> str:
-    """Return docs/features.md, given the three measured cells of each declared column."""
+def page(families: str, medians: Mapping[str, str]) -> str:
+    """Return docs/features.md, given the table of families and each declared column's median."""
     parts = [
         INTRODUCTION,
-        f"## Extractors\n\n{catalogue.extractor_table(registry.BUILT_IN)}",
+        families,
         f"## Feature sets\n\n{catalogue.set_table()}",
-        "## Shared settings\n\nEvery extractor but `rhythm` and `af_burden` has these. Its own "
-        "section lists further ones, and defaults that differ.",
+        "## Shared settings\n\nMost extractors have these, some with other defaults.",
         catalogue.settings_table(WaveSettings()),
+        "## Extractors\n\nMedians are ptbdb's, in lead II, or Y for Filos's extractors.",
     ]
     for step in make_plan(registry.BUILT_IN).steps:
-        parts += _section(step, figures)
+        parts += _section(step, medians)
     return "\n\n".join(part.strip() for part in parts) + "\n"
 
 
-def _section(step: Step, figures: Mapping[str, Sequence[str]]) -> list[str]:
-    header = "Column", "Unit", "Meaning", "Median", "Halves, ptbdb", "Halves, Holter"
+def _section(step: Step, medians: Mapping[str, str]) -> list[str]:
     rows = [
-        (f"`{c.name}`", c.unit, c.meaning, *figures.get(c.name, [NO_FIGURE] * 3))
+        (f"`{c.name}`", c.unit, c.meaning, medians.get(c.name, NO_FIGURE))
         for c in step.extractor.columns
+        if not _REPEATED.search(c.name)
     ]
-    parts = [
-        f"## {step.name}",
-        catalogue.introduction(step.extractor),
-        catalogue.table(header, rows),
-    ]
-    shared = WaveSettings().model_dump(mode="json")
-    own = [key for key, value in step.settings.items() if (key, value) not in shared.items()]
+    parts = [f"### {step.name}", catalogue.introduction(step.extractor)]
+    if len(rows) < len(step.extractor.columns):
+        parts[-1] += f" {_REPEATS[step.name]}"
+    parts.append(catalogue.table(("Column", "Unit", "Meaning", "Median"), rows))
+    own = [key for key in step.settings if key not in WaveSettings.model_fields]
     if step.options is not None and own:
         parts.append(catalogue.settings_table(step.options, own))
     return parts
@@ -125,25 +133,21 @@ def measure(plan: FeaturePlan, recordings: Sequence[pwml.Recording]) -> pd.DataF
     return pd.DataFrame([plan.measure(pwml.find_beats(each)).values for each in recordings])
 
 
-def agreement(plan: FeaturePlan, recordings: Sequence[pwml.Recording]) -> pd.Series:
-    """Return each column's rank correlation between halves, whose beats are found apart."""
-    first = measure(plan, [each.crop(None, each.duration_s / 2) for each in recordings])
-    second = measure(plan, [each.crop(each.duration_s / 2, None) for each in recordings])
+def repeats(first: pd.DataFrame, second: pd.DataFrame) -> pd.Series:
+    """Return each family's median rank correlation between two tables of the same people."""
     both = first.notna() & second.notna()
     first, second = first[both], second[both]
     usable = (both.sum() >= MIN_RECORDS) & (first.nunique() > 1) & (second.nunique() > 1)
-    return first.loc[:, usable].rank().corrwith(second.loc[:, usable].rank())
+    rho = first.loc[:, usable].rank().corrwith(second.loc[:, usable].rank())
+    return pd.Series(
+        {n: rho.filter(regex=f"^{p}").median() for n, p in (FAMILIES | STEADY).items()}
+    )
 
 
 def _number(value: float) -> str:
     if np.isnan(value):
         return NO_FIGURE
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _rho(column: Column, leads: Sequence[str], correlations: pd.Series) -> str:
-    known = correlations.reindex(column.expand(leads)).dropna()
-    return f"{known.median():.2f}" if len(known) else NO_FIGURE
 
 
 def beside_the_papers(table: pd.DataFrame, plan: FeaturePlan) -> str:
@@ -163,20 +167,30 @@ def beside_the_papers(table: pd.DataFrame, plan: FeaturePlan) -> str:
 
 def main() -> None:
     warnings.simplefilter("ignore", pwml.PwmlWarning)
-    data = Path(os.environ["PWML_DATA"])
-    ptbdb = [
-        pwml.read(data / "ptbdb" / r) for r in pd.read_csv(data / "ptbdb/cohort.csv")["record"]
-    ]
-    subjects = pd.read_csv(data / "afpdb/cohort.csv").groupby("subject")["record"].first()
-    holter = [pwml.read(data / "afpdb" / record, end_s=HOLTER_S) for record in subjects]
     plan = make_plan(registry.BUILT_IN)
-    whole = measure(plan, ptbdb)
-    halves = [(records[0].leads, agreement(plan, records)) for records in (ptbdb, holter)]
-    figures = {}
-    for column in (column for step in plan.steps for column in step.extractor.columns):
-        shown = next(name for name in column.expand(["II", "Y"]) if name in whole)
-        figures[column.name] = [_number(whole[shown].median()), *(_rho(column, *h) for h in halves)]
-    (DOCS / "features.md").write_text(page(figures), "utf-8")
+    ptbdb = [one for own in records("ptbdb").values() for one in own]
+    whole, twins = with_twins(ptbdb, registry.BUILT_IN)
+    first_half = measure(plan, [each.crop(None, each.duration_s / 2) for each in ptbdb])
+    second_half = measure(plan, [each.crop(each.duration_s / 2, None) for each in ptbdb])
+    firsts, seconds = zip(*records("afpdb", HOLTER_S).values(), strict=True)
+    holter, holter_twins = with_twins(firsts, registry.BUILT_IN)
+    cells = {
+        "Noise floor, ptbdb": shares(twins, whole).dropna().map("{:.0%}".format),
+        "afpdb": shares(holter_twins, holter).dropna().map("{:.0%}".format),
+        "Repeats, ptbdb": repeats(first_half, second_half).dropna().map("{:.2f}".format),
+        "afpdb ": repeats(holter, measure(plan, seconds)).dropna().map("{:.2f}".format),
+    }
+    rows = pd.DataFrame(cells).reindex(list(FAMILIES | STEADY)).fillna(NO_FIGURE).itertuples()
+    medians = {
+        column.name: _number(
+            whole[next(n for n in column.expand(["II", "Y"]) if n in whole)].median()
+        )
+        for step in plan.steps
+        for column in step.extractor.columns
+    }
+    (DOCS / "features.md").write_text(
+        page(catalogue.table(["Family", *cells], rows), medians), "utf-8"
+    )
 
     # Only Ortigosa's set differs from the defaults of its extractor.
     whole = whole.assign(**measure(make_plan(["ortigosa"]), ptbdb))

@@ -51,7 +51,9 @@ def characteristics(data: Dataset, name: str, whose: str = "") -> list[Table]:
     rows, summary["smd"] = [], float("nan")
     for column, levels in summary_cells(summary, sizes).items():
         for level, cells in levels.items():
-            own = (summary["feature"] == column) & (summary["level"].fillna("") == level)
+            own = (summary["feature"] == column) & (
+                summary["level"].astype("string").fillna("") == level
+            )
             summary.loc[own, "smd"] = gap = standardised_difference(summary[own])
             title = column if level in ("", "1") else f"{column}: {level}"
             rows.append([title, summary.loc[own, "n"].sum(), *map(cells.get, classes), fixed(gap)])

@@ -10,8 +10,10 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+import pwml
 from pwml._cache import Cache
 from pwml.studies.compare import arms as compare_arms
+from tests.planted_tables import planted
 from tests.studies.results import changed, classified, cohort, compared
 
 ARM = ["train", "test", "feature_set", "model"]
@@ -199,3 +201,20 @@ def test_noise_is_not_ahead_of_a_curved_covariate(validation):
     assert alone["fitted"] != "logistic"
     pairs = tables["arm_differences"].query("feature_set_b == '(covariates only)'")
     assert (pairs["difference"] <= 0).all()
+
+
+def test_ready_tables_are_compared_by_their_columns(tmp_path):
+    tables = {
+        name: planted({"no": 40, "yes": 40}, columns=3, shift=2.5, seed=seed)
+        .set_axis([f"{name}{at}" for at in range(80)])
+        .rename_axis("subject")
+        .reset_index()
+        for seed, name in enumerate(("north", "south"))
+    }
+    sets = {"signal": ["f0"], "noise": ["f2"]}
+    study = {"study": "compare", "label": "y", "tables": tables, "feature_sets": sets}
+    result = pwml.run(
+        study | {"models": ["logistic"], "validation": {"folds": 4}}, tmp_path, jobs=1
+    )
+    auc = result.tables["comparison"].groupby("feature_set")["auc"]
+    assert auc.min()["signal"] > 0.85 > 0.7 > auc.max()["noise"]
