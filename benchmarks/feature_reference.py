@@ -192,8 +192,9 @@ def main() -> None:
         page(catalogue.table(["Family", *cells], rows), medians), "utf-8"
     )
 
-    # Only Ortigosa's set differs from the defaults of its extractor.
-    whole = whole.assign(**measure(make_plan(["ortigosa"]), ptbdb))
+    # Only these two sets differ from the defaults of their extractors.
+    whole = whole.assign(**measure(make_plan(["ortigosa", "corino"]), ptbdb))
+    plan = make_plan(["filos", "laureanti", "ortigosa", "corino"])
     table, methods = beside_the_papers(whole, plan), DOCS / "methods.md"
     block = re.compile(r"(?<=<!-- ptbdb -->\n).*(?=<!-- /ptbdb -->)", re.DOTALL)
     methods.write_text(block.sub(lambda _: f"{table}\n", methods.read_text("utf-8")), "utf-8")
