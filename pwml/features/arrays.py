@@ -1,5 +1,8 @@
 """Summaries of arrays in which NaN means unknown. They give NaN, not a warning, for no data."""
 
+from math import prod
+
+import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -27,9 +30,24 @@ def median(values: Floats, axis: int = 0) -> Floats:
     """Return the median of the known values; on small arrays far faster than `np.nanmedian`."""
     if not values.shape[axis]:
         return mean(values, axis)
-    ordered, known = np.sort(values, axis), np.expand_dims(count(values, axis), axis)
-    low = np.take_along_axis(ordered, np.maximum(known - 1, 0) // 2, axis)
-    return np.asarray((low + np.take_along_axis(ordered, known // 2, axis)).squeeze(axis) / 2)
+    before, after = values.shape[: axis % values.ndim], values.shape[axis % values.ndim + 1 :]
+    ordered = np.array(values, float, order="C")
+    ordered.sort(axis)
+    middle = _middle(ordered.reshape(prod(before), values.shape[axis], prod(after)))
+    return np.asarray(middle.reshape(before + after))
+
+
+@numba.njit(cache=True)
+def _middle(ordered: Floats) -> Floats:
+    """Return the medians along the second of three axes, which is sorted with NaN last."""
+    out = np.empty((ordered.shape[0], ordered.shape[2]))
+    for i in range(ordered.shape[0]):
+        for j in range(ordered.shape[2]):
+            known = ordered.shape[1]
+            while known > 1 and np.isnan(ordered[i, known - 1, j]):
+                known -= 1
+            out[i, j] = (ordered[i, (known - 1) // 2, j] + ordered[i, known // 2, j]) / 2
+    return out
 
 
 def sd(values: Floats) -> Floats:

@@ -24,7 +24,7 @@ def run(folder, name, design, subjects, duration_s, **overrides):
 def test_laureanti_adjusts_each_lead_for_its_own_noise(tmp_path):
     result = run(tmp_path, "laureanti", "laureanti", 60, 12)
     models = result.tables["logistic"].set_index("feature")
-    assert models["adjusted_for"]["ed_V5"] == "rr_rmssd, axis_rmssd, noise_V5"
+    assert models["adjusted_for"]["ed_V5"] == "rr_rmssd, axis_rmssd, noise_V5, p_size_V5"
     assert models["odds_ratio"]["ed_V5"] > 1 > models["odds_ratio"]["si_V5"]
 
 
@@ -48,7 +48,8 @@ def test_ortigosa_finds_steadier_waves_after_ablation_also_from_its_own_table(tm
     again = pwml.run(
         "ortigosa-differences", tmp_path / "again", table=tmp_path / "out/features.csv"
     )
-    pd.testing.assert_frame_equal(again.tables["paired"], result.tables["paired"])
+    paired = again.tables["paired"]  # a table has no twins
+    pd.testing.assert_frame_equal(paired, result.tables["paired"][list(paired)])
 
 
 def test_noriega_finds_the_turning_point_again_from_its_resolved_settings(tmp_path):

@@ -44,7 +44,7 @@ def find_complexes(source: Source, recorded: Flags) -> Complexes | None:
     if not keep.any():
         return None
     at, windows = found.at[keep], windows[keep]
-    findings = findings._make(column[keep] for column in findings)
+    findings = faults.Findings._make(column[keep] for column in findings)
     fault = findings.fault[:, recorded]
     weight, present = found.weight[keep] * faults.say(fault), faults.present(fault)
 

@@ -32,6 +32,8 @@ MOST_STEP_S = 0.008
 """An alignment follows the mean wave's slope, which holds no further than this."""
 BURST = 6.0
 """A pair is dropped if either has this many times the usual energy: an artefact or an odd beat."""
+BURST_OVER_QUARTILE = 6.0
+"""And this many times the gap between their upper quartiles: real change has a long tail."""
 MIN_PAIRS = MIN_BEATS - 1
 """A record's first beat has no stretch."""
 LOUDER = 1.25
@@ -169,7 +171,10 @@ def _bursts(both: Floats, cut_short: Flags) -> Flags:
     In a lead that is `cut_short`, the noisiest P waves were rejected: so must such stretches be.
     """
     energy = norm(both - median(both, axis=1)[:, None]) ** 2
-    most = BURST * median(energy, axis=1).max(0) + _floor(median(both[0]))
+    usual = median(energy, axis=1)
+    upper = median(np.where(energy > usual[:, None], energy, np.nan), axis=1)
+    most = np.fmax(BURST * usual.max(0), BURST_OVER_QUARTILE * np.abs(upper[0] - upper[1]))
+    most += _floor(median(both[0]))
     most = np.where(cut_short, np.fmin(most, LOUDER * np.fmax.reduce(energy[0])), most)
     bursts = energy.max(0) > most
     return np.asarray(bursts & (count(np.where(bursts, np.nan, energy[0])) >= MIN_BEATS))

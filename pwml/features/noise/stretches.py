@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pwml.beats import BeatKind, Beats
 from pwml.features.arrays import Floats, Indices, centred, count, mean, median, norm, ratio
-from pwml.features.waves.filtering import Signal
+from pwml.features.waves.signal import Signal
 
 Number = TypeVar("Number", bound=np.generic)
 
@@ -40,6 +40,8 @@ AMPLE_BEATS = 16
 BEATS_PER_COVARIATE = 4
 WORTH_FITTING = 0.85
 """In a flat stretch, the share of the usual beat's energy that a fit may leave at most."""
+ANY_GAIN = 0.999
+"""On a T wave. Where nothing was fitted the share is 1, and rounding must not decide."""
 MOST_LEVERAGE = 3.0
 """In median absolute deviations of a covariate."""
 QRS_S, QRS_POINTS = 0.08, 21
@@ -65,7 +67,7 @@ class Stretches:
         # A fit spreads a burst of noise over all beats, so it must prove itself on the usual one.
         left = unexplained(plain, self.covariates)
         gain = median(ratio(median(norm(left)), median(norm(plain)))) ** 2
-        return left if gain < (1 if self.on_t_wave else WORTH_FITTING) else plain
+        return left if gain < (ANY_GAIN if self.on_t_wave else WORTH_FITTING) else plain
 
 
 def unexplained(windows: Floats, covariates: Floats) -> Floats:

@@ -9,8 +9,8 @@ from pwml.features.arrays import Flags, Floats, mean, median, norm
 from pwml.features.noise.blocks import Blocks
 from pwml.features.noise.stretches import EDGE_S, off_chord
 from pwml.features.waves.epochs import LEVEL_S, Epoch, joint_marks
-from pwml.features.waves.filtering import Signal
 from pwml.features.waves.leads import LIMB
+from pwml.features.waves.signal import Signal
 
 SAMPLED_BLOCKS = 8
 """For each lead, spread over its usable beats."""

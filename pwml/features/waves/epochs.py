@@ -15,13 +15,15 @@ from pwml.beats import Beats, Status
 from pwml.features.arrays import Flags, Floats, Indices, count, median, norm
 from pwml.features.declaration import MIN_BEATS
 from pwml.features.settings import WaveSettings
-from pwml.features.waves.filtering import Signal, filtered
+from pwml.features.waves.filtering import filtered
 from pwml.features.waves.leads import Leads
 from pwml.features.waves.memo import shared
+from pwml.features.waves.signal import Signal, take_off_line
 
 LEVEL_S = 0.02
 """The isoelectric level is a mean over this long: one period of 50 Hz."""
 LEVEL_POINTS = 10
+_EVENLY = np.full(LEVEL_POINTS, 1 / LEVEL_POINTS)
 MOST_SCATTER = 0.25
 """RMS about a lead's median wave, as a share of the tallest P wave among the leads."""
 SCATTER_POINTS = 24
@@ -124,8 +126,7 @@ class Epoch:
         """
         cut = self.signal.cut(start_s, step_s, points)
         level, slope = self.baseline(onset_s, offset_s, start_s)
-        cut -= level[..., None] + (slope * step_s)[..., None] * np.arange(points)
-        cut[np.isnan(cut.sum(2))] = np.nan
+        take_off_line(cut, level, slope * step_s)
         return cut
 
     def baseline(self, onset_s: Floats, offset_s: Floats, at_s: Floats) -> tuple[Floats, Floats]:
@@ -141,7 +142,7 @@ class Epoch:
 
     def _level(self, start_s: Floats, width_s: Floats | float) -> Floats:
         step_s = width_s / LEVEL_POINTS
-        return np.asarray(self.signal.cut(start_s + step_s / 2, step_s, LEVEL_POINTS).mean(2))
+        return np.asarray(self.signal.cut(start_s + step_s / 2, step_s, LEVEL_POINTS) @ _EVENLY)
 
 
 def even_edges(beats: Beats, length_s: float) -> Floats:

@@ -1,21 +1,19 @@
 """Reads and filters a span of a record, with margins so wide that its borders leave no trace."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
-import numba
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import convolve1d
-from scipy.signal import butter, firwin, sosfilt, sosfilt_zi
+from scipy.signal import butter, firwin, sosfilt_zi
 
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, median
 from pwml.features.settings import WaveSettings
 from pwml.features.waves import mains
 from pwml.features.waves.leads import Leads
+from pwml.features.waves.linear import smooth, zero_phase
 from pwml.features.waves.memo import shared
+from pwml.features.waves.signal import Signal
 
 MARGIN_S = 20.0
 SETTLED = 16.0
@@ -38,45 +36,6 @@ _FILTERS = (
     "filter_order",
     "spline_baseline",
 )
-
-
-@dataclass(frozen=True)
-class Signal:
-    """Filtered leads x samples in µV, NaN in gaps."""
-
-    samples: Floats
-    start_s: float
-    rate: float
-
-    def cut(self, start_s: Floats, step_s: ArrayLike, points: int) -> Floats:
-        """Return beats x leads x points, interpolated between samples; NaN beyond the signal.
-
-        `start_s` and `step_s` broadcast to beats x leads.
-        """
-        first, step = np.empty((2, len(start_s), len(self.samples)))
-        first[:], step[:] = (start_s - self.start_s) * self.rate, np.multiply(step_s, self.rate)
-        return np.asarray(_interpolate(self.samples, first, step, points))
-
-
-@numba.njit(cache=True)
-def _interpolate(samples: Floats, first: Floats, step: Floats, points: int) -> Floats:
-    """Six-point Lagrange interpolation: within 1% up to a fifth of the sampling rate."""
-    out = np.full((first.shape[0], first.shape[1], points), np.nan)
-    for beat in range(first.shape[0]):
-        for lead in range(first.shape[1]):
-            row = samples[lead]
-            for point in range(points):
-                at = first[beat, lead] + point * step[beat, lead]
-                if 2 <= at < len(row) - 3:
-                    i = int(at)
-                    u = at - i
-                    early, middle, late = (u + 2) * (u + 1), u * (u - 1), (u - 2) * (u - 3)
-                    out[beat, lead, point] = (
-                        middle * late * (5 * (u + 2) * row[i - 1] - (u + 1) * row[i - 2])
-                        + early * late * 10 * (u * row[i + 1] - (u - 1) * row[i])
-                        + early * middle * ((u - 2) * row[i + 3] - 5 * (u - 3) * row[i + 2])
-                    ) * (1 / 120)
-    return out
 
 
 def filtered(
@@ -120,25 +79,34 @@ def _read(beats: Beats, first: int, stop: int) -> Floats:
     return recording.read(first, stop)
 
 
+def _quiet(beats: Beats, first: int, stop: int) -> Floats:
+    if _is_small(beats):
+        whole = partial(mains.quiet_weights, beats, 0, beats.recording.n_samples)
+        return shared(beats, "quiet", whole)[first:stop]
+    return mains.quiet_weights(beats, first, stop - first)
+
+
 def _filter(beats: Beats, leads: Leads, settings: WaveSettings, first: int, stop: int) -> Signal:
     rate = beats.recording.sampling_rate
     samples = leads.mix(_read(beats, first, stop))
     hum_hz = _hum_frequencies(beats, settings)
-    quiet = mains.quiet_weights(beats, first, stop - first) if hum_hz else np.ones(stop - first)
-    known = np.isfinite(samples)
-    whole = np.flatnonzero(known.all(1))
-    for rows in np.array_split(whole, 1 + samples.size // SHARED_VALUES):
-        if len(rows):
-            samples[rows] = _clean(samples[rows], quiet, first, rate, hum_hz, settings)
-    for row in np.flatnonzero(~known.all(1)):
-        present = np.flatnonzero(known[row])
-        cleaned = np.full(stop - first, np.nan)
+    quiet = _quiet(beats, first, stop) if hum_hz else np.ones(stop - first)
+    gapped = ~np.isfinite(samples.sum(1))
+    if not gapped.any() and samples.size <= SHARED_VALUES:
+        _clean(samples, quiet, first, rate, hum_hz, settings)
+    else:
+        for rows in np.array_split(np.flatnonzero(~gapped), 1 + samples.size // SHARED_VALUES):
+            if len(rows):
+                samples[rows] = _clean(samples[rows], quiet, first, rate, hum_hz, settings)
+    for row in np.flatnonzero(gapped):
+        known = np.isfinite(samples[row])
+        present, cleaned = np.flatnonzero(known), np.full(stop - first, np.nan)
         for run in np.split(present, np.flatnonzero(np.diff(present) > BRIDGED_S * rate) + 1):
             if len(run) > BRIDGED_S * rate:
                 at = np.arange(run[0], run[-1] + 1)
-                part, weights = np.interp(at, run, samples[row, run]), quiet[at] * known[row, at]
+                part, weights = np.interp(at, run, samples[row, run]), quiet[at] * known[at]
                 cleaned[at] = _clean(part[None], weights, first + at[0], rate, hum_hz, settings)[0]
-        samples[row] = np.where(known[row], cleaned, np.nan)
+        samples[row] = np.where(known, cleaned, np.nan)
     signal = Signal(samples, beats.recording.start_s + first / rate, rate)
     if settings.spline_baseline:
         _subtract_spline(signal, beats)
@@ -174,21 +142,17 @@ def _clean(
     hum_hz: list[int],
     settings: WaveSettings,
 ) -> Floats:
+    """Filter leads x samples in place, and return them."""
     if hum_hz:
-        samples = samples - mains.hum(samples, quiet, first, rate, hum_hz)
+        samples -= mains.hum(samples, quiet, first, rate, hum_hz)
     lowpass_hz = settings.lowpass_hz if (settings.lowpass_hz or rate) < rate / 2 else None
     if lowpass_hz and settings.lowpass_kind == "fir":
-        samples = convolve1d(samples, _fir(lowpass_hz, rate), axis=1, mode="mirror")
+        smooth(samples, _fir(lowpass_hz, rate), True)
         lowpass_hz = None
-    if not (lowpass_hz or settings.highpass_hz):
-        return samples
-    sections, steady = _butterworth(settings.highpass_hz, lowpass_hz, settings.filter_order, rate)
-    pad = min(round(MIRROR_S * rate), samples.shape[1] - 1)
-    padded = np.concatenate([samples[:, pad:0:-1], samples, samples[:, -2 : -pad - 2 : -1]], axis=1)
-    for _direction in range(2):
-        level = padded[:, :pad].mean(1, keepdims=True)
-        padded = sosfilt(sections, padded, zi=steady[:, None] * level)[0][:, ::-1]
-    return padded[:, pad:-pad]
+    if lowpass_hz or settings.highpass_hz:
+        design = _butterworth(settings.highpass_hz, lowpass_hz, settings.filter_order, rate)
+        zero_phase(samples, *design, min(round(MIRROR_S * rate), samples.shape[1] - 1))
+    return samples
 
 
 @lru_cache
@@ -200,11 +164,13 @@ def _fir(lowpass_hz: float, rate: float) -> Floats:
 def _butterworth(
     highpass_hz: float | None, lowpass_hz: float | None, order: int, rate: float
 ) -> tuple[Floats, Floats]:
-    """Return second-order sections, and their state after a constant input of 1."""
+    """Return an even number of second-order sections, and their state after an input of 1."""
     cutoffs = {"highpass": highpass_hz, "lowpass": lowpass_hz}
     sections = np.concatenate(
         [butter(order, hz, kind, fs=rate, output="sos") for kind, hz in cutoffs.items() if hz]
     )
+    if len(sections) % 2:
+        sections = np.vstack([sections, [1, 0, 0, 1, 0, 0]])  # one that passes everything
     return sections, sosfilt_zi(sections)
 
 

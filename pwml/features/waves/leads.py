@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,8 @@ XYZ_MATRICES = {
 EQUAL_GAINS = "the gains are unknown, so measures across leads take them to be equal"
 
 FAULTS = (Status.GAP, Status.FLAT, Status.SATURATED, Status.REJECTED)
+_IS_FAULT = np.isin(np.arange(256), FAULTS)
+Sources = tuple[tuple[tuple[int, float], ...], ...]
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Leads:
     """Leads as weighted sums of the record's. One that the record lacks has no weights."""
 
     names: tuple[str, ...]
-    sources: tuple[tuple[tuple[int, float], ...], ...]
+    sources: Sources
     """For each lead, pairs of a recorded lead's index and its weight."""
     notes: tuple[str, ...] = ()
 
@@ -57,15 +60,12 @@ class Leads:
 
     def in_a_source(self, flags: Flags) -> Flags:
         """From beats x recorded leads to beats x these leads: set if it is set in any source."""
-        uses = np.zeros((flags.shape[1], len(self.names)), bool)
-        for lead, parts in enumerate(self.sources):
-            uses[[index for index, _ in parts], lead] = True
-        return np.asarray(flags @ uses)
+        return np.asarray(flags @ _uses(self.sources, flags.shape[1]) > 0)
 
     def intact(self, status: NDArray[np.uint8]) -> Flags:
         """Beats x leads: where there is a signal, whether or not it shows a P wave."""
-        faulty = np.logical_or.reduce([status == fault for fault in FAULTS])
-        return np.asarray(~self.in_a_source(faulty) & [bool(parts) for parts in self.sources])
+        exists = _uses(self.sources, status.shape[1]).any(0)
+        return np.asarray(~self.in_a_source(_IS_FAULT[status]) & exists)
 
     def usable(self, status: NDArray[np.uint8]) -> Flags:
         """Beats x leads: `ok` beats. A derived lead needs intact sources and a P wave in one."""
@@ -80,6 +80,15 @@ class Leads:
         if self.recorded[lead] < 0:
             return Missing(f"{too_few(needed)} are readable in all the leads that it derives from")
         return Missing(f"{too_few(needed)}{commonest_rejection(beats, self.recorded[lead])}")
+
+
+@lru_cache
+def _uses(sources: Sources, recorded: int) -> NDArray[np.float32]:
+    """Return recorded leads x leads: 1 where the one is a source of the other."""
+    uses = np.zeros((recorded, len(sources)), np.float32)
+    for lead, parts in enumerate(sources):
+        uses[[index for index, _ in parts], lead] = 1
+    return uses
 
 
 def commonest_rejection(beats: Beats, lead: int | None = None) -> str:

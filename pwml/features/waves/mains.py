@@ -7,12 +7,14 @@ P waves and QRS complexes, and that sinusoid is subtracted everywhere.
 
 from collections.abc import Sequence
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import convolve1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, median
+from pwml.features.waves.linear import smooth
 
 MAINS_HZ = (50, 60)
 FOLLOW_S = 2.5
@@ -24,6 +26,7 @@ TAPER_S = 0.02
 CURVATURE_S = 0.0025
 """Lag of the second difference that removes the slow waves before the hum is measured."""
 PROBE_S = 10.0
+_WINDOW = np.hanning(round(FOLLOW_S / BLOCK_S) | 1)
 
 Complexes = NDArray[np.complex128]
 
@@ -58,22 +61,45 @@ def _follow(
     omega = 2 * np.pi * np.asarray(frequencies, float) / rate
     within = np.exp(1j * np.outer(np.arange(block), omega))
     across = np.exp(1j * np.outer(first - skip + block * np.arange(blocks), omega))
-    inner = slice(skip + lag, skip + length - lag)
-    gate, curvature = np.zeros(blocks * block), np.zeros((len(signal), blocks * block))
-    gate[inner] = weights[lag:-lag]
-    curvature[:, inner] = 2 * signal[:, lag:-lag] - signal[:, : -2 * lag] - signal[:, 2 * lag :]
-    curvature *= gate
-    sums = (curvature.reshape(-1, block) @ within.conj().view(float)).view(complex)
-    sums = sums.reshape(len(signal), blocks, -1) * across.conj()
-    window = np.hanning(round(FOLLOW_S / BLOCK_S) | 1)
-    weights_by_block = gate.reshape(blocks, block).sum(1)[:, None]
-    total = np.maximum(convolve1d(weights_by_block, window, axis=0, mode="constant"), block)
-    smooth = np.zeros_like(sums)
+    gate = np.zeros(blocks * block)
+    gate[skip + lag : skip + length - lag] = weights[lag:-lag]
+    # Leads x (real and imaginary part of each frequency) x blocks.
+    sums = _block_sums(signal, gate, skip, lag, within.view(float), across.view(float))
+    weights_by_block = gate.reshape(blocks, block).sum(1)
+    total, followed = weights_by_block[None].copy(), np.zeros_like(sums)
+    smooth(total, _WINDOW, False)
     # The second pass mends the first one's lag behind a hum that is slightly off its frequency.
     for _pass in range(2):
-        left = (sums - weights_by_block * smooth).view(float)
-        smooth += convolve1d(left, window, axis=1, mode="constant").view(complex) / total
-    return smooth / (1 - np.cos(omega * lag)), within, across
+        left = sums - weights_by_block * followed
+        smooth(left.reshape(-1, blocks), _WINDOW, False)
+        followed += left / np.maximum(total, block)
+    phasors = np.ascontiguousarray(followed.swapaxes(1, 2)).view(complex)
+    return phasors * (1 / (1 - np.cos(omega * lag))), within, across
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _block_sums(
+    signal: Floats, gate: Floats, skip: int, lag: int, within: Floats, across: Floats
+) -> Floats:
+    """Return each block's gated curvature times the conjugate carrier."""
+    sums = np.empty((len(signal), within.shape[1], len(across)))
+    curvature, block = np.zeros(len(gate)), len(within)
+    inner, open_by = curvature[skip + lag :], gate[skip + lag :]
+    for lead in range(len(signal)):
+        early, middle, late = signal[lead], signal[lead, lag:], signal[lead, 2 * lag :]
+        for at in range(len(late)):
+            inner[at] = open_by[at] * (2 * middle[at] - early[at] - late[at])
+        for part in range(0, within.shape[1], 2):
+            for number in range(len(across)):
+                real = imaginary = 0.0
+                for at in range(block):
+                    value = curvature[np.uintp(number * block + at)]
+                    real += value * within[at, part]
+                    imaginary -= value * within[at, part + 1]
+                cos, sin = across[number, part], across[number, part + 1]
+                sums[lead, part, number] = real * cos + imaginary * sin
+                sums[lead, part + 1, number] = imaginary * cos - real * sin
+    return sums
 
 
 def hum(
@@ -96,7 +122,8 @@ def stronger_mains(beats: Beats, probes: Sequence[tuple[int, Floats]]) -> int:
         return MAINS_HZ[0]
     for first, samples in probes:
         weights = quiet_weights(beats, first, len(samples))
-        sizes = median(np.abs(_follow(samples.T, weights, first, rate, MAINS_HZ)[0]), axis=1)
+        phasors = _follow(np.ascontiguousarray(samples.T), weights, first, rate, MAINS_HZ)[0]
+        sizes = np.sqrt(median(phasors.real**2 + phasors.imag**2, axis=1))
         sizes = sizes[(sizes > 0).all(1)]
         evidence += float(np.diff(np.log(sizes)).sum())
     return MAINS_HZ[evidence > 0]

@@ -33,6 +33,14 @@ def dbscan(distances: Floats, radius: float) -> Indices:
     return labels
 
 
+def _first_two_components(deviations: Floats) -> Floats:
+    """Return waves x 2 of scores, from the smaller of the two matrices that give them."""
+    if len(deviations) > deviations.shape[1]:
+        return np.asarray(deviations @ np.linalg.eigh(deviations.T @ deviations)[1][:, -2:])
+    variances, scores = np.linalg.eigh(deviations @ deviations.T)
+    return np.asarray(scores[:, -2:] * np.sqrt(np.maximum(variances[-2:], 0)))
+
+
 def false_waves(waves: Floats) -> Flags:
     """Flag outliers and clusters of T waves or noise among waves x points.
 
@@ -43,11 +51,14 @@ def false_waves(waves: Floats) -> Flags:
     deviations, size = waves - waves.mean(0), np.sort(norm(waves))[len(waves) // 2]
     if 2 * norm(deviations).max() <= REACH_IN_WAVES * size:
         return np.zeros(len(waves), bool)  # All are within reach of each other: one cluster.
-    scores = deviations @ np.linalg.eigh(deviations.T @ deviations)[1][:, -2:]
+    scores = _first_two_components(deviations)
     distances = cdist(scores, scores)
     sample = distances[:: 1 + len(waves) // SCATTER_SAMPLE]
     scatter = np.sort(np.partition(sample, NEIGHBOURS - 1)[:, NEIGHBOURS - 1])[len(sample) // 2]
-    labels = dbscan(distances, max(REACH_IN_WAVES * size, REACH_IN_SCATTER * scatter))
+    radius = max(REACH_IN_WAVES * size, REACH_IN_SCATTER * scatter)
+    if distances.max(1).min() <= radius:
+        return np.zeros(len(waves), bool)  # One wave has all others within reach.
+    labels = dbscan(distances, radius)
     members = np.bincount(labels[labels != NOISE])
     sizes = np.array([norm(waves[labels == label].mean(0)) for label in range(len(members))])
     main = sizes[members.argmax()]

@@ -1,0 +1,76 @@
+"""A filtered signal, from which windows are cut at any time between its samples."""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pwml.features.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Filtered leads x samples in µV, NaN in gaps."""
+
+    samples: Floats
+    start_s: float
+    rate: float
+
+    def cut(self, start_s: Floats, step_s: ArrayLike, points: int) -> Floats:
+        """Return beats x leads x points, interpolated between samples; NaN beyond the signal.
+
+        `start_s` and `step_s` broadcast to beats x leads.
+        """
+        first, step = np.empty((2, len(start_s), len(self.samples)))
+        first[:], step[:] = (start_s - self.start_s) * self.rate, np.multiply(step_s, self.rate)
+        return np.asarray(_interpolate(self.samples, first, step, points))
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _interpolate(samples: Floats, first: Floats, step: Floats, points: int) -> Floats:
+    """Six-point Lagrange interpolation: within 1% up to a fifth of the sampling rate."""
+    out = np.empty((first.shape[0], first.shape[1], points))
+    weights, index = np.empty((6, points)), np.empty(points, np.uintp)
+    one, end = np.uintp(1), samples.shape[1] - 3
+    for beat in range(first.shape[0]):
+        start = stride = np.nan
+        for lead in range(first.shape[1]):
+            if np.isnan(first[beat, lead]) or end <= 2:
+                out[beat, lead] = np.nan
+                continue
+            # Leads that are cut at the same times share their weights.
+            if not (first[beat, lead] == start and step[beat, lead] == stride):
+                start, stride = first[beat, lead], step[beat, lead]
+                for point in range(points):
+                    at = start + point * stride
+                    inside = (at >= 2) & (at < end)
+                    whole = np.floor(at) if inside else 2.0
+                    u, index[point] = at - whole if inside else np.nan, np.int64(whole) - 2
+                    early, middle, late = (u + 2) * (u + 1), u * (u - 1), (u - 2) * (u - 3)
+                    weights[0, point] = middle * late * (u + 1) * (-1 / 120)
+                    weights[1, point] = middle * late * (u + 2) * (1 / 24)
+                    weights[2, point] = early * late * (u - 1) * (-1 / 12)
+                    weights[3, point] = early * late * u * (1 / 12)
+                    weights[4, point] = early * middle * (u - 3) * (-1 / 24)
+                    weights[5, point] = early * middle * (u - 2) * (1 / 120)
+            for point in range(points):
+                total, sample = 0.0, index[point]
+                for tap in range(6):
+                    total += weights[tap, point] * samples[lead, sample]
+                    sample += one
+                out[beat, lead, point] = total
+    return out
+
+
+@numba.njit(cache=True)
+def take_off_line(windows: Floats, level: Floats, rise: Floats) -> None:
+    """Subtract a line from each of beats x leads x points; one with any NaN becomes all NaN."""
+    for beat in range(windows.shape[0]):
+        for lead in range(windows.shape[1]):
+            window, start, step, gaps = windows[beat, lead], level[beat, lead], rise[beat, lead], 0
+            for point in range(len(window)):
+                window[point] -= start + step * point
+                gaps += np.isnan(window[point])
+            if gaps:
+                window[:] = np.nan
