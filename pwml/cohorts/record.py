@@ -114,6 +114,7 @@ def measure(
     plans: Sequence[FeaturePlan], request: Request, store: Cache, entry: Entry
 ) -> MeasuredRecord | Failure:
     """Return an entry's features, finding its beats once, and only if the cache lacks any."""
+    _keep_freed_memory()
     recording, rhythm = entry.open(), request.rhythm
     digest = recording.digest()
     review = review_of(entry, recording, digest)
@@ -162,6 +163,15 @@ def measure(
     cached = not found.cache_info().currsize
     verdicts = review_rows(review, durations)
     return MeasuredRecord(measured, twin, recorder, about, waves, notes, cached, verdicts)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large block, after which glibc reuses smaller ones and does not hand them back.
+
+    Asking the system for each record's arrays anew takes a seventh of its time.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 def record_key(entry: Entry, recording: Recording, digest: str, rhythm: str | None) -> str:

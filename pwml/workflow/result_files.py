@@ -1,17 +1,21 @@
 """The files of a result."""
 
+from __future__ import annotations
+
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pwml._config import FIGURE_FORMATS
 from pwml.cohorts.dataset import by_cohort
-from pwml.reporting.result import Result
-from pwml.studies.study import Study
+
+if TYPE_CHECKING:  # `pwml extract` needs only the names, and these load every study
+    from pwml.reporting.result import Result
+    from pwml.studies.study import Study
 
 MODEL = "model"
 _AT_THE_TOP = ("predictions", "test_predictions", "comparison", "excluded", "quality")

@@ -1,9 +1,10 @@
 """The lobes and peaks of one averaged P wave."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+import numba
 import numpy as np
-from scipy.signal import find_peaks
 
 from pwml.features.arrays import Floats, Indices
 
@@ -53,7 +54,30 @@ class AveragedWave:
 
     def peaks(self, sign: int) -> Indices:
         """Return the points of the maxima (`sign` 1) or minima (-1) that stand out from noise."""
-        return np.asarray(find_peaks(sign * self.uv, prominence=self._least(PEAK_SHARE))[0])
+        return np.flatnonzero(prominences(sign * self.uv) >= self._least(PEAK_SHARE))
+
+    @cached_property
+    def _height_uv(self) -> float:
+        return float(np.ptp(self.uv))
 
     def _least(self, share: float) -> float:
-        return max(share * float(np.ptp(self.uv)), STANDARD_ERRORS * self.error_uv)
+        return max(share * self._height_uv, STANDARD_ERRORS * self.error_uv)
+
+
+@numba.njit(cache=True)
+def prominences(wave: Floats) -> Floats:
+    """Return how far each peak stands above the higher of the troughs beside it; else NaN.
+
+    A trough is the lowest point before the wave rises above the peak, or ends.
+    """
+    found = np.full(len(wave), np.nan)
+    for peak in range(1, len(wave) - 1):
+        if wave[peak - 1] < wave[peak] >= wave[peak + 1]:
+            base = -np.inf
+            for step in (-1, 1):
+                at, lowest = peak, wave[peak]
+                while 0 <= at < len(wave) and wave[at] <= wave[peak]:
+                    at, lowest = at + step, min(lowest, wave[at])
+                base = max(base, lowest)
+            found[peak] = wave[peak] - base
+    return found

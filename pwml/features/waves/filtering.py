@@ -1,17 +1,15 @@
 """Reads and filters a span of a record, with margins so wide that its borders leave no trace."""
 
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.signal import butter, firwin, sosfilt_zi
 
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, median
 from pwml.features.settings import WaveSettings
 from pwml.features.waves import mains
 from pwml.features.waves.leads import Leads
-from pwml.features.waves.linear import smooth, zero_phase
+from pwml.features.waves.linear import butterworth, hamming_lowpass, smooth, zero_phase
 from pwml.features.waves.memo import shared
 from pwml.features.waves.signal import Signal
 
@@ -147,35 +145,18 @@ def _clean(
         samples -= mains.hum(samples, quiet, first, rate, hum_hz)
     lowpass_hz = settings.lowpass_hz if (settings.lowpass_hz or rate) < rate / 2 else None
     if lowpass_hz and settings.lowpass_kind == "fir":
-        smooth(samples, _fir(lowpass_hz, rate), True)
+        smooth(samples, hamming_lowpass(round(FIR_S * rate) | 1, lowpass_hz, rate), True)
         lowpass_hz = None
     if lowpass_hz or settings.highpass_hz:
-        design = _butterworth(settings.highpass_hz, lowpass_hz, settings.filter_order, rate)
-        zero_phase(samples, *design, min(round(MIRROR_S * rate), samples.shape[1] - 1))
+        sections = butterworth(settings.highpass_hz, lowpass_hz, settings.filter_order, rate)
+        zero_phase(samples, sections, min(round(MIRROR_S * rate), samples.shape[1] - 1))
     return samples
-
-
-@lru_cache
-def _fir(lowpass_hz: float, rate: float) -> Floats:
-    return np.asarray(firwin(round(FIR_S * rate) | 1, lowpass_hz, window="hamming", fs=rate))
-
-
-@lru_cache
-def _butterworth(
-    highpass_hz: float | None, lowpass_hz: float | None, order: int, rate: float
-) -> tuple[Floats, Floats]:
-    """Return an even number of second-order sections, and their state after an input of 1."""
-    cutoffs = {"highpass": highpass_hz, "lowpass": lowpass_hz}
-    sections = np.concatenate(
-        [butter(order, hz, kind, fs=rate, output="sos") for kind, hz in cutoffs.items() if hz]
-    )
-    if len(sections) % 2:
-        sections = np.vstack([sections, [1, 0, 0, 1, 0, 0]])  # one that passes everything
-    return sections, sosfilt_zi(sections)
 
 
 def _subtract_spline(signal: Signal, beats: Beats) -> None:
     """Subtract a cubic spline through the level just before each QRS (Meyer and Keiser, 1977)."""
+    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
     times_s = signal.start_s + np.arange(signal.samples.shape[1]) / signal.rate
     near = slice(*np.searchsorted(beats.r_s, times_s[[0, -1]]))
     qrs_onset_s = median(beats.qrs_onset_s[near], axis=1)

@@ -1,4 +1,9 @@
-"""Linear filters that work in place on rows x samples, compiled by numba."""
+"""Linear filters that work in place on rows x samples, compiled by numba.
+
+They equal those of scipy.signal, whose import alone takes as long as 50 short ECGs.
+"""
+
+from functools import lru_cache
 
 import numba
 import numpy as np
@@ -9,11 +14,38 @@ _TILE = 512  # samples whose sums stay in the processor's nearest cache
 _State = tuple[float, float]
 
 
+@lru_cache
+def hamming_lowpass(taps: int, hz: float, rate: float) -> Floats:
+    """Return the taps of a windowed sinc."""
+    weights = np.sinc(2 * hz / rate * (np.arange(taps) - taps // 2)) * np.hamming(taps)
+    return np.asarray(weights / weights.sum())
+
+
+@lru_cache
+def butterworth(
+    highpass_hz: float | None, lowpass_hz: float | None, order: int, rate: float
+) -> Floats:
+    """Return an even number of second-order sections: rows of b0, b1, b2, a1 and a2."""
+    sections = []
+    for hz, sign in ((highpass_hz, -1), (lowpass_hz, 1)):
+        if not hz:
+            continue
+        k = np.tan(np.pi * hz / rate)  # the bilinear transform
+        gain = k if sign > 0 else 1
+        for damping in 2 * np.sin(np.pi * np.arange(1, order, 2) / (2 * order)):
+            feedback = 2 * (k * k - 1), 1 - damping * k + k * k
+            forward = gain**2, 2 * sign * gain**2, gain**2
+            sections.append(np.array([*forward, *feedback]) / (1 + damping * k + k * k))
+        if order % 2:
+            sections.append(np.array([gain, sign * gain, 0, k - 1, 0]) / (1 + k))
+    return np.array(sections + [np.eye(5)[0]] * (len(sections) % 2))
+
+
 @numba.njit(cache=True, fastmath={"contract"})
 def smooth(rows: Floats, taps: Floats, mirrored: bool) -> None:
     """Convolve with an odd number of symmetric taps. Beyond the ends lie mirror images, or 0."""
     half, length = len(taps) // 2, rows.shape[1]
-    padded = np.zeros(length + 2 * half)
+    padded, one = np.zeros(length + 2 * half), np.uintp(1)  # unsigned, so no index wraps round
     for row in rows:
         for at in range(length):
             padded[half + at] = row[at]
@@ -23,23 +55,21 @@ def smooth(rows: Floats, taps: Floats, mirrored: bool) -> None:
             out = row[start : start + _TILE]
             for at in range(len(out)):
                 out[at] *= taps[half]
-            for tap in range(half):
-                early, late, weight = (
-                    padded[start + tap :],
-                    padded[start + 2 * half - tap :],
-                    taps[tap],
-                )
-                for at in range(len(out)):
-                    out[at] += weight * (early[at] + late[at])
+            for tap in range(0, half, 2):
+                early, late = np.uintp(start + tap), np.uintp(start + 2 * half - tap - 1)
+                outer, inner = taps[tap], taps[tap + 1] if tap + 1 < half else 0.0
+                for index in range(np.uintp(len(out))):
+                    out[index] += outer * (
+                        padded[early + index] + padded[late + index + one]
+                    ) + inner * (padded[early + index + one] + padded[late + index])
 
 
 @numba.njit(cache=True, fastmath={"contract"})
-def zero_phase(rows: Floats, sections: Floats, steady: Floats, pad: int) -> None:
+def zero_phase(rows: Floats, sections: Floats, pad: int) -> None:
     """Run an even number of second-order sections forwards and backwards.
 
-    The rows are mirrored by `pad` samples, whose mean the filter starts from; `steady` is its state
-    after a constant input of 1. A section waits for its own last output, so two sections of two
-    rows run side by side.
+    The rows are mirrored by `pad` samples, on whose mean the filter has settled at the start.
+    A section waits for its own last output, so two sections of two rows run side by side.
     """
     length = rows.shape[1]
     last, padded = length + 2 * pad - 1, np.empty((2, length + 2 * pad))
@@ -54,15 +84,10 @@ def zero_phase(rows: Floats, sections: Floats, steady: Floats, pad: int) -> None
             for at in range(pad):
                 u, v = u + one[start + step * at] / pad, v + other[start + step * at] / pad
             for number in range(0, len(sections), 2):
-                a, b, s, t = (
-                    sections[number],
-                    sections[number + 1],
-                    steady[number],
-                    steady[number + 1],
-                )
-                upper, lower = (a[0], a[1], a[2], a[4], a[5]), (b[0], b[1], b[2], b[4], b[5])
-                z0, z1 = (u * s[0], u * s[1]), (u * t[0], u * t[1])
-                z2, z3 = (v * s[0], v * s[1]), (v * t[0], v * t[1])
+                a, b = sections[number], sections[number + 1]
+                upper, lower = (a[0], a[1], a[2], a[3], a[4]), (b[0], b[1], b[2], b[3], b[4])
+                (u, z0), (v, z2) = _settled(upper, u), _settled(upper, v)
+                (u, z1), (v, z3) = _settled(lower, u), _settled(lower, v)
                 for count in range(last + 1):
                     index = np.uintp(start + step * count)
                     x, z0 = _section(upper, one[index], z0)
@@ -78,3 +103,10 @@ def _section(weights: tuple[float, ...], x: float, state: _State) -> tuple[float
     b0, b1, b2, a1, a2 = weights
     y = b0 * x + state[0]
     return y, (b1 * x + state[1] - a1 * y, b2 * x - a2 * y)
+
+
+@numba.njit(cache=True)
+def _settled(weights: tuple[float, ...], x: float) -> tuple[float, _State]:
+    b0, b1, b2, a1, a2 = weights
+    y = x * (b0 + b1 + b2) / (1 + a1 + a2)
+    return y, (y - b0 * x, b2 * x - a2 * y)
