@@ -30,7 +30,7 @@ _FROM_MARKS = [Status.NO_P, Status.UNMARKED, Status.OUT_OF_ORDER]
 def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Flags]:
     """Return beats x leads: the status, and whether there is a P wave to mark."""
     present = faults.present(found.fault)
-    none = rhythm.in_af | (rhythm.kind == BeatKind.PVC)
+    none = rhythm.in_af | rhythm.flutter_like | (rhythm.kind == BeatKind.PVC)
     clean = (waves.noise <= _MOST_NOISE) & (waves.doubt_s <= _MOST_DOUBT_S)
     # Often only the QRS is clipped, and the P wave before it is plain to see.
     readable = (found.fault == Status.OK) | (found.fault == Status.SATURATED) & clean

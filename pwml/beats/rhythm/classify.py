@@ -33,6 +33,7 @@ class Rhythm:
     kind: NDArray[np.uint8]  # BeatKind
     in_af: Flags
     doubtful: Flags  # may be an artefact
+    flutter_like: Flags  # not called, but no P wave can be trusted
     rr_s: Floats  # NaN next to a doubtful beat, too
 
 
@@ -60,6 +61,7 @@ def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | Non
     if origins.doubtful.any():
         rr_s = np.where(origins.doubtful | earlier(origins.doubtful), np.nan, rr_s)
         early = timing.premature(rr_s)
+    flutter_like = fibrillation.suspected(p_logit, af_logit) & (in_af is None)
     if in_af is None:
         in_af = fibrillation.detect(rr_s, p_logit, af_logit, unlike, paced)
         triggers = early & earlier(~in_af)  # an episode is set off by a premature beat
@@ -75,7 +77,7 @@ def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | Non
     kind[(atrial | origins.aberrant) & ~in_af] = BeatKind.PAC
     kind[origins.ventricular] = BeatKind.PVC
     kind[paced] = BeatKind.PACED
-    return Rhythm(kind, in_af, origins.doubtful, rr_s)
+    return Rhythm(kind, in_af, origins.doubtful, flutter_like, rr_s)
 
 
 def _paced(found: Complexes, unlike: Flags) -> Flags:

@@ -19,6 +19,7 @@ _PAUSE, _LEAST_PAUSE_S = 1.4, 0.8  # times the shorter intervals around
 _SHORT_WEIGHT, _PAUSE_WEIGHT, _OTHER_WEIGHT = 0.3, 2.0, 0.25
 _PLAIN_P_LOGIT = 2.5
 _QUIET_LOGIT = -1.0
+_POSSIBLE_LOGIT, _FAINT_P_LOGIT = -2.2, 1.5  # one chance in ten; set on chapman
 _SWITCH = 7.0  # the price of starting or ending an episode
 
 
@@ -45,6 +46,16 @@ def detect(rr_s: Floats, p_logit: Floats, af_logit: Floats, unlike: Flags, paced
     for _ in range(NEIGHBOURS // 2 if in_af.any() else 0):
         in_af = in_af | (earlier(in_af) | later(in_af)) & unsure
     return in_af
+
+
+def suspected(p_logit: Floats, af_logit: Floats) -> Flags:
+    """Return the beats among which flutter is not ruled out, and no P wave is plain.
+
+    Flutter that conducts regularly is never called by its intervals. A lead or two may then show
+    one of its waves where a P wave would be, while the leads together doubt it.
+    """
+    possible = running_quantile(af_logit, NEIGHBOURS) > _POSSIBLE_LOGIT
+    return np.asarray(possible & (running_quantile(p_logit, NEIGHBOURS) < _FAINT_P_LOGIT))
 
 
 def _irregularity(rr_s: Floats) -> Floats:
