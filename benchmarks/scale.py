@@ -1,7 +1,6 @@
-"""Whole commands on a day's Holter and on 10,000 ECGs, each beside a tenth of the work."""
+"""Whole commands on a day's Holter and on 20,000 ECGs, each beside a tenth of the work."""
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -15,7 +14,7 @@ import pandas as pd
 from pwml._parallel import workers
 from pwml.simulation import simulate_cohort, simulate_record
 
-ECGS = 10_000
+ECGS = 20_000
 HOLTER_HOURS = 24
 HOLTER_HZ = 250
 
@@ -73,45 +72,15 @@ def holter(folder: Path) -> None:
 
 
 def biobank(folder: Path) -> None:
-    """Ten-second 12-lead ECGs through `pwml extract`, and then a study of them."""
+    """The study that `pwml init` suggests for many ten-second 12-lead ECGs, with its controls."""
     with workers(-1):
         sheet = simulate_cohort(folder / "biobank", subjects=ECGS, duration_s=10)
     tenth = sheet.with_name("tenth.csv")
     pd.read_csv(sheet).head(ECGS // 10).to_csv(tenth, index=False)
-    extract = ("extract", "--features", "shape", "--out", "ecgs.csv", "--cohort")
-    small, one = (command(folder, *extract, s, "--jobs", 1, "--no-cache") for s in (tenth, sheet))
-    _beside("10,000 12-lead ECGs, `shape`", one, small)
-    two = command(folder, *extract, sheet, "--jobs", 2)
-    _row(
-        "The same with `--jobs 2`",
-        f"{two.wall_s:.0f} s",
-        f"`--jobs 1`: {one.wall_s:.0f} s",
-        f"{one.wall_s / two.wall_s:.2f} times as fast",
-    )
-    study = ("run", "demo", "--set", "features=shape", "--set", "model=logistic")
-    second = command(folder, *study, "--cohort", sheet, "--jobs", 1)
-    cached = re.search(r"(\d+) of \d+ records came from the cache", second.said)
-    extracted = ECGS - int(cached[1]) if cached else ECGS
-    _row(
-        "A whole study of the same cohort",
-        f"{second.cpu_s:.0f} CPU s",
-        f"extraction: {one.cpu_s:.0f} CPU s",
-        f"{extracted} records extracted",
-    )
-
-
-def classification(folder: Path) -> None:
-    """The default study, a forest in ten folds, on a ready table of 50 features."""
-    rng = np.random.default_rng(0)
-    label = rng.integers(2, size=ECGS)
-    values = rng.normal(size=(ECGS, 50)) + 0.5 * label[:, None] * (np.arange(50) < 5)
-    table = pd.DataFrame(values).add_prefix("x").assign(subject=range(ECGS), af=label)
-    (folder / "table.yaml").write_text("table: table.csv\nlabel: af\n")
-    costs = []
-    for subjects in (100, ECGS // 10, ECGS):  # the first creates the MLflow store
-        table.head(subjects).to_csv(folder / "table.csv", index=False)
-        costs.append(command(folder, "run", "table.yaml", "--jobs", 1))
-    _beside("Classifying 10,000 subjects", costs[2], costs[1])
+    command(folder, "init", sheet)
+    study = ("run", "experiment.yaml", "--jobs", 1, "--no-cache", "--cohort")
+    small, whole = (command(folder, *study, cohort) for cohort in (tenth, sheet))
+    _beside(f"A study of {ECGS:,} ECGs, `twelve-lead`, with controls", whole, small)
 
 
 def start_up(folder: Path) -> None:
@@ -137,7 +106,7 @@ def main(chosen: list[str] | None = None) -> None:
     """Print the table, or only the parts named."""
     print("| Work | pwml | Beside | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory(prefix="pwml-") as scratch:
-        for part in (start_up, holter, biobank, classification):
+        for part in (start_up, holter, biobank):
             if not chosen or part.__name__ in chosen:
                 part(Path(scratch))
 

@@ -14,7 +14,7 @@ from pwml.beats.complexes import find_complexes
 from pwml.beats.complexes.peaks import PERIOD
 from pwml.beats.delineate import delineate
 from pwml.beats.marks_table import table_waves
-from pwml.beats.notices import notices
+from pwml.beats.notices import doubts, notices
 from pwml.beats.rhythm import Rhythm, classify, episodes, usual_beats
 from pwml.beats.trace import RATE, Floats, Source
 from pwml.beats.user_marks import UNSTATED, Given, annotated_waves
@@ -39,7 +39,8 @@ def find_beats(
     episodes replace the detected ones. The result's `notes` are also emitted as warnings.
     """
     beats = analyse(recording, marks=marks, rhythm=rhythm)
-    warn(*beats.notes)
+    unsaid = doubts(recording.notes) if recording.path is None else []  # `read` has told a file's
+    warn(*unsaid, *beats.notes)
     return beats
 
 

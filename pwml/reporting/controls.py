@@ -32,7 +32,10 @@ def noise_caution(evidence: str, columns: Iterable[str]) -> str:
     """Return the caution that names noise, given the recorder's columns that differ most."""
     declared = recorder_plan().steps[0].extractor.columns
     words = dict.fromkeys(
-        one.meaning for name in columns for one in declared if name.startswith(one.name)
+        one.meaning.split(";")[0]
+        for name in columns
+        for one in declared
+        if name.startswith(one.name)
     )
     most = f" They differ most in {joined(list(words)[:2])}." if words else ""
     return f"{evidence}.{most} {_MAY_BE_NOISE}"

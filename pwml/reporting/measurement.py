@@ -13,7 +13,7 @@ MARKING = (
     "a convolutional network trained on cardiologists' marks in LUDB (Kalyakulina et al., IEEE "
     "Access 2020) and the QT Database (Laguna et al., Computers in Cardiology 1997). On records "
     "that it was not trained on, it found 100% of LUDB's P waves in lead II, with a mean absolute "
-    "error of 5.7 ms at the onset and 5.9 ms at the offset. Premature, paced and noisy beats, and "
+    "error of 5.7 ms at the onset and 6.4 ms at the offset. Premature, paced and noisy beats, and "
     "those in AF or flutter, were not measured."
 )
 _NO_CITATION = ("", "Ours", "Standard practice")
