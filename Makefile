@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test test-slow lint benchmarks
+.PHONY: demo test test-slow lint benchmarks pictures
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pwml needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -29,3 +29,6 @@ lint: $(INSTALLED)
 benchmarks: $(INSTALLED)
 	$(BIN)/python -m pip install --disable-pip-version-check -e ".[benchmarks]"
 	$(BIN)/python -m benchmarks
+
+pictures: $(INSTALLED)
+	$(BIN)/python -m benchmarks.pictures

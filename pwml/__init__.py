@@ -10,7 +10,7 @@ from typing import Any
 # MLflow reads this when it is imported; worker processes and `pwml ui` inherit it.
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Beats": "pwml.beats",

@@ -55,7 +55,7 @@ def table_waves(recording: Recording, path: Path, r_s: Floats) -> Given:
         if (twice := pd.Series(beat[own]).duplicated(keep=False).to_numpy()).any():
             raise InputError(
                 f"{path}: rows {listed(rows.index[own][twice], 2)} give the same beat in the same "
-                "lead. Keep one row a beat and lead."
+                "lead. Keep one row per beat and lead."
             )
         given.marks_s[beat[own], index], given.status[beat[own], index] = marks_s[own], status[own]
     if not given.leads.any():

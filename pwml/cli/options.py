@@ -12,7 +12,7 @@ Records = Annotated[
     list[Path] | None,
     Argument(metavar="[RECORD]...", help="ECG files, each its own subject.", show_default=False),
 ]
-Cohort = Annotated[Path | None, Option(metavar="SHEET", help="A sheet with a row a recording.")]
+Cohort = Annotated[Path | None, Option(metavar="SHEET", help="A sheet with one row per recording.")]
 OutFile = Annotated[Path, Option(metavar="CSV", help="The file to write.")]
 Jobs = Annotated[
     int | None,

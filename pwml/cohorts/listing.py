@@ -126,7 +126,7 @@ def list_table(
     )
     frame = _without_asides(people, named, config, groups)
     if not features and not config.covariates:
-        raise InputError(f"{path} has no column of numbers. Add one column a feature.")
+        raise InputError(f"{path} has no column of numbers. Add one column per feature.")
     records = frame[["subject"]].assign(record="")
     data = _labelled(name or path.stem, frame, features, config, groups, records, notes)
     empty = data.frame[features].isna().all(axis=1) & bool(features)

@@ -92,9 +92,9 @@ def _describe_step(step: Step) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a Markdown table."""
-    lines = [header, ["---"] * len(header), *rows]
-    cells = ([" ".join(str(cell).replace("|", "\\|").split()) for cell in line] for line in lines)
-    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+    cells = ([" ".join(str(c).replace("|", "\\|").split()) for c in row] for row in (header, *rows))
+    first, *rest = (f"| {' | '.join(line)} |" for line in cells)
+    return "\n".join([first, "|---" * len(header) + "|", *rest])
 
 
 def introduction(extractor: Extractor) -> str:
@@ -121,7 +121,7 @@ def extractor_table(names: Iterable[str]) -> str:
     rows = []
     for extractor in filter(None, map(registry.find, names)):
         per_lead = sum(LEAD in column.name for column in extractor.columns)
-        counts = {"a lead": per_lead, "a record": len(extractor.columns) - per_lead}
+        counts = {"per lead": per_lead, "per record": len(extractor.columns) - per_lead}
         columns = ", ".join(f"{number} {each}" for each, number in counts.items() if number)
         cells = extractor.summary, columns or "undeclared", extractor.needs, extractor.source
         rows.append((f"`{extractor.name}`", *cells))

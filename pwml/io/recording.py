@@ -185,7 +185,7 @@ def _stored_array(
     if values.ndim == 1:
         values = values[:, None]
     if values.ndim != 2 or 0 < len(values) < values.shape[1]:
-        raise InputError(f"its shape is {values.shape}. Give samples x leads, one column a lead.")
+        raise InputError(f"its shape is {values.shape}. Give samples x leads, one column per lead.")
     if leads is None:
         leads = list(getattr(signal, "columns", [""] * values.shape[1]))
     names = split_names(leads)

@@ -33,7 +33,7 @@ def delong(y: ArrayLike, scores_a: ArrayLike, scores_b: ArrayLike) -> DeLong:
     scores = [np.asarray(score, dtype=float) for score in (scores_a, scores_b)]
     if labels.ndim != 1 or any(score.shape != labels.shape for score in scores):
         shapes = listed(array.shape for array in (labels, *scores))
-        raise InputError(f"y and both scores need one value a subject: got shapes {shapes}.")
+        raise InputError(f"y and both scores need one value per subject: got shapes {shapes}.")
     if np.isnan(scores).any() or (labels != labels).any():
         raise InputError("y or a score has missing values: leave those subjects out of all three.")
     classes = np.unique(labels)

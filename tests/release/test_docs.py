@@ -6,6 +6,7 @@ On a page, `bash` and `python` fences run in order in one empty folder, and a fe
 
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from nbclient import NotebookClient
 from tests.command import apart
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 FENCE = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -41,7 +42,9 @@ def empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(program_of, PAGES)), ids=lambda page: page.name)
-def test_the_examples_of_a_page_run(page, empty_folder):
+def test_the_examples_of_a_page_run(page, empty_folder, request):
+    if page.name == "tutorial.md":  # in place of `pwml fetch ludb`
+        shutil.copytree(request.getfixturevalue("data") / "ludb", "ludb")
     Path("examples.py").write_text(program_of(page), "utf-8")
     assert "Traceback" not in apart(sys.executable, "examples.py").stderr
 

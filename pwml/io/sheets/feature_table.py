@@ -33,7 +33,7 @@ def feature_table(
     covariates: Sequence[str] = (),
     combine: str = "median",
 ) -> FeatureTable:
-    """Return one row a subject from `read_cells`, the names of its features, and notes.
+    """Return one row per subject from `read_cells`, the names of its features, and notes.
 
     Every numeric column is a feature, but for `subject`, the label, the groups and the covariates.
     As in a sheet, a `visit` column gives each visit its own columns.
@@ -50,7 +50,7 @@ def feature_table(
             f"Text columns are not features: {listed(text)}. To use one, name it in `covariates`."
         )
     if not names and not covariates:
-        raise InputError(f"{path} has no column of numbers. Add one column a feature.")
+        raise InputError(f"{path} has no column of numbers. Add one column per feature.")
     features = pd.DataFrame(
         {name: to_measurements(frame[name], path, notes) for name in names},
         index=frame.index,

@@ -66,7 +66,7 @@ def subject_names(frame: pd.DataFrame, source: Path) -> "pd.Series[str]":
     """Return the `subject` column, in which no cell may be empty."""
     subjects = frame[require_column(frame, "subject", source)].rename("subject")
     if frame.empty:
-        raise InputError(f"{source} has a header but no rows. Add one row a recording.")
+        raise InputError(f"{source} has a header but no rows. Add one row per recording.")
     if subjects.isna().any():
         rows = listed(frame.index[subjects.isna()])
         raise InputError(f"{source}, row {rows}: `subject` is empty. Fill it in or delete the row.")
@@ -89,7 +89,7 @@ def subject_table(
     groups: str | None = None,
     covariates: Sequence[str] = (),
 ) -> Subjects:
-    """Return `subject` and the named columns, one row a subject in order of first mention.
+    """Return `subject` and the named columns, one row per subject in order of first mention.
 
     `frame` holds text. Labels and groups stay text, NaN where missing; covariates become floats
     where they are numbers. The notes say what was merged.

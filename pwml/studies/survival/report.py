@@ -199,7 +199,7 @@ def _about_ratios(config: SurvivalConfig, metrics: Figures, adjusted: set[str]) 
         yield "Each is adjusted for all other columns of the model."
     elif len(metrics["selected"]) > 1:
         how = "with the covariates alone" if ADJUSTED in adjusted else "by itself"
-        yield f"With fewer than {EVENTS_A_COLUMN} events a column, each is fitted {how}."
+        yield f"With fewer than {EVENTS_A_COLUMN} events per column, each is fitted {how}."
     if config.selection or config.model.chooses_columns:
         yield (
             "The columns were chosen on the same subjects, so the ratios are exaggerated and the "

@@ -143,7 +143,7 @@ def _looked_up(contents: Contents, row: str, n_recordings: int) -> int:
     if name not in contents.positions:
         keys = contents.arrays.get(name)
         if keys is None or not is_vector(keys) or math.prod(keys.shape) != n_recordings:
-            raise InputError(f"it has no array {name!r} with one value a recording.")
+            raise InputError(f"it has no array {name!r} with one value per recording.")
         limits.check_limit(n_recordings, 10 * limits.MAX_ROWS, "recordings")
         positions: dict[str, list[int]] = {}
         for position, key in enumerate(texts(keys.take(()))):

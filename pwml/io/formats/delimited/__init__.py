@@ -1,4 +1,4 @@
-"""Signals as text or xlsx: one column a lead, and perhaps a column of times."""
+"""Signals as text or xlsx: one column per lead, and perhaps a column of times."""
 
 import math
 from collections.abc import Iterator
@@ -119,7 +119,7 @@ def _parse(rows: Iterator[Row], layout: Layout, decimal: str) -> _Parsed:
 def _stored(layout: Layout, values: Floats, rows: Rows) -> Stored:
     columns = list(layout.columns)
     if len(values) < max(len(columns), 2):
-        raise InputError("it has too few rows. Give one row a sample and one column a lead.")
+        raise InputError("it has too few rows. Give one row per sample and one column per lead.")
     notes = []
     if not any(column.role in ("time", "clock") for column in columns) and len(columns) > 1:
         for index, column in enumerate(columns):

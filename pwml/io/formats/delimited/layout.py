@@ -112,7 +112,7 @@ def find_layout(rows: Sequence[list[str]], delimiter: str) -> Layout:
         width = shortest
         rows, typical = ([row[:width] for row in part] for part in (rows, typical))
     limits.check_limit(
-        width, limits.MAX_CHANNELS, "columns (a signal has one column a lead, one row a sample)"
+        width, limits.MAX_CHANNELS, "columns (a signal has one column per lead, one row per sample)"
     )
     roles = [_role([row[i] for row in typical if i < len(row)]) for i in range(width)]
     start = _first_data_row(rows, roles)
