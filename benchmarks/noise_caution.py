@@ -28,7 +28,7 @@ def study(folder: Path, noise_uv: float) -> pwml.Result:
     for subject, (recording,) in records("ludb").items():
         noisy = rng.random() < 0.5
         path = folder / f"{subject}.npy"
-        np.save(path, with_noise(recording, noise_uv * noisy, rng).signal)
+        np.save(path, with_noise(recording, noise_uv * noisy, rng).signal.round(3))  # as stored
         rows.append((subject, str(path), "heads" if noisy else "tails", " ".join(recording.leads)))
     sheet = pd.DataFrame(rows, columns=["subject", "record", "coin", "leads"])
     keys = {"cohort": sheet.assign(sampling_rate=500, unit="mV"), "features": ["twelve-lead"]}
