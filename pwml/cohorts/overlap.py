@@ -13,6 +13,9 @@ from pwml.errors import InputError, listed
 
 # Two people do not agree in this many measurements that are not whole numbers.
 FINGERPRINT_VALUES = 5
+_REPEATS_BY_CHANCE = (
+    0.02  # of a table's rows, where its values are fine enough to tell people apart
+)
 _KEPT_BITS = 30  # a copy that passed through a spreadsheet differs in its last digits
 REMOVE_COPIES = (
     "so a model would be tested on its own training data. Remove the duplicates from one sheet."
@@ -40,8 +43,20 @@ def seen_in_training(train: Dataset, test: Dataset, shared: list[str]) -> pd.Ser
     used = train.records[train.records["subject"].isin(train.frame["subject"])]
     keys = _signal_keys(test.records)
     seen = subjects.isin(keys.index[keys.isin(set(_signal_keys(used)))])
+    seen |= _copied_whole(train.frame[shared], test.frame[shared])
     known = set(fingerprints(train.frame["subject"], train.frame[shared])) - {b""}
     return seen | np.array([m in known for m in fingerprints(subjects, test.frame[shared])], bool)
+
+
+def _copied_whole(train: pd.DataFrame, test: pd.DataFrame) -> NDArray[np.bool_]:
+    """Return the test rows that are training rows, if most are and rows hardly ever repeat.
+
+    One row of a narrow table may equal another by chance. Half of them cannot.
+    """
+    known, rows = (pd.Series(fingerprints([""] * len(one), one)) for one in (train, test))
+    copied = (rows.isin(set(known)) & (rows != b"")).to_numpy()
+    is_many = copied.sum() >= max(FINGERPRINT_VALUES, len(rows) / 2)
+    return np.asarray(copied & is_many & (known.duplicated().mean() < _REPEATS_BY_CHANCE))
 
 
 def _signal_keys(records: pd.DataFrame) -> pd.Series:

@@ -21,14 +21,20 @@ MOST_LEVELS = 8  # rarer ones, and any that only one person has, are shown as on
 LONGEST_LEVEL = 40  # characters
 MOST_WORDS = 4
 ID_DIGITS = 6
+LEAST_FOR_A_PHRASE = 5  # subjects who share it; fewer, and it is free text
 _IDENTIFYING_NAME = re.compile(
-    r"\b(u?u?id|mrn|ssn|nhs|(first|last|sur|fore|full|family|patient) ?name|initials|dob|birth"
-    r"|birth(day|date|year)|date|phone|telephone|mobile|e?mail|address|zip|post ?code|path|file"
-    r"|filename|folder|url|notes?|comments?|remarks?|accession|serial)\b"
-    r"|^name$|\b(no|nr|number)$|(patient|subject|record|study|case|ecg)id\b"
+    r"\b(u?u?id|mrn|ssn|nhs|(first|last|sur|fore|full|family|patient) ?name|initials|dob|of birth"
+    r"|birth ?(day|date|year)|date|phone|telephone|mobile|e?mail|address|zip|post ?code|path|file"
+    r"|filename|folder|url|notes?|comments?|remarks?|accession)\b"
+    r"|^(name|birth|born|serial)$|(patient|subject|record|study|case|ecg)id\b"
 )
+_NUMBERING_NAME = re.compile(r"(\b(no|nr|number|code)|num)$")
 _PLACE_NAME = re.compile(r"^(site|cent(er|re)|hospital|device|recorder|ward) (id|no|nr|number)$")
-_PATH_OR_DATE = re.compile(r"[\\@]|/.*/|\w{3}/\w{3}|\.[a-z]\w{1,3}$|\d[-.]\d+[-.]\d|\d{5}")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_PATH_DATE_OR_NAME = re.compile(
+    r"[\\@]|/.*/|\.[a-z]\w{1,3}$|\d[-.]\d+[-.]\d|\d{5}|^(?i:dr|prof|mr|mrs)\b"
+    rf"|(?i:\d\W*{_MONTH}\W*\d|\b{_MONTH}\W+\d)"
+)
 
 
 def describing_columns(
@@ -84,7 +90,9 @@ def _numbers(column: pd.Series, who: np.ndarray) -> pd.Series | None:
     if known.empty or (known % 1).any() or "age" in _words(column.name).split():
         return values
     counts_rows = known.is_unique and len(known) > 2 and np.ptp(known) < 1.2 * len(known)
-    is_code = known.min() >= 10 ** (ID_DIGITS - 1) or column.str.match(r"0\d+$").any()
+    is_long = known.min() >= 10 ** (ID_DIGITS - 1) and (known % 100).any()  # platelets are round
+    is_named = _NUMBERING_NAME.search(_words(column.name)) and known.max() >= len(known) / 2
+    is_code = is_long or is_named or column.str.match(r"0\d+$").any()
     return None if counts_rows or is_code else values
 
 
@@ -100,7 +108,8 @@ def _categories(column: pd.Series, who: np.ndarray) -> pd.Series | None:
         if (
             len(text) > LONGEST_LEVEL
             or len(text.split()) > MOST_WORDS
-            or _PATH_OR_DATE.search(text)
+            or _PATH_DATE_OR_NAME.search(text)
+            or (len(text.split()) > 2 and common[text] < LEAST_FOR_A_PHRASE)
         ):
             return None
     return values.where(values.isin(common.index) | values.isna(), OTHER)

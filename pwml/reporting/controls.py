@@ -83,6 +83,8 @@ def rests_on(metrics: Figures, data: Dataset, score: str = "auc") -> str:
     if twin is None:
         return f"{partly} No steady twin could be made to test what it rests on."
     if _above(twin, gain, 0):
+        if data.records["marks"].dropna().astype(bool).any():
+            partly += " That includes any scatter of the supplied marks, which the twins lack."
         return (
             f" Beat-to-beat change of the P wave adds {estimate(twin, gain)} to what {TWINS}, "
             f"give.{partly}"

@@ -151,7 +151,8 @@ def validation_phrase(validation: Validation, folds: int, grouped: bool) -> str:
         return f"leave-one-{unit}-out cross-validation, with the scores of all folds pooled"
     if validation.kind == "leave_site_out":
         text = f"leaving out each of {folds} sites ({validation.site}), with the AUC within sites"
-    elif validation.kind == "leave_pair_out":
+        return text + ", and without training on a held-out subject's group" * grouped
+    if validation.kind == "leave_pair_out":
         text = f"leave-pair-out cross-validation over {counted(folds, 'pair')}"
     else:
         text = f"stratified {folds}-fold cross-validation"

@@ -112,8 +112,8 @@ class Contest:
         recipes = baseline_recipes([self.recipe], list(table)) if flexible else [self.recipe]
         tried = [(recipe.model.kind, self._rival(recipe, table, label)) for recipe in recipes]
         name, best = max(tried, key=lambda one: merit(one[1]))
-        bootstrap = max(self.own.bootstrap, best.bootstrap, key=lambda one: one.widening)
-        gain, (low, high) = auc_gain(self.own.held, best.held, bootstrap)
+        # Where the features add nothing, the study's side has learned the more noise of the two.
+        gain, (low, high) = auc_gain(self.own.held, best.held, self.own.bootstrap)
         gains = {"auc_gain": plain(gain), "auc_gain_low": plain(low), "auc_gain_high": plain(high)}
         return Rival(best, best.metrics | {"model": name} | gains)
 

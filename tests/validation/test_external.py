@@ -86,3 +86,9 @@ def test_coarse_values_and_shared_names_alone_exclude_nobody():
 def test_a_useless_test_cohort_is_refused(frame, message):
     with pytest.raises(InputError, match=message):
         scored(frame)
+
+
+def test_a_narrow_table_that_was_copied_under_other_names_is_no_external_test():
+    frame = planted({"a": 30, "b": 30}, columns=2, shift=1)
+    with pytest.raises(InputError, match="training"):
+        study(frame, dataset(frame, name="other", prefix="t"))

@@ -90,9 +90,9 @@ def _external(metrics: Mapping[str, Any]) -> Iterator[str]:
 def _covariates(metrics: Mapping[str, Any]) -> Iterator[Rival]:
     alone = metrics.get("covariates_only")
     if alone and (alone["auc_gain_low"] or 0) <= 0:
-        how = "as well or better" if alone["auc_gain"] <= 0 else "about as well"
+        how = "do as well or better" if alone["auc_gain"] <= 0 else "may do as well"
         yield Rival(
             alone["auc"],
-            f"The covariates alone do {how}, with an AUC of {estimate(alone)}. Adding the features "
+            f"The covariates alone {how}, with an AUC of {estimate(alone)}. Adding the features "
             f"changes the AUC by {estimate(alone, 'auc_gain')}, so they are not shown to help.",
         )

@@ -179,7 +179,7 @@ def _evidence(result: Result[ClassifyConfig], protocol: str, prefix: str) -> lis
         calibration = calibration_figure(curves[:1] if two else curves, len(curves))
         caption = (
             "Calibration, in bins of similar size with Wilson's 95% intervals. On the dotted "
-            "line, a probability can be read as a risk."
+            "line, a probability is the risk in a cohort with this mix of classes."
         )
         blocks.append(Figure(f"{prefix}calibration", calibration, caption))
     confusion = confusion_figure(_of_protocol(result.tables["confusion"], protocol))

@@ -95,7 +95,7 @@ def difference(a: Arm, b: Arm) -> tuple[float, float, float, str, float]:
 
     # DeLong's test needs two classes, independent subjects and one fixed model an arm.
     gap = a.compared.held.plain_auc() - b.compared.held.plain_auc()
-    bootstrap = max(a.compared.bootstrap, b.compared.bootstrap, key=lambda one: one.widening)
+    bootstrap = (a if gap > 0 else b).compared.bootstrap  # whose lead may be learned noise
     low, high = bootstrap.normal_interval(gap, a.auc_draws - b.auc_draws)
     if not high - low > 1e-9:
         return gap, np.nan, np.nan, BOOTSTRAP, 1.0 if abs(gap) < 1e-12 else np.nan

@@ -40,6 +40,7 @@ def survival_cautions(result: Result[SurvivalConfig]) -> list[str]:
         *_external(metrics),
         *_proportional(metrics, result.tables["hazard_ratios"]),
         *_horizon(metrics, ""),
+        *(note for note in data.notes if "competing event" in note),
         *limit_cautions(datasets),
         *_few_events(metrics),
         *unstable_selection(result.tables.get("selection_frequency"), metrics),

@@ -19,6 +19,7 @@ from pwml.validation.sample import Sample
 _YES, _NO = {"1", "yes", "y", "true"}, {"0", "no", "n", "false"}
 _CLASSES = ["censored", "event"]
 _COMPACT_DATES = (19000101, 21001231)
+_FAR_BEYOND = 100  # times the median; a time in seconds may look like a date by chance
 _OTHER_DATES = {"years": (1950, 2100), "a spreadsheet's dates": (29221, 54789)}  # 1980 to 2050
 _HOW_LONG = "Give the time from the ECG to the event or the last visit, as a number in one unit."
 
@@ -67,6 +68,8 @@ def with_times(config: SurvivalConfig, listing: Listing) -> Listing:
     if time.dtype.kind != "f" or known.between(*_COMPACT_DATES).all():
         shown = listed((f"{v:.0f}" if isinstance(v, float) else v for v in known.unique()), 3)
         raise InputError(f"{where} holds dates or text ({shown}). {_HOW_LONG}")
+    if (dated := time.between(*_COMPACT_DATES) & (time > _FAR_BEYOND * known.median())).any():
+        raise InputError(f"{where} is a date for {listed(subjects[dated])}. {_HOW_LONG}")
     if (time < 0).any():
         raise InputError(f"{where} is negative for {listed(subjects[time < 0])}. {_HOW_LONG}")
     if any(note.startswith(f"{name!r} differs between") for note in data.notes):

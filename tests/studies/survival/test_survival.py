@@ -84,6 +84,7 @@ def test_a_planted_hazard_is_found_tested_stored_and_predicted(study):
         ({"months": lambda t: t["months"].mask(t.index == 3, -1)}, "negative for s3"),
         ({"months": pd.date_range("2020-01-01", periods=150).astype(str)}, "dates"),
         ({"months": np.arange(150) % 28 + 20200101}, "dates"),
+        ({"months": lambda t: t["months"].mask(t.index == 3, 20200103)}, "date for s3"),
         ({"months": 12}, "same for all"),
         ({"recurred": [1] * 3 + [0] * 147}, "Too few events: 3"),
         ({"recurred": ["af", "well"] * 75}, "positive"),
