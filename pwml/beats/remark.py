@@ -47,7 +47,7 @@ def mark_again(beats: Beats, recording: Recording) -> Beats:
     )
     doubtful = (beats.status == Status.NOISE).all(axis=1) & np.isnan(beats.rr_s)
     codes, has_p = status.automatic(
-        found, waves, Rhythm(beats.kind, beats.in_af, doubtful, nothing > 0, beats.rr_s)
+        found, waves, Rhythm(beats.kind, beats.in_af, doubtful, nothing, beats.rr_s)
     )
     r_s = recording.start_s + from_start_s
     has_qrs = np.isfinite(beats.qrs_onset_s)

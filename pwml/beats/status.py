@@ -30,7 +30,7 @@ _FROM_MARKS = [Status.NO_P, Status.UNMARKED, Status.OUT_OF_ORDER]
 def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Flags]:
     """Return beats x leads: the status, and whether there is a P wave to mark."""
     present = faults.present(found.fault)
-    none = rhythm.in_af | rhythm.flutter_like | (rhythm.kind == BeatKind.PVC)
+    none = rhythm.in_af | (rhythm.kind == BeatKind.PVC)
     clean = (waves.noise <= _MOST_NOISE) & (waves.doubt_s <= _MOST_DOUBT_S)
     # Often only the QRS is clipped, and the P wave before it is plain to see.
     readable = (found.fault == Status.OK) | (found.fault == Status.SATURATED) & clean
@@ -39,6 +39,7 @@ def automatic(found: Complexes, waves: Waves, rhythm: Rhythm) -> tuple[Codes, Fl
     paced = (rhythm.kind == BeatKind.PACED)[:, None]
     needed = np.where(clean & ~paced, _CLEAN_P_LOGIT, _UNCLEAN_P_LOGIT)
     needed -= np.minimum(_around(waves.p_logit, present), 0)
+    needed -= rhythm.p_prior[:, None]
     has_p = (waves.p_logit > needed) & ~none[:, None] & readable & ~drowned & (clean | ~paced)
     has_p &= waves.p_onset_s > -faults.EARLIEST_S
     onset_s = np.where(has_p, waves.p_onset_s, waves.qrs_onset_s - _USUAL_PR_S)

@@ -15,7 +15,7 @@ MOST_LINES = 4  # of notices, and then of reasons for missing values
 FEW = 3  # records or columns are named in a line
 _SEE_QUALITY = (
     "The quality table has every notice and gap, by recording: see quality.csv beside the "
-    "output, or attrs['quality'] in Python."
+    "output, or in Python the table's attrs."
 )
 _GRAVE = re.compile("revers|Einthoven|amplitude|calibrat|unit", re.IGNORECASE)
 _FIGURES = re.compile(r"(?<![A-Za-z])\d[\d.,]*")

@@ -1,8 +1,10 @@
 """The recordings that a command was given, as a sheet or as bare files."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -38,6 +40,8 @@ def gather(
         cohort = None if sheet is None else open_sheet(Path(as_path(sheet, "cohort")))
     listed_entries = cohort.entries if cohort else []
     given = [records] if isinstance(records, str | os.PathLike | Recording) else list(records)
+    if len(given) == 1 and sheet is None and _is_sheet(given[0]):
+        raise InputError(f"{given[0]} is a cohort sheet, not an ECG. Give it after --cohort.")
     entries = _bare(given, {entry.subject for entry in listed_entries})
     if cohort:
         warn(*cohort.notes)
@@ -48,6 +52,14 @@ def gather(
     )
     warn(*notes)
     return entries, cohort
+
+
+def _is_sheet(record: Record) -> bool:
+    if isinstance(record, Recording) or Path(record).suffix.lower() not in (".csv", ".tsv"):
+        return False
+    with suppress(OSError), Path(record).open("rb") as file:
+        return {b"subject", b"record"} <= set(re.findall(rb"\w+", file.readline(4096).lower()))
+    return False
 
 
 def reviewed(cohort: Cohort, review: Files) -> Cohort:
@@ -67,8 +79,9 @@ def open_sheet(path: Path) -> Cohort:
             first = first or error
         else:
             return cohort
+    name, home = (path, "sheet") if path.is_file() else ("the DataFrame", "working folder")
     raise InputError(
-        f"None of the records in {path} exists; their paths are relative to the sheet. {first}"
+        f"None of the records in {name} exists; their paths are relative to the {home}. {first}"
     )
 
 

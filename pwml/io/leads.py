@@ -33,7 +33,7 @@ _SAYS_ECG = re.compile(
 )
 # Names of leads that an accelerometer's axes, scalp electrodes and digital inputs have too.
 _AXIS = re.compile(r"(.*[\W_]|[a-z]?)[xyz]")
-_SHARED = re.compile(r"[xyz]|c\dr?|[dc]-?\d|di|ai")
+_SHARED = re.compile(r"[xyz]|ch\d|c\dr?|[dc]-?\d|di|ai")
 _HOLTER = ("d1", "d2", "d3", "d4")  # as in the European ST-T database; a scalp has more
 _SCALP = r"(fp|af|fc|ft|tp|cp|po|[ftpoi])(\d\d?|z)|cz|[lr]oc|[ame][12]"
 # A scalp electrode, or a pair of electrodes as on the scalp or a catheter.

@@ -71,15 +71,14 @@ def rests_on(metrics: Figures, data: Dataset, score: str = "auc") -> str:
     noisy = _above(alone, score, CHANCE_AUC)
     if noisy and not _above(alone, gain, 0):
         return (
-            " The recordings alone, without any P wave, do about as well, with "
+            " Noise and the recorder alone, without any P wave, do about as well, with "
             f"{estimate(alone, score)}, so it may rest on noise or the recorder and not on "
             "the heart."
         )
     partly = " Part of it may rest on noise or the recorder." * noisy
     if not noisy and not _above(alone, gain, 0) and (alone[score] or 0) >= CLEAR_AUC:
-        partly = (
-            f" The recorder is not ruled out: the recordings alone give {estimate(alone, score)}."
-        )
+        partly = " The recorder is not ruled out: its noise and settings alone give "
+        partly += f"{estimate(alone, score)}."
     if twin is None:
         return f"{partly} No steady twin could be made to test what it rests on."
     if _above(twin, gain, 0):

@@ -38,8 +38,8 @@ def model_phrase(kind: str) -> str:
 
 
 def settings_phrase(settings: Mapping[str, Any]) -> str:
-    """Return `trees 300, min_leaf 1`, under the names of the experiment file."""
-    return ", ".join(f"{key} {_value(value)}" for key, value in settings.items())
+    """Return `trees = 300, min_leaf = 1`, under the names of the experiment file."""
+    return ", ".join(f"{key} = {_value(value)}" for key, value in settings.items())
 
 
 def _value(value: Any) -> str:
@@ -62,8 +62,9 @@ def model_with_settings(model: ModelKind, tuned: Sequence[str] = ()) -> str:
 
 
 def extractors_phrase(specs: Sequence[FeatureSpec]) -> str:
-    """Return the extractors' names."""
-    return joined(dict.fromkeys(name for name, _ in _extractors(specs)), most=20)
+    """Return `the family “shape”`, or `the families` and several names."""
+    names = dict.fromkeys(quoted(name) for name, _ in _extractors(specs))
+    return f"the {'family' if len(names) == 1 else 'families'} {joined(names, most=20)}"
 
 
 def extractors_table(feature_sets: Mapping[str, Sequence[FeatureSpec]]) -> Table:
@@ -90,15 +91,15 @@ def features_sentences(config: TestedConfig, data: Dataset) -> Iterator[str]:
         yield f"A ready table gave {features} per subject."
     else:
         yield (
-            f"From each recording, pwml measured {extractors_phrase(config.features)} with the "
-            f"settings in the table below, which gave {features}."
+            f"From each recording we measured {features} of {extractors_phrase(config.features)}, "
+            "with the settings in the table below."
         )
         if config.rhythm:
             yield f"AF episodes were read from the annotator {quoted(config.rhythm)}."
     if config.visits:
         yield f"Only the visits {joined(config.visits)} were used."
     if data.covariates:
-        yield f"The covariates {joined(data.covariates, 20)} were offered as well."
+        yield f"The model could also use {joined(data.covariates, 20)}."
 
 
 def pipeline_sentences(config: LearningConfig, models: Sequence[ModelKind]) -> list[str]:

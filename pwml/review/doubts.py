@@ -119,7 +119,7 @@ def _few_beats(beats: Beats) -> dict[str, float]:
     words = f"{usable.sum():,} of {len(beats):,} beats usable" if usable.any() else "no usable beat"
     if not usable.all():
         commonest = int(np.bincount(beats.status[~usable].ravel()).argmax())
-        words += f" ({STATUS_WORDS[Status(commonest)]})"
+        words += f" ({'others: ' * bool(usable.any())}{STATUS_WORDS[Status(commonest)]})"
     lost = (1 - float(usable.mean())) / (1 - USABLE_SHARE)
     return {words: GRAVE if usable.sum() < MIN_BEATS else lost}
 

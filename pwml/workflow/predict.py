@@ -1,9 +1,11 @@
 """Scores new ECGs with a stored model."""
 
+import os
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from mlflow.artifacts import download_artifacts
@@ -25,6 +27,7 @@ from pwml.io.sheets.frames import as_path, holding_frames
 from pwml.io.sheets.subjects import match_label, subject_table
 from pwml.io.sheets.table import find_column
 from pwml.models.trusted import TRUSTED_TYPES
+from pwml.reporting.result import Result
 from pwml.tracking.model import Card, StoredModel, load
 from pwml.tracking.relocation import follow
 from pwml.tracking.store import (
@@ -40,7 +43,7 @@ BEATS = "beat detection"
 
 
 def predict(
-    model_uri: PathLike,
+    model_uri: PathLike | Result[Any],
     cohort: Sheet | None = None,
     *,
     records: Record | Sequence[Record] = (),
@@ -60,7 +63,7 @@ def predict(
     scored are left out with a warning, and are listed in `attrs["excluded"]`.
 
     Args:
-        model_uri: `model_uri` of `metrics.json`, or a result's folder.
+        model_uri: `model_uri` of `metrics.json`, a result's folder, or what `pwml.run` returned.
         cohort: A cohort sheet, with the model's covariates and visits if it has any.
         records: ECG files or `Recording`s, each its own subject.
         table: Ready features, in place of ECGs.
@@ -72,7 +75,13 @@ def predict(
         cache: Whether to read and write the cache.
         scheduler: The address of a Dask scheduler.
     """
-    model = _open(str(model_uri), [*TRUSTED_TYPES, *trust])
+    uri = model_uri.metrics.get("model_uri") if isinstance(model_uri, Result) else model_uri
+    if not isinstance(uri, str | os.PathLike):
+        raise InputError(
+            "Give the result of a classify or survival study, its folder or its `model_uri`. A "
+            "bare pipeline does not know how its ECGs were measured."
+        )
+    model = _open(str(uri), [*TRUSTED_TYPES, *trust])
     card = model.card
     if card.simulated:
         warn("This model was trained on simulated data: its scores say nothing about real people.")

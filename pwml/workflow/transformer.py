@@ -29,7 +29,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Turns recordings, or their paths, into a frame with one row of features for each.
 
     Fitting learns only which columns there are. What cannot be measured is NaN, with a warning;
-    so is the whole row of a recording that cannot be read, unless none can.
+    so is the whole row of a recording that cannot be read, unless none can. Where a file needs a
+    gain, rate or lead names, give its `pwml.read(path, gain=...)`.
 
     Args:
         features: Extractors, feature sets or `{name: settings}`.
@@ -108,5 +109,8 @@ def _records(given: Any) -> list[Record]:
     one = (str, os.PathLike, Recording)
     records = [] if isinstance(given, (*one, pd.DataFrame)) else list(given)
     if not records or not all(isinstance(record, one) for record in records):
-        raise InputError("X must be a list, or one column, of Recordings or of ECG files' paths.")
+        raise InputError(
+            "X must be a list, or one column, of Recordings or of ECG files' paths. "
+            "For a whole sheet, use `pwml.extract`."
+        )
     return records

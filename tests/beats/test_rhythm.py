@@ -7,8 +7,9 @@ import pwml.io
 from pwml.beats import BeatKind, find_beats
 from pwml.beats.annotated_af import af_episodes
 from pwml.errors import InputError, PwmlWarning
+from pwml.io import Recording
 from pwml.simulation import simulate
-from tests.beats.drawn import ecg, recorded, statuses
+from tests.beats.drawn import QRS_ONSET_S, ecg, half_sine, recorded, statuses
 
 LEADS = pytest.mark.parametrize("leads", ["12", "II"])
 
@@ -124,3 +125,19 @@ def test_without_rhythm_annotations_af_is_detected_with_a_note(annotated, annota
 def test_episodes_of_a_missing_file_are_an_error(annotated):
     with pytest.raises(InputError, match="missing"):
         af_episodes(annotated, "absent")
+
+
+@pytest.mark.parametrize("prs_s", [(0.2, 0.32), (0.18, 0.3), (0.16, 0.24, 0.28)])
+def test_the_conducted_beats_of_wenckebach_block_are_marked_and_not_premature(prs_s):
+    time_s, cycle = np.arange(10_000) / 500, np.resize([*prs_s, np.nan], 23)
+    p_s = 0.4 + 0.8 * np.arange(23)
+    r_s = (p_s + cycle + QRS_ONSET_S)[np.isfinite(cycle)]
+    signal = np.zeros(len(time_s))
+    ventricles, _ = ecg(r_s, p_mv=0)
+    signal[: len(ventricles)] = ventricles
+    signal += sum(0.15 * half_sine(time_s, onset, 0.1) for onset in p_s)
+    beats = find_beats(Recording(signal[: len(ventricles)], 500, ["II"]))
+    assert not beats.kind[:-1].any()
+    ok = beats.ok[:, 0]
+    assert ok.mean() > 0.85
+    assert beats.p_onset_s[ok, 0] == pytest.approx(p_s[np.isfinite(cycle)][ok], abs=0.015)

@@ -109,3 +109,8 @@ def test_any_values_give_leads_or_an_input_error(pattern, repeats, names, rate):
     with contextlib.suppress(InputError):
         source = Source(Stored(channels, rate, len(values), in_memory(values)), Overrides())
         assert source.read(0, len(values)).shape == (len(values), len(source.leads))
+
+
+def test_numbered_channels_are_not_taken_for_the_holter_lead_ch5():
+    eeg = others(np.random.default_rng(0))["eeg"]
+    assert kept([ECG[:, 1], eeg], ["ch1", "ch5"]).leads == ("ch1",)

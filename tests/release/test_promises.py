@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import pwml
+from pwml.tracking import model
+from pwml.workflow import experiment
 from tests.release.surface import PROMISED, surface
 
 STORED = sorted(Path(__file__).with_name("stored").glob("*/*"))
@@ -24,22 +26,24 @@ def test_no_public_name_flag_key_or_column_is_gone_or_unlisted():
 
 
 def test_every_format_has_a_stored_result():
-    from pwml.workflow.experiment import FORMAT
-
-    assert {path.parent.name for path in STORED} == {f"format-{n + 1}" for n in range(FORMAT)}
+    newest = max(experiment.FORMAT, model.FORMAT)
+    assert {path.parent.name for path in STORED} == {f"format-{n + 1}" for n in range(newest)}
 
 
 @stored
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_a_stored_model_predicts_what_it_did(folder, sheet):
-    then = pd.read_csv(folder / "scores.csv").filter(like="p_")
+    then = pd.read_csv(folder / "scores.csv").filter(regex="^(p_|risk$|risk_score$)")
     features = folder / "features.csv"
     through_mlflow = mlflow.pyfunc.load_model(str(folder / "model")).predict(pd.read_csv(features))
     np.testing.assert_allclose(through_mlflow[list(then)], then, atol=1e-9)
     np.testing.assert_allclose(pwml.predict(folder, table=features)[list(then)], then, atol=1e-9)
     from_ecgs = pwml.predict(folder, sheet, jobs=1)
     assert len(from_ecgs) == 16
-    np.testing.assert_allclose(from_ecgs[list(then)].sum(axis=1), 1)
+    if "risk" in then:
+        assert from_ecgs["risk"].between(0, 1).all()
+    else:
+        np.testing.assert_allclose(from_ecgs[list(then)].sum(axis=1), 1)
 
 
 @stored

@@ -23,7 +23,8 @@ _INTERPOLATED = (0.9, 1.25)  # or to 1, if the next sinus beat is conducted
 _LONGEST_SINUS_S = 1.5  # a longer interval hides a blocked P wave
 _LONGEST_COUPLING_S = 1.0
 _ABERRANT_RUN = 3  # beats after the first
-_PLAIN_P_LOGIT = 1.5
+# The network doubts a P wave whose PR is unlike its neighbours', as in Wenckebach block.
+_POSSIBLE_P_LOGIT, _ON_TIME_LOGIT = -2.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Rhythm:
     kind: NDArray[np.uint8]  # BeatKind
     in_af: Flags
     doubtful: Flags  # may be an artefact
-    flutter_like: Flags  # not called, but no P wave can be trusted
+    p_prior: Floats  # added to the log odds of a P wave
     rr_s: Floats  # NaN next to a doubtful beat, too
 
 
@@ -61,7 +62,7 @@ def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | Non
     if origins.doubtful.any():
         rr_s = np.where(origins.doubtful | earlier(origins.doubtful), np.nan, rr_s)
         early = timing.premature(rr_s)
-    flutter_like = fibrillation.suspected(p_logit, af_logit) & (in_af is None)
+    p_prior = np.where(fibrillation.suspected(p_logit, af_logit) & (in_af is None), -np.inf, 0)
     if in_af is None:
         in_af = fibrillation.detect(rr_s, p_logit, af_logit, unlike, paced)
         triggers = early & earlier(~in_af)  # an episode is set off by a premature beat
@@ -69,15 +70,16 @@ def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | Non
 
     atrial = timing.tachycardias(rr_s)
     if early.any():
-        p_s = np.where(p_logit > _PLAIN_P_LOGIT, (waves.p_onset_s * votes).sum(axis=1), np.nan)
+        p_s = np.where(p_logit > _POSSIBLE_P_LOGIT, (waves.p_onset_s * votes).sum(axis=1), np.nan)
         on_time = timing.beside_a_dropped_beat(rr_s + p_s - earlier(p_s))
+        p_prior[on_time] += _ON_TIME_LOGIT
         on_time |= earlier(unlike & (origins.interpolated | ~origins.ventricular))
         atrial |= early & ~on_time & (rr_s < _LONGEST_COUPLING_S)
     kind = np.zeros(len(rr_s), dtype=np.uint8)
     kind[(atrial | origins.aberrant) & ~in_af] = BeatKind.PAC
     kind[origins.ventricular] = BeatKind.PVC
     kind[paced] = BeatKind.PACED
-    return Rhythm(kind, in_af, origins.doubtful, flutter_like, rr_s)
+    return Rhythm(kind, in_af, origins.doubtful, p_prior, rr_s)
 
 
 def _paced(found: Complexes, unlike: Flags) -> Flags:

@@ -79,11 +79,12 @@ def sinus_interval_s(rr_s: Floats, usual: Flags) -> Floats:
 def beside_a_dropped_beat(pp_s: Floats) -> Flags:
     """Return the beats whose P wave is on time, and seems early because another was blocked.
 
-    `pp_s` is the interval between conducted P waves, NaN unless both are plain to see.
+    `pp_s` is the interval between conducted P waves, NaN unless both may be there.
     """
     doubled = [
         np.abs(other_s / (2 * pp_s) - 1) < _SAME_PP for other_s in (earlier(pp_s), later(pp_s))
     ]
+    doubled[0][:2] = doubled[1][:2]  # a record's first interval has none before it
     # The pause after an atrial premature beat is now and then twice its coupling, by chance.
     return np.asarray(
         doubled[0] & (doubled[1] | ~(later(pp_s) > _RESET * pp_s)) & (pp_s > _LEAST_SINUS_PP_S)

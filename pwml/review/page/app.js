@@ -2,6 +2,7 @@
 
 const TOKEN = new URLSearchParams(location.search).get("token");
 const FETCHED_AHEAD = 2;
+const FIRST_RANKING_MS = 5000;
 const RANKING_POLL_MS = 2000;
 const DONE = ["accepted", "corrected", "rejected"];
 const REASONS = {
@@ -256,7 +257,8 @@ async function decide(order, { moveOn = false } = {}) {
 }
 
 async function undo() {
-  if (page.busy || !page.view) return;
+  while (page.busy) await new Promise((done) => setTimeout(done, 20));
+  if (!page.view) return;
   if (!page.view.steps.length && page.left.length) await show(page.left.pop());
   const last = page.view.steps.at(-1);
   if (last) await decide({ action: "undo", step: last.step });
@@ -366,6 +368,11 @@ async function begin(reviewer) {
   page.ahead.clear();
   $("main").classList.add("waiting");
   await refreshList();
+  // A small cohort is soon ranked, and then opens on its most doubtful recording.
+  for (const until = Date.now() + FIRST_RANKING_MS; page.ranked < page.rows.length && Date.now() < until;) {
+    await new Promise((done) => setTimeout(done, 250));
+    await refreshList();
+  }
   await show((rowOf(location.hash.slice(1)) ?? upcoming()[0] ?? page.rows[0]).id);
 }
 

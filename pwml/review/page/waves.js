@@ -70,7 +70,7 @@ class Waves {
       });
       return text;
     };
-    const stepUv = [50, 100].find((uv) => high - low < 14 * uv) ?? 10 ** Math.floor(Math.log10(high - low));
+    const stepUv = [10, 20].find((uv) => high - low < 6 * uv) ?? [50, 100].find((uv) => high - low < 14 * uv) ?? 10 ** Math.floor(Math.log10(high - low));
     const multiples = (step, from, to) => Array.from(
       { length: Math.floor(to / step) - Math.ceil(from / step) + 1 },
       (_, at) => (Math.ceil(from / step) + at) * step);
@@ -131,7 +131,7 @@ class Waves {
     panel.root.append(
       svg("text", { x: 8, y: 16, class: "title" }, "All leads"),
       svg("text", { x: box.width - 10, y: 16, "text-anchor": "end" },
-        `${this.data.whole ? "Medians" : "Medians of a sample"}, ${calibrated ? "µV" : "counts"} by ms`),
+        `${this.data.whole ? "Medians" : "Medians of a sample"}, ${calibrated ? "µV" : "counts"} against ms`),
       ...panel.ticksMs.map((ms) => svg("text", { x: panel.x(ms), y: bottom + 12, "text-anchor": "middle" }, whole(ms))),
       ...panel.ticksUv.map((uv) => svg("text", { x: 31, y: panel.y(uv) + 4, "text-anchor": "end" }, calibrated ? whole(uv) : uv / 1000)));
     panel.redraw = () => {

@@ -56,7 +56,8 @@ def classify_cautions(result: Result[ClassifyConfig]) -> list[str]:
     published = metrics["as_published"]
     if published["optimistic"] and published["auc"] - metrics["auc"] >= NOTABLE_AUC_GAP:
         cautions.append(
-            f"The as-published AUC of {fixed(published['auc'])} is optimistic, because its choices "
+            f"The AUC of {fixed(published['auc'])} by the papers' protocol is optimistic, "
+            "because its choices "
             f"were made on all subjects. Report the nested AUC of {fixed(metrics['auc'])}."
         )
     if metrics["auc"] >= TOO_GOOD_AUC:

@@ -31,7 +31,7 @@ def features_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
         names = f": {titles}" if "selection_frequency" in tables else ""
         text = (
             f"Fitted on all subjects, the model uses {counted(len(selected), 'column')}{names}. "
-            "Only a loss of AUC below is measured on held-out subjects."
+            "In this section, only the losses of AUC are measured on held-out subjects."
         )
     if tuned := metrics.get("tuned"):
         text += f" Tuning chose {settings_phrase(tuned)}."
@@ -44,7 +44,7 @@ def features_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
     if chosen:
         blocks.append(_frequency(titled(tables["selection_frequency"], data)))
     if "importance" in tables:
-        blocks += _by_class(tables["importance"], data)
+        blocks += _by_class(tables.get("held_out_importance", tables["importance"]), data)
     if len(tables.get("wrapper_path", ())):
         blocks.append(_wrapper_path(titled(tables["wrapper_path"], data)))
     if len(tables.get("ranking", ())):
@@ -81,7 +81,11 @@ def _held_out(tables: dict[str, pd.DataFrame], data: Dataset) -> Iterator[Figure
     """Yield the loss of AUC by column, and by family where that says more."""
     families, columns = tables["family_importance"], titled(tables["held_out_importance"], data)
     drawn = {
-        "held_out_importance": (columns, "feature", "one feature. Its kin can stand in for it")
+        "held_out_importance": (
+            columns,
+            "feature",
+            "one feature. Correlated features can make up for it",
+        )
     }
     if 1 < len(families) < len(columns):
         drawn = {"family_importance": (families, "family", "a whole family of features"), **drawn}

@@ -80,7 +80,7 @@ def performance_section(result: Result[ClassifyConfig]) -> Section:
         caption += f" The positive class is {quoted(metrics['positive'])}"
         named = result.config.positive is not None
         caption += "." if named else "; the experiment names none, so this one was taken."
-        caption += " Plain predictive values hold only for this cohort's mix of classes."
+        caption += " The other predictive values hold only for this cohort's mix of classes."
     if metrics["auc_biased"]:
         caption += " The leave-one-out AUC is biased."
     table = Table(
@@ -107,13 +107,13 @@ def checks_section(result: Result[ClassifyConfig]) -> Section:
     if published["optimistic"]:
         text = (
             f"The nested AUC, {estimate(metrics)}, repeats every choice inside each fold, and is "
-            "the one to report. The as-published protocol chooses features and settings on all "
+            "the one to report. The papers' protocol chooses features and settings on all "
             f"subjects and cross-validates afterwards. It gives {estimate(published)} and is "
             "optimistic: on pure noise it scores well above chance."
         )
     else:
         text = (
-            "No feature or setting was chosen by looking at the labels, so the as-published "
+            "No feature or setting was chosen by looking at the labels, so the papers' "
             "protocol, which makes such choices on all subjects, gives the same figures."
         )
     blocks: list[Block] = [text]
@@ -128,7 +128,7 @@ def checks_section(result: Result[ClassifyConfig]) -> Section:
     if len(protocols) > 1:
         figure = new_figure(0.7 + 0.3 * len(protocols))
         axes = figure.subplots()
-        names = [PROTOCOLS[name].replace("Cross-validated", "Nested") for name in protocols]
+        names = [PROTOCOLS[name] for name in protocols]
         bounds = [[one["auc"], one["auc_low"], one["auc_high"]] for one in protocols.values()]
         interval_rows(axes, names, bounds, CHANCE_AUC)
         axes.set(xlabel="AUC", xlim=(max(axes.get_xlim()[0], -0.01), 1.01))

@@ -120,7 +120,7 @@ def _pairs_section(result: Result[CompareConfig]) -> Section:
     )
     if (pairs["method"] == CORRECTED_T).any():
         caption += (
-            " The corrected t test uses the mean difference over the folds, which is not quite "
+            " The corrected t test uses the mean difference over the folds, which can be far from "
             "the difference of the pooled AUCs."
         )
     if pairs["p"].isna().any():
@@ -137,7 +137,7 @@ def _cohorts_section(result: Result[CompareConfig]) -> Section:
         blocks.append(
             "Features that tell the cohorts apart may be measuring the recorder. Of "
             f"{counted(shift['feature'].nunique(), 'feature')}, "
-            f"{notable_shifts(shift)['feature'].nunique():,} shift notably between cohorts."
+            f"the cohorts differ notably in {notable_shifts(shift)['feature'].nunique():,}."
         )
         blocks += [
             _probe_figure(probe),

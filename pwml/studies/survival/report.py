@@ -107,7 +107,7 @@ def _performance(result: Survival, found: Figures, prefix: str) -> list[Block]:
     text += " C is the chance that, of two subjects, the one with the higher risk has it first."
     if found.get("baseline_brier") is not None:
         text += (
-            f" The horizon is {horizon:g}; giving everyone the same risk by then has a Brier "
+            f" Giving everyone the same risk by {horizon:g} ({config.time}) has a Brier "
             f"score of {fixed(found['baseline_brier'])}."
         )
     names = [name for name in _MEASURES if name in found]
@@ -170,18 +170,18 @@ def _hazard_ratios(result: Survival, data: Dataset) -> list[Block]:
     rows = pd.DataFrame({"feature": [title_of(name, data) for name in top["feature"]]}, top.index)
     for name, end in (("ratio", ""), ("low", "_low"), ("high", "_high")):
         rows[name] = np.where(plain, top[f"hr{end}"], top[f"hr_per_sd{end}"])
-    steps = np.where(plain, "yes", top["sd"].map(number))
+    steps = np.where(plain, "yes against no", top["sd"].map(number))
     shown = pd.DataFrame(
         {
             "Feature": rows["feature"],
-            "For": steps,
+            "Per": steps,
             "Hazard ratio (95% interval)": [interval(*row) for row in rows.iloc[:, 1:].to_numpy()],
             "p": top["p"].map(p_value),
             "Holm's p": top["p_holm"].map(p_value),
             "Proportional hazards p": top["proportional_p"].map(p_value),
         }
     )
-    caption = "The hazard ratios with the least p, for one standard deviation or for a yes."
+    caption = "The hazard ratios with the smallest p values; of a number, per standard deviation."
     blocks: list[Block] = [
         " ".join(_about_ratios(config, metrics, set(table["adjusted_for"]))),
         Table("hazard_ratios", table, caption, shown, MOST_RATIOS),

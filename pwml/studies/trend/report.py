@@ -125,9 +125,8 @@ def _rests_on(result: Result[TrendConfig]) -> str:
         return ""
     lead = result.metrics[TWIN]["gain"]
     against = "" if lead["last_window_p"] is None else f": {_ratio(lead, TWINS)}"
-    return (
-        f" The change is {'' if _beyond_twins(result) else 'not shown to be '}the heart's{against}."
-    )
+    how = "exceeds" if _beyond_twins(result) else "is not shown to exceed"
+    return f" The change {how} what noise alone gives{against}."
 
 
 def _cautions(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:

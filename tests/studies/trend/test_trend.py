@@ -71,7 +71,7 @@ def test_a_cohort_alone_gives_the_planted_turning_point_and_flat_controls(folder
     assert 2 < metrics["last_window"] < 3.8
     assert metrics["control"]["turning_point_min"] is None
     assert metrics["twin"]["last_window"] == approx(1, abs=0.25)
-    assert "The change is the heart's" in render(result).finding
+    assert "The change exceeds what noise alone gives" in render(result).finding
     assert list(result.tables["excluded"]["subject"]) == ["lost", "short"]
     assert "5.0 minutes of signal without AF before it, and the span needs 16" in reasons(result)
     assert any("not the paper's 60" in note for note in result.notes)
