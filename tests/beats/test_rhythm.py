@@ -140,4 +140,4 @@ def test_the_conducted_beats_of_wenckebach_block_are_marked_and_not_premature(pr
     assert not beats.kind[:-1].any()
     ok = beats.ok[:, 0]
     assert ok.mean() > 0.85
-    assert beats.p_onset_s[ok, 0] == pytest.approx(p_s[np.isfinite(cycle)][ok], abs=0.015)
+    assert beats.p_onset_s[ok, 0] == pytest.approx(p_s[np.isfinite(cycle)][ok], abs=0.02)

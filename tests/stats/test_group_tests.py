@@ -173,7 +173,7 @@ def test_delong_of_scores_that_rank_alike_finds_nothing():
     ("call", "message"),
     [
         (lambda: stats.delong([1, 1, 1], [1, 2, 3], [1, 2, 3]), "two classes"),
-        (lambda: stats.delong([0, 1, 1], [1, 2], [1, 2, 3]), "one value a subject"),
+        (lambda: stats.delong([0, 1, 1], [1, 2], [1, 2, 3]), "one value per subject"),
         (lambda: stats.delong([0, 1, 1], [1, np.nan, 3], [1, 2, 3]), "missing"),
         (lambda: stats.dunn([1, 2, 3], ["a", "b"]), "one group for each value"),
         (lambda: stats.signed_rank([1, 2, 3], [1]), "match in shape"),

@@ -73,12 +73,3 @@ def test_the_transformer_keeps_rows_in_order_and_fits_in_a_pipeline(sheet):
     assert cross_val_score(pipeline, paths, frame["long"], cv=3).mean() == 1
     with pytest.raises(pwml.InputError, match="list, or one column"):
         extractor.transform(np.zeros((3, 500)))
-
-
-def test_a_result_is_a_model_and_a_sheet_is_no_record(trained, sheet):
-    by_folder = pwml.predict(trained.out, sheet, jobs=1)
-    pd.testing.assert_frame_equal(pwml.predict(trained, sheet, jobs=1), by_folder)
-    with pytest.raises(pwml.InputError, match="bare pipeline"):
-        pwml.predict(trained.model, sheet)
-    with pytest.raises(pwml.InputError, match="after --cohort"):
-        pwml.extract(records=sheet, features="clinical")

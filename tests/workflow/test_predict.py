@@ -83,3 +83,12 @@ def test_columns_that_pandas_retypes_predict_the_same(table_study):
     for path in ("out/features.csv", "table.csv"):
         np.testing.assert_allclose(loaded.predict(pd.read_csv(path)), truth)
     assert "--table" in refusal(*PREDICT, "out")
+
+
+def test_a_result_is_a_model_and_a_sheet_is_no_record(trained, sheet):
+    by_folder = pwml.predict(trained.out, sheet, jobs=1)
+    pd.testing.assert_frame_equal(pwml.predict(trained, sheet, jobs=1), by_folder)
+    with pytest.raises(pwml.InputError, match="bare pipeline"):
+        pwml.predict(trained.model, sheet)
+    with pytest.raises(pwml.InputError, match="after --cohort"):
+        pwml.extract(records=sheet, features="clinical")

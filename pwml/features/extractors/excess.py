@@ -8,6 +8,7 @@ from pydantic import Field
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, ratio
 from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, too_few
+from pwml.features.memo import shared
 from pwml.features.noise.change import MIN_PAIRS, Pairs, pairs, pooled, signed_root
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
@@ -16,7 +17,6 @@ from pwml.features.waves.epochs import epochs
 from pwml.features.waves.filtering import filter_notes
 from pwml.features.waves.lead_choice import choose_leads
 from pwml.features.waves.leads import gain_notes
-from pwml.features.waves.memo import shared
 
 UNPAIRED = too_few(MIN_PAIRS, "usable beats follow a stretch in which to sample the noise")
 ON_T_WAVE = "noise is sampled on the ST segment or T wave, whose own changes make excess too low"

@@ -9,9 +9,9 @@ from pwml.beats.remark import mark_again
 from pwml.errors import InputError
 from pwml.features.arrays import Flags, Floats, mean, median
 from pwml.features.declaration import MIN_BEATS, Missing, too_few
+from pwml.features.memo import shared
 from pwml.features.steady.recording import Patcher, TwinRecording
 from pwml.features.waves.leads import commonest_rejection
-from pwml.features.waves.memo import shared
 
 STEADIER = 0.5
 """Marks that scatter less than this share of pwml's own on the twin were not placed by pwml."""

@@ -14,10 +14,10 @@ import numpy as np
 from pwml.beats import Beats, Status
 from pwml.features.arrays import Flags, Floats, Indices, count, median, norm
 from pwml.features.declaration import MIN_BEATS
+from pwml.features.memo import shared
 from pwml.features.settings import WaveSettings
 from pwml.features.waves.filtering import filtered
 from pwml.features.waves.leads import Leads
-from pwml.features.waves.memo import shared
 from pwml.features.waves.signal import Signal, take_off_line
 
 LEVEL_S = 0.02

@@ -6,11 +6,11 @@ import numpy as np
 
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, median
+from pwml.features.memo import shared
 from pwml.features.settings import WaveSettings
 from pwml.features.waves import mains
 from pwml.features.waves.leads import Leads
 from pwml.features.waves.linear import butterworth, hamming_lowpass, smooth, zero_phase
-from pwml.features.waves.memo import shared
 from pwml.features.waves.signal import Signal
 
 MARGIN_S = 20.0

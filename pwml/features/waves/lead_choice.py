@@ -6,11 +6,11 @@ from pwml.beats import Beats
 from pwml.errors import listed
 from pwml.features.arrays import Floats, count, median, norm
 from pwml.features.declaration import CLEAREST, MIN_BEATS
+from pwml.features.memo import shared
 from pwml.features.settings import WaveSettings
 from pwml.features.waves.alignment import POINTS, own_bounds
 from pwml.features.waves.epochs import epochs, even_edges
 from pwml.features.waves.leads import CHEST, LIMB, XYZ, Leads, count_independent, frank, named
-from pwml.features.waves.memo import shared
 
 CLARITY_EPOCHS = 6
 """Minutes, spread over the record, on which the leads are compared."""

@@ -10,6 +10,7 @@ from pydantic import Field
 from pwml.beats import Beats
 from pwml.features.arrays import Flags, Floats, cv, mean, median, peak_position
 from pwml.features.declaration import MIN_BEATS, Column
+from pwml.features.memo import shared
 from pwml.features.settings import WaveSettings
 from pwml.features.tables import LeadWriter
 from pwml.features.waves import templates
@@ -17,7 +18,6 @@ from pwml.features.waves.alignment import POINTS, joint_bounds, widened
 from pwml.features.waves.epochs import LEVEL_S, Epoch, Marks, epochs
 from pwml.features.waves.lead_choice import choose_leads
 from pwml.features.waves.leads import Leads
-from pwml.features.waves.memo import shared
 
 SOURCE = "Filos et al."
 UNUSED = -1

@@ -12,7 +12,7 @@ import pandas as pd
 from pwml.errors import InputError, listed, unknown_name
 from pwml.io import limits
 from pwml.io.files import UnreadableFile, damaged, naming, read_whole
-from pwml.io.numbers import UNIT, decimal_mark, is_missing, is_number, parse_numbers, undressed
+from pwml.io.numbers import decimal_mark, is_missing, is_number, parse_numbers, undressed
 from pwml.io.sheets.frames import frame_at
 from pwml.io.sheets.rows import (
     DELIMITERS,
@@ -229,11 +229,11 @@ def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, full_rows: bool
 
 
 def _is_units(cells: list[str], below: list[str]) -> bool:
-    """A row that names no subject, and has units where the next row has numbers."""
+    """A row that names no subject, and has words where the next row has numbers."""
     over = [c for c, b in zip(cells, below, strict=True) if c and is_number(undressed(b).number)]
     is_nameless = name_key(cells[0]) in ("", "_", "unit", "units")
     has_number = any(is_number(undressed(cell).number) for cell in cells)
-    return is_nameless and not has_number and any(map(UNIT.fullmatch, over))
+    return is_nameless and not has_number and not all(map(is_missing, over))
 
 
 def _chunk_frame(chunk: dict[int, list[str]], width: int) -> pd.DataFrame:

@@ -133,7 +133,7 @@ def test_whole_numbers_without_a_unit_are_counts(saved):
         (csv().replace("\n1.5,", "\n1.5,x"), "row 752, column 'V1'"),
         ("V1,V2\n" + BODY, "names 2 columns, but its rows have 3"),
         ("12,5\n11,75\n13,25\n", "decimal comma, or two numbers"),
-        (pd.DataFrame(MV.T).to_csv(index=False, header=False), "one row a sample"),
+        (pd.DataFrame(MV.T).to_csv(index=False, header=False), "one row per sample"),
         ("<ecg><lead>1</lead></ecg>", "XML, but not"),
         ("Dear colleague,\nno ECG here.\n", "no format that pwml reads"),
     ],

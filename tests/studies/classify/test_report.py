@@ -46,11 +46,11 @@ def test_noise_is_not_flattered_and_the_methods_follow_the_settings_used():
         "than the baseline",
         "Few events",
         "Unstable",
-        "as-pub",
+        "papers' protocol",
     ):
         assert has(rendered.cautions, words)
     text = Page(rendered.files["report.html"]).text
-    for words in ("stratified 7-fold", "trees 7", "p < 0.3", "by SMOTE", "this one was taken"):
+    for words in ("stratified 7-fold", "trees = 7", "p < 0.3", "by SMOTE", "this one was taken"):
         assert words in text
     assert "Optuna" not in text
     assert "figures/wrapper_path.svg" in rendered.files and "ranking" in rendered.tables
