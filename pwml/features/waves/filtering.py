@@ -90,7 +90,11 @@ def _filter(beats: Beats, leads: Leads, settings: WaveSettings, first: int, stop
     hum_hz = _hum_frequencies(beats, settings)
     quiet = _quiet(beats, first, stop) if hum_hz else np.ones(stop - first)
     gapped = ~np.isfinite(samples.sum(1))
-    if not gapped.any() and samples.size <= SHARED_VALUES:
+    if not gapped.any() and hum_hz and _is_small(beats):
+        hum = partial(mains.hum, samples, quiet, first, rate, hum_hz)
+        samples -= shared(beats, ("hum", leads.sources, *hum_hz), hum)
+        _clean(samples, quiet, first, rate, [], settings)
+    elif not gapped.any() and samples.size <= SHARED_VALUES:
         _clean(samples, quiet, first, rate, hum_hz, settings)
     else:
         for rows in np.array_split(np.flatnonzero(~gapped), 1 + samples.size // SHARED_VALUES):

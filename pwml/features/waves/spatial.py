@@ -26,9 +26,8 @@ def independent_leads(epoch: Epoch, chosen: Flags) -> int:
     if set(names) <= {*LIMB, *CHEST, *XYZ}:
         return count_independent(names)
     windows = qrs_windows(epoch)[epoch.readable[:, chosen].all(1)][:, chosen]
-    sizes = np.linalg.svd(
-        np.nan_to_num(windows).swapaxes(0, 1).reshape(len(names), -1), compute_uv=False
-    )
+    joined = np.nan_to_num(windows).swapaxes(0, 1).reshape(len(names), -1)
+    sizes = np.sqrt(np.maximum(np.linalg.eigvalsh(joined @ joined.T), 0))
     return min(count_independent(names), int((sizes > DEPENDENT * sizes.max(initial=0)).sum()))
 
 
