@@ -35,7 +35,7 @@ def home_of(database: Path) -> Path:
 def follow(database: Path) -> None:
     """Point a store that was moved or copied at its new folder. The old one is only read."""
     home = home_of(database)
-    with closing(sqlite3.connect(database, BUSY_TIMEOUT_S, isolation_level=None)) as store:
+    with closing(sqlite3.connect(database, timeout=BUSY_TIMEOUT_S, isolation_level=None)) as store:
         if not _other_homes(store, home):
             return
         try:

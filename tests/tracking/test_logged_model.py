@@ -1,8 +1,10 @@
 """A logged model takes what people send, from MLflow's loader, registry and server."""
 
 import json
+import os
 import sys
 import urllib.request
+from pathlib import Path
 
 import mlflow
 import numpy as np
@@ -69,7 +71,8 @@ def test_the_model_shows_the_runs_metrics_which_are_logged_once(result):
 
 
 @pytest.mark.slow
-def test_the_server_takes_csv_and_every_form_of_json(registered, truth):
+def test_the_server_takes_csv_and_every_form_of_json(registered, truth, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), os.pathsep)  # for its uvicorn
     port, whole = free_port(), NEW.convert_dtypes()
     records = json.loads(whole.to_json(orient="records"))
     forms = {
