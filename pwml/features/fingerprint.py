@@ -113,5 +113,6 @@ def _class(kind: type) -> tuple[object, ...]:
         (name, member)
         for name, member in vars(kind).items()
         if isinstance(member, methods) or not name.startswith(("__", "_abc_"))
+        if not name.startswith("__annotate")  # Python 3.14's, which holds the whole namespace
     ]
     return kind.__name__, kind.__bases__, *members

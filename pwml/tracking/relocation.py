@@ -56,7 +56,10 @@ def follow(database: Path) -> None:
 
 def former_homes(database: Path) -> list[str]:
     """Return the folders that a store has been in, with `/` between their parts."""
-    with suppress(sqlite3.Error), closing(sqlite3.connect(database, BUSY_TIMEOUT_S)) as store:
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(database, timeout=BUSY_TIMEOUT_S)) as store,
+    ):
         query = "SELECT value FROM experiment_tags WHERE key GLOB ?"
         noted = [home for (home,) in store.execute(query, [f"{_FORMER_HOME}*"])]
         return [*_other_homes(store, home_of(database)), *noted]
