@@ -1,8 +1,6 @@
 """Real ECGs with real noise added, or with a known change planted in their P waves."""
 
-import os
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
 import pwml
+from benchmarks.held_out import data_folder
 from pwml.beats import Beats
 from pwml.features.waves.epochs import joint_marks
 
@@ -19,24 +18,19 @@ WANDER_HZ = 1.0
 """nstdb's muscle noise is mostly baseline wander. It is scaled by what lies above this."""
 
 
-def data() -> Path:
-    """Return the folder of the public databases."""
-    return Path(os.environ["PWML_DATA"])
-
-
 def records(database: str, end_s: float | None = None) -> dict[str, list[pwml.Recording]]:
     """Return a database's recordings by subject."""
     found: dict[str, list[pwml.Recording]] = {}
-    for row in pd.read_csv(data() / database / "cohort.csv", dtype=str).to_dict("records"):
+    for row in pd.read_csv(data_folder() / database / "cohort.csv", dtype=str).to_dict("records"):
         gain = float(row["gain"]) if "gain" in row else None
-        recording = pwml.read(data() / database / row["record"], gain=gain, end_s=end_s)
+        recording = pwml.read(data_folder() / database / row["record"], gain=gain, end_s=end_s)
         found.setdefault(row["subject"], []).append(recording)
     return found
 
 
 @cache
 def _noise(kind: str, rate: int) -> Floats:
-    recorded = pwml.read(data() / "nstdb" / kind)
+    recorded = pwml.read(data_folder() / "nstdb" / kind)
     sections = butter(2, WANDER_HZ, "highpass", fs=recorded.sampling_rate, output="sos")
     channels = sosfiltfilt(sections, recorded.signal, axis=0)
     return np.asarray(resample_poly(channels, rate, round(recorded.sampling_rate)).T.ravel())

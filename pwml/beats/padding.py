@@ -23,14 +23,6 @@ _ALONE = 5  # times as long as any other run around it
 _AROUND_S = 1.0
 
 
-def read_live(recording: Recording, start: int, stop: int) -> Floats:
-    """Return what `recording.read` does, with NaN for padding."""
-    samples, padded = read_with_padding(recording, start, stop)
-    if padded.any():
-        samples = np.where(padded, np.nan, samples)
-    return samples
-
-
 def read_with_padding(recording: Recording, start: int, stop: int) -> tuple[Floats, Flags]:
     """Return samples x leads, and where they are padding. Where a span is cut changes nothing."""
     rate, start = recording.sampling_rate, min(max(start, 0), recording.n_samples)

@@ -21,7 +21,6 @@ _UNIT = (
     r"(?:[mµμun]?(?:s|v)(?:[·*×. ]?ms)?|msec|sec|min|bpm|hz|[mc]m[²2]?|ml(?:/m[²2])?|kg(?:/m[²2])?"
 )
 _UNIT += r"|mmhg|years?|yrs?|months?|days?|deg|°|%)"
-UNIT = re.compile(rf"[(\[]?{_UNIT}[)\]]?", re.I)
 _DRESSED = re.compile(rf"(\()?([-+−]?[\d.,]{{1,30}})\s?({_UNIT})?(?(1)\))", re.I)
 _LONGEST = 400  # characters; the largest float has 309 digits
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-_CHANCE = 0.5  # of an AUC or a C
+from pwml.stats.roc import CHANCE_AUC
+
 MISSING = "–"
 SMALLEST_P = 0.001
 _PLAIN_RANGE = (1e-3, 1e7)
@@ -46,8 +47,8 @@ def fixed(value: float | None, digits: int = 2) -> str:
 def estimate(figures: Mapping[str, Any], name: str = "auc", *, spelt: bool = False) -> str:
     """Return `name` with its `_low` and `_high`; `spelt` says in words what the interval is."""
     text = interval(*(figures.get(name + end) for end in ("", "_low", "_high")))
-    if name.endswith("_gain") and 0 < (figures.get(name.removesuffix("_gain")) or 1) < _CHANCE:
-        text += f" counted from chance, {_CHANCE:.2f}"
+    if name.endswith("_gain") and 0 < (figures.get(name.removesuffix("_gain")) or 1) < CHANCE_AUC:
+        text += f" counted from chance, {CHANCE_AUC:.2f}"
     return text.replace("(", "(95% interval ") if spelt else text
 
 

@@ -78,10 +78,8 @@ def _read(beats: Beats, first: int, stop: int) -> Floats:
 
 
 def _quiet(beats: Beats, first: int, stop: int) -> Floats:
-    if _is_small(beats):
-        whole = partial(mains.quiet_weights, beats, 0, beats.recording.n_samples)
-        return shared(beats, "quiet", whole)[first:stop]
-    return mains.quiet_weights(beats, first, stop - first)
+    weights = partial(mains.quiet_weights, beats, first, stop - first)
+    return shared(beats, "quiet", weights) if _is_small(beats) else weights()
 
 
 def _filter(beats: Beats, leads: Leads, settings: WaveSettings, first: int, stop: int) -> Signal:
