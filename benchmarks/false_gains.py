@@ -12,11 +12,11 @@ import pandas as pd
 from scipy.special import expit
 
 import pwml
-from pwml._cache import Cache
-from pwml._parallel import run_tasks, workers
 from pwml.features import catalogue
 from pwml.studies.compare import work as compare
 from pwml.studies.compare.config import CompareConfig
+from pwml.support.cache import Cache
+from pwml.support.parallel import run_tasks, workers
 from tests.planted_tables import dataset, study
 
 SUBJECTS, FEATURES, SHIFT_SD = 100, 4, 1.5

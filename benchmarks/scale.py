@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pwml._parallel import workers
 from pwml.simulation import simulate_cohort, simulate_record
+from pwml.support.parallel import workers
 
 ECGS = 20_000
 HOLTER_HOURS = 24

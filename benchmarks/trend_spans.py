@@ -10,12 +10,12 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pwml._cache import Cache
 from pwml.io.normalise import Source
 from pwml.io.stored import Floats
 from pwml.simulation import simulate_record
 from pwml.studies.trend.config import TrendConfig
 from pwml.studies.trend.work import prepare
+from pwml.support.cache import Cache
 
 DAYS = 7
 ONSETS = 7

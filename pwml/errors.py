@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Self
 
 _MOST_LISTED = 30
 
@@ -15,10 +16,32 @@ class PwmlWarning(UserWarning):
     """Something that was adapted, left out or looks wrong, while the work went on."""
 
 
+class Notice(str):
+    """A sentence for the user, with a code for the program. Logic never reads the sentence.
+
+    Attributes:
+        code: The kind of notice: a constant that is declared beside the code that gives it.
+        about: The column or lead that it concerns, if any.
+    """
+
+    code: str
+    about: str
+
+    def __new__(cls, text: str, code: str = "", about: str = "") -> Self:
+        notice = super().__new__(cls, text)
+        notice.code, notice.about = code, about
+        return notice
+
+
+def with_code(notes: Iterable[str], *codes: str) -> list[Notice]:
+    """Return the notes that have one of `codes`."""
+    return [note for note in notes if isinstance(note, Notice) and note.code in codes]
+
+
 def warn(*notes: str) -> None:
     """Tell the user each note, as a `PwmlWarning`."""
     for note in notes:
-        warnings.warn(note, PwmlWarning, stacklevel=2)
+        warnings.warn(str(note), PwmlWarning, stacklevel=2)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

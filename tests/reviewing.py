@@ -3,10 +3,10 @@
 import secrets
 from pathlib import Path
 
-from pwml._cache import Cache
 from pwml.review.desk import Desk
 from pwml.review.server import make_app
 from pwml.review.sources import open_source
+from pwml.support.cache import Cache
 
 TOKEN, PORT = "token", 8000
 REVIEW = "cohort_review.csv"

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from pwml._figures import COLOURS, GREY, INK, new_figure, style
 from pwml.beats.beats import BeatKind, Beats, Floats, Status
 from pwml.io.strip import STRIP_S, Strip
+from pwml.support.figures import COLOURS, GREY, INK, new_figure, style
 
 _MOST_OVERLAID = 60
 _OVERLAY_S = (-0.06, 0.22)  # around P onset

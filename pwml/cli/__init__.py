@@ -15,9 +15,9 @@ from typing import Annotated
 import typer
 
 import pwml
-from pwml._progress import heartbeat
 from pwml.cli import cohorts, records, review, studies
 from pwml.errors import InputError, PwmlWarning
+from pwml.support.progress import heartbeat
 
 app = typer.Typer(
     help="Machine-learning experiments on the ECG's P wave. Start with `pwml demo`.",

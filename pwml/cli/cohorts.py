@@ -28,8 +28,8 @@ def simulate(
     jobs: Jobs = None,
 ) -> None:
     """Write a simulated cohort with known truth."""
-    from pwml._parallel import workers
     from pwml.simulation import simulate_cohort
+    from pwml.support.parallel import workers
 
     fixed = assignments(settings)
     for key in fixed.keys() & {"design", "out", "subjects", "duration_s", "seed"}:

@@ -76,8 +76,8 @@ def beats(
     scheduler: Scheduler = None,
 ) -> None:
     """Write a row for each beat and lead: marks and status."""
-    from pwml._parallel import workers
     from pwml.cohorts.sources import gather
+    from pwml.support.parallel import workers
     from pwml.workflow.beats_table import write_beats
     from pwml.workflow.table_output import TableOutput
 

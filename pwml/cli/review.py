@@ -38,11 +38,11 @@ def review(
     import webbrowser
     from dataclasses import replace
 
-    from pwml._cache import Cache
     from pwml.errors import warn
     from pwml.review.desk import Desk
     from pwml.review.server import serve
     from pwml.review.sources import open_source
+    from pwml.support.cache import Cache
 
     opened = open_source(source, review and review.expanduser().absolute())
     for sheet in opened.sheets:

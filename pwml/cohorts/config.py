@@ -3,10 +3,17 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
-from pwml._config import StudyConfig
 from pwml.errors import InputError, unknown_name
+from pwml.io.text import name_key
+from pwml.support.config import Positive, StudyConfig
 
 FeatureSpec = str | dict[str, Any]
 """An extractor, a feature set's name or file, or `{extractor: settings}`."""
@@ -63,6 +70,63 @@ class LabelledConfig(StudyConfig):
     def outcome_columns(self) -> list[str]:
         """Those of them that stand for the outcome, and so are no rival explanation of it."""
         return []
+
+
+class FollowUpConfig(LabelledConfig):
+    """Keys of a study whose outcome may be the time to an event, in place of a `label`.
+
+    Attributes:
+        time: The column of the time to the event, or to the end of follow-up.
+        event: The column that says which of the two it is. It is the cohort's `label`.
+        horizon: The time, in the unit of `time`, by which a risk is predicted.
+    """
+
+    time: str | None = Field(None, min_length=1)
+    event: str | None = Field(None, min_length=1)
+    horizon: Positive | None = None
+
+    @property
+    def sheet_columns(self) -> list[str]:
+        """With the time."""
+        return [*super().sheet_columns, *filter(None, [self.time])]
+
+    @property
+    def outcome_columns(self) -> list[str]:
+        """With the time."""
+        return [*super().outcome_columns, *filter(None, [self.time])]
+
+    @property
+    def unused_keys(self) -> set[str]:
+        """The keys that the resolved experiment file leaves out."""
+        return {"label"} if self.time else {"time", "event", "horizon"}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _event_is_the_label(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        timed = given.get("time") is not None or given.get("event") is not None
+        if not timed and not cls.model_fields["time"].is_required():
+            return given
+        if given.get("label", given.get("event")) != given.get("event"):
+            raise InputError("A survival study has no `label`: its outcome is `time` and `event`.")
+        return given | {"label": str(given.get("event"))}
+
+    @model_validator(mode="after")
+    def _time_has_one_role(self) -> Self:
+        if (self.time is None) != (self.event is None) or (self.horizon and not self.time):
+            raise InputError("The time to an event needs both `time` and `event`.")
+        others = [self.label, self.groups or "", *self.covariates]
+        if self.time and name_key(self.time) in map(name_key, others):
+            raise InputError(
+                f"{self.time!r} is the time to the event, so it cannot also be the event, the "
+                "groups or a covariate."
+            )
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in handler(self).items() if key not in self.unused_keys}
 
 
 class CohortConfig(LabelledConfig):

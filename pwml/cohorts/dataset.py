@@ -114,6 +114,7 @@ class Dataset:
         recorder: By subject, what the recordings are like; None without controls.
         review: A row for each reviewed recording and reviewer; empty without a review.
         recordings: How many were listed, where `records` has no row for each.
+        time: The column of `frame` with the time to the event, if the label is an event.
     """
 
     name: str
@@ -143,6 +144,12 @@ class Dataset:
     recorder: pd.DataFrame | None = None
     review: pd.DataFrame = field(default_factory=pd.DataFrame)
     recordings: int | None = None
+    time: str | None = None
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns of `frame` that hold the subject and the outcome."""
+        return ["subject", self.label, *filter(None, [self.time])]
 
     def column(self, name: str) -> pd.Series | None:
         """Return a column of `sheet`, however it is spelled, in the rows of `frame`."""
@@ -163,7 +170,7 @@ class Dataset:
 
     def _with(self, features: pd.DataFrame, covariates: list[str]) -> Self:
         rows = features.reindex(self.frame["subject"]).set_axis(self.frame.index)
-        frame = pd.concat([self.frame[["subject", self.label, *covariates]], rows], axis=1)
+        frame = pd.concat([self.frame[[*self.keys, *covariates]], rows], axis=1)
         return replace(self, frame=frame, features=list(features), covariates=covariates)
 
     def without(self, lost: ArrayLike, reason: str) -> Self:

@@ -5,17 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from pwml._cache import Cache
-from pwml.cohorts.account import exclusion_notes
-from pwml.cohorts.config import LabelledConfig
-from pwml.cohorts.dataset import EXCLUDED_COLUMNS, Dataset, signals_of, stacked
-from pwml.cohorts.measure import Tally, measure_cohort
+from pwml.cohorts.config import FollowUpConfig, LabelledConfig
+from pwml.cohorts.dataset import EXCLUDED_COLUMNS, Dataset
+from pwml.cohorts.follow_up import with_times
 from pwml.cohorts.overlap import copies, fingerprints, linked_groups
 from pwml.cohorts.people import describing_columns
 from pwml.cohorts.record import Request
 from pwml.cohorts.sources import open_sheet, reviewed
 from pwml.errors import InputError, listed, warn
-from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.feature_table import feature_table, read_cells
 from pwml.io.sheets.subjects import is_numeric, subject_table
@@ -69,11 +66,18 @@ def list_sheet(
     frame = _without_asides(people, named, config, groups)
     records = pd.DataFrame([(e.subject, e.record) for e in cohort.entries])
     data = _labelled(name or path.stem, frame, [], config, groups, records, [*cohort.notes, *notes])
+    sheet = describing_columns(cohort.frame, people, [config.label, groups], named)
+    data = _with_follow_up(replace(data, simulated=cohort.simulated, sheet=sheet), config)
     kept = set(data.frame["subject"])
     entries = [entry for entry in cohort.entries if entry.subject in kept]
-    sheet = describing_columns(cohort.frame, people, [config.label, groups], named)
     request = replace(Request.of(config, len(entries)), controls=config.controls and not test)
-    return Listing(replace(data, simulated=cohort.simulated, sheet=sheet), entries, groups, request)
+    return Listing(data, entries, groups, request)
+
+
+def _with_follow_up(data: Dataset, config: LabelledConfig) -> Dataset:
+    if isinstance(config, FollowUpConfig) and config.time:
+        return with_times(data, config.time, config.positive)
+    return data
 
 
 def _groups_of(cells: pd.DataFrame, config: LabelledConfig, test: bool) -> str | None:
@@ -139,62 +143,7 @@ def list_table(
     numbers = [name for name in cells if name in features or is_numeric(cells[name])]
     sheet = describing_columns(cells, people, [config.label, groups, *numbers], named)
     data = replace(data, groups=linked_groups(frame, groups, signals), sheet=sheet)
-    return Listing(data, None, groups)
-
-
-def complete(listing: Listing, plan: FeaturePlan | None, cache: Cache) -> Dataset:
-    """Return the listing's dataset with its recordings measured, and tell what was noticed."""
-    data = listing.data
-    if listing.entries is not None and plan is not None:
-        data = with_features(
-            listing, *measure_cohort(listing.entries, [plan], listing.request, cache)
-        )
-    return told(data)
-
-
-def told(data: Dataset) -> Dataset:
-    """Warn of a dataset's notes and exclusions, and return it."""
-    warn(*data.notes, *exclusion_notes(data.excluded))
-    return data
-
-
-def with_features(listing: Listing, tally: Tally) -> Dataset:
-    """Return a sheet's subjects with what was measured in their recordings."""
-    data, measured = listing.data, tally.cohort()
-    features = list(measured.table.columns[1:])
-    if clashes := [name for name in data.frame if name in features]:
-        raise InputError(f"{listed(clashes)} names a feature too. Rename the sheet's column.")
-    frame = data.frame.merge(measured.table, on="subject")
-    labels = data.frame.set_index("subject")[data.label]
-    records = measured.records.assign(label=measured.records["subject"].map(labels))
-    units = {name: tally.plan.unit_of(name) for name in features}
-    required = [] if listing.request.keep_without_p else filter(tally.plan.measures_p, features)
-    return replace(
-        data,
-        frame=frame,
-        features=features,
-        groups=linked_groups(frame, listing.groups, signals_of(records)),
-        excluded=stacked(data.excluded, measured.excluded),
-        records=records,
-        waves=measured.waves,
-        own_waves=measured.own_waves,
-        quality=measured.quality,
-        titles={name: tally.plan.label(name) for name in _with_measures(features, measured.visits)},
-        sources=[step.extractor.source for step in tally.plan.steps],
-        units={name: unit for name, unit in units.items() if unit},
-        visits=measured.visits,
-        notes=[*data.notes, *measured.notes],
-        required=list(required),
-        losses=tally.plan.losses,
-        twin=measured.twin,
-        recorder=measured.recorder,
-        review=measured.review,
-    )
-
-
-def _with_measures(features: list[str], visits: list[str]) -> list[str]:
-    """Return the columns, and each without its visit."""
-    return [*features, *(name.removesuffix(f"_{visit}") for visit in visits for name in features)]
+    return Listing(_with_follow_up(data, config), None, groups)
 
 
 def _labelled(

@@ -11,10 +11,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pwml._cache import Cache
-from pwml._parallel import stream_tasks
-from pwml.cohorts.account import Account
 from pwml.cohorts.dataset import RECORD_COLUMNS, Wave, signals_of, wave_table
+from pwml.cohorts.exclusions import ExclusionLog
 from pwml.cohorts.overlap import copies
 from pwml.cohorts.record import Failure, MeasuredRecord, Request, contained, measure
 from pwml.cohorts.reviewed import review_table
@@ -22,6 +20,8 @@ from pwml.cohorts.rows import Rows
 from pwml.errors import listed
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.cohort import Entry
+from pwml.support.cache import Cache
+from pwml.support.parallel import stream_tasks
 
 QUALITY_COLUMNS = ["subject", "record", "analysed", "duration_s", "beats", "ok_pct", "af_pct"]
 
@@ -66,7 +66,7 @@ class Tally:
     ) -> None:
         self.plan, self._position, self._request = plan, position, request
         self._measures_p = cache(plan.measures_p)
-        self._entries, self._account = entries, Account(len(entries))
+        self._entries, self._log = entries, ExclusionLog(len(entries))
         self._rows, self._twins, self._recorders = Rows(), Rows(), Rows()
         self._visits = list(dict.fromkeys(entry.visit for entry in entries if entry.visit))
         self._records: list[dict[str, Any]] = []
@@ -82,14 +82,14 @@ class Tally:
         self._records.append(row)
         self._reviews.append((entry, outcome.review))
         if isinstance(outcome, Failure):
-            self._account.exclude(entry, outcome.reason)
+            self._log.exclude(entry, outcome.reason)
             return
         measured = outcome.measured[self._position]
         row.update(outcome.about | measured.losses)
-        self._account.note(entry, list(dict.fromkeys([*outcome.notes, *measured.notes])))
+        self._log.note(entry, list(dict.fromkeys([*outcome.notes, *measured.notes])))
         known = [name for name, value in measured.values.items() if not math.isnan(value)]
         if not known and not self._request.keep_empty:
-            self._account.exclude(entry, _why("No feature", measured.missing, measured.notes))
+            self._log.exclude(entry, _why("No feature", measured.missing, measured.notes))
         elif any(map(self._measures_p, known)):
             self._with_p.add(entry.subject)
             self._use(entry, outcome, row)
@@ -106,7 +106,7 @@ class Tally:
     def _use(self, entry: Entry, outcome: MeasuredRecord, row: dict[str, Any]) -> None:
         measured = outcome.measured[self._position]
         row["analysed"] = True
-        self._account.miss(entry, measured.missing)
+        self._log.miss(entry, measured.missing)
         self._rows.add(entry, measured.values)
         self._recorders.add(entry, outcome.recorder)
         if not outcome.twin:
@@ -123,11 +123,11 @@ class Tally:
                 self._measures_p(name) and not math.isnan(value) for name, value in values.items()
             )
             if not row["twin"]:
-                self._account.note(entry, [_why("No steady twin", lacks, [])])
+                self._log.note(entry, [_why("No steady twin", lacks, [])])
             values |= {name: measured.values[name] for name in [*lacks, *measured.missing]}
         else:
             lacks = {f"{name}_twin": why for name, why in lacks.items()}
-            self._account.miss(entry, measured.missing | lacks)
+            self._log.miss(entry, measured.missing | lacks)
         self._twins.add(entry, values)
 
     def cohort(self) -> MeasuredCohort:
@@ -138,9 +138,9 @@ class Tally:
             else:
                 measured = outcome.measured[self._position]
                 missing = {n: why for n, why in measured.missing.items() if self._measures_p(n)}
-                self._account.exclude(entry, _why("No P wave", missing, measured.notes))
+                self._log.exclude(entry, _why("No P wave", missing, measured.notes))
         self._without_p.clear()
-        self._account.require_any()
+        self._log.require_any()
         request = self._request
         columns = [*RECORD_COLUMNS, *self.plan.losses, *["twin"] * request.controls]
         records = pd.DataFrame(self._records, columns=columns)
@@ -152,12 +152,12 @@ class Tally:
             records,
             wave_table(self._waves),
             self._own_waves,
-            self._account.quality(
+            self._log.quality(
                 self._entries, records[[*QUALITY_COLUMNS, *columns[len(RECORD_COLUMNS) :]]]
             ),
-            self._account.excluded,
+            self._log.excluded,
             self._visits,
-            [*self._account.notes, *_mixed_leads(records), *_repeats(records)],
+            [*self._log.notes, *_mixed_leads(records), *_repeats(records)],
             review_table(self._reviews),
         )
 

@@ -9,12 +9,11 @@ from zlib import crc32
 
 import numpy as np
 
-from pwml._cache import Cache, code_key, file_sha256, key_of
 from pwml.beats import Beats
 from pwml.beats.find import analyse
 from pwml.cohorts.config import Combine, LabelledConfig
 from pwml.decisions.correcting import corrected
-from pwml.decisions.filing import review_of
+from pwml.decisions.lookup import review_of
 from pwml.decisions.verdicts import (
     corrections_key,
     drift_notes,
@@ -31,6 +30,7 @@ from pwml.io import Recording
 from pwml.io.annotations import annotation_path
 from pwml.io.likeness import likeness_keys
 from pwml.io.sheets.cohort import Entry
+from pwml.support.cache import Cache, code_key, file_sha256, key_of
 
 Out = TypeVar("Out")
 MOST_WAVES = 200  # about this many records' median P waves are drawn in a report

@@ -9,7 +9,7 @@ import pandas as pd
 from pwml.beats import Beats
 from pwml.beats.find import analyse
 from pwml.decisions.correcting import corrected
-from pwml.decisions.filing import name_of, review_of
+from pwml.decisions.lookup import name_of, review_of
 from pwml.decisions.verdicts import REVIEW_COLUMNS, why_unusable
 from pwml.errors import InputError
 from pwml.io.sheets.cohort import Entry

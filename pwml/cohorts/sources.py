@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from pwml.decisions.filing import Files, with_decisions
+from pwml.decisions.lookup import Files, with_decisions
 from pwml.errors import InputError, listed, warn
 from pwml.io import Recording, record_files
 from pwml.io.sheets.cohort import Cohort, Entry, read_cohort

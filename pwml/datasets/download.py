@@ -7,8 +7,8 @@ from pathlib import Path
 
 import requests
 
-from pwml._cache import file_sha256
 from pwml.errors import InputError, warn
+from pwml.support.cache import file_sha256
 
 _TIMEOUT_S = 60
 _PAUSES_S = (0.0, 0.5, 2.0)  # before each attempt

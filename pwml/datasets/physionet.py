@@ -10,11 +10,11 @@ from pathlib import Path
 import pandas as pd
 import requests
 
-from pwml._progress import track
 from pwml.datasets import ptbxl, sheets
 from pwml.datasets.download import checksums, download
 from pwml.errors import InputError, unknown_name, warn
 from pwml.io.sheets.writer import write_table
+from pwml.support.progress import track
 
 PHYSIONET_URL = "https://physionet.org/files"
 _PHYSIONET = "Goldberger et al., Circulation 101:e215, 2000 (PhysioNet)."

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from typing import Any
 
-from pwml._cache import code_key, key_of
 from pwml.beats import Beats
 from pwml.decisions.correcting import corrected
-from pwml.decisions.filing import Standing
+from pwml.decisions.lookup import Standing
 from pwml.errors import listed
 from pwml.features.arrays import count, median
 from pwml.features.declaration import MIN_BEATS
 from pwml.features.waves.epochs import joint_marks
 from pwml.io.sheets.decisions import Action, Decision
+from pwml.support.cache import code_key, key_of
 
 ACCEPTED, CORRECTED, REJECTED = "accepted", "corrected", "rejected"
 REVIEW_COLUMNS = [

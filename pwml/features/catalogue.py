@@ -8,13 +8,13 @@ from functools import cache
 
 from pydantic import BaseModel
 
-from pwml._resources import shipped
 from pwml.features import registry
 from pwml.features.declaration import CLEAREST, LEAD, Column, Extractor
 from pwml.features.plan import make_plan, read_set
 from pwml.features.settings import WaveSettings
 from pwml.features.step import Step
 from pwml.io.leads import says_ecg
+from pwml.support.resources import shipped
 
 _SUFFIXES = {"", "pre", "post", "change", "twin"}
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwml._resources import shipped
 from pwml.beats import Beats
 from pwml.errors import InputError, listed, unknown_name, warn
 from pwml.features import registry
 from pwml.features.declaration import LEAD, Column, Extractor, Measured, Missing
 from pwml.features.step import UNCALIBRATED, Step, check_needs, is_voltage
 from pwml.io.sheets.yaml_file import load_yaml
+from pwml.support.resources import shipped
 
 Spec = str | Mapping[str, Any]
 _SET_KEYS = ("name", "description", "citation", "features")

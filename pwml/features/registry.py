@@ -16,10 +16,10 @@ from typing import Any, TypeVar, overload
 
 from pydantic import BaseModel
 
-from pwml._resources import shipped
 from pwml.errors import InputError, listed
 from pwml.features import extractors
 from pwml.features.declaration import Column, Extractor, Needs
+from pwml.support.resources import shipped
 
 Function = TypeVar("Function", bound=Callable[..., Mapping[str, Any]])
 

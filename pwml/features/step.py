@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from pwml._cache import key_of
 from pwml.beats import Beats
 from pwml.errors import InputError, listed
 from pwml.features.declaration import Column, Extractor, Measured, Missing, Needs, Row, too_few
@@ -19,6 +18,7 @@ from pwml.features.settings import Options, WaveSettings, checked
 from pwml.features.steady import NoTwin, twin_of
 from pwml.features.waves.lead_choice import choose_leads
 from pwml.features.waves.leads import commonest_rejection, count_independent, too_few_leads
+from pwml.support.cache import key_of
 
 UNCALIBRATED = "the signal is in counts with no gain; give `gain` to measure amplitudes"
 _VOLTAGES = re.compile(r"(?<![a-zA-Z])[µμum]?V(?![a-zA-Z])")

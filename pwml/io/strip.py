@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
-from pwml._figures import GREY, INK, new_figure, short, style
 from pwml.errors import InputError
 from pwml.io.recording import Recording
 from pwml.io.stored import Floats
+from pwml.support.figures import GREY, INK, new_figure, short, style
 
 STRIP_S = 10.0
 _MOST_LEADS = 24

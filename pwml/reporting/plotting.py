@@ -13,14 +13,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
-from pwml._figures import COLOURS as COLOURS
-from pwml._figures import FULL_WIDTH_IN as FULL_WIDTH_IN
-from pwml._figures import GREY as GREY
-from pwml._figures import HALF_WIDTH_IN as HALF_WIDTH_IN
-from pwml._figures import INK as INK
-from pwml._figures import new_figure as new_figure
-from pwml._figures import short as short
-from pwml._figures import style as style
+from pwml.support.figures import COLOURS as COLOURS
+from pwml.support.figures import FULL_WIDTH_IN as FULL_WIDTH_IN
+from pwml.support.figures import GREY as GREY
+from pwml.support.figures import HALF_WIDTH_IN as HALF_WIDTH_IN
+from pwml.support.figures import INK as INK
+from pwml.support.figures import new_figure as new_figure
+from pwml.support.figures import short as short
+from pwml.support.figures import style as style
 
 MOST_CLASSES_DRAWN = len(COLOURS)
 PRINT_DPI = 300

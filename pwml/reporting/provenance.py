@@ -18,7 +18,6 @@ LIBRARIES = (
     "imbalanced-learn",
     "optuna",
     "numba",
-    "wfdb",
     "mlflow",
 )
 

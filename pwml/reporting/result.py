@@ -10,11 +10,11 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pwml._atomic import atomic
-from pwml._config import FIGURE_FORMATS, StudyConfig
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import unknown_name
 from pwml.reporting.plotting import for_print
+from pwml.support.atomic import atomic
+from pwml.support.config import FIGURE_FORMATS, StudyConfig
 
 Config = TypeVar("Config", bound=StudyConfig)
 

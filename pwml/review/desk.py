@@ -12,12 +12,10 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from itertools import groupby
 
-from pwml._cache import Cache, key_of
-from pwml._parallel import stream_tasks
 from pwml.beats import Beats
 from pwml.cohorts.record import Failure, contained
 from pwml.decisions.correcting import corrected
-from pwml.decisions.filing import filed_under, name_of, standing
+from pwml.decisions.lookup import filed_under, name_of, standing
 from pwml.decisions.verdicts import has_drifted, last_word, p_duration_ms, verdict
 from pwml.errors import InputError
 from pwml.io.sheets.cohort import Entry
@@ -29,6 +27,8 @@ from pwml.review.opened import Opened, stamp_of
 from pwml.review.orders import Order, rows_for
 from pwml.review.sources import Sheet, Source
 from pwml.review.views import Json
+from pwml.support.cache import Cache, key_of
+from pwml.support.parallel import stream_tasks
 
 MOST_OPEN = 6
 _FILE_NAME = re.compile(r"[\w./\\-]*\w\.[A-Za-z]\w{1,4}\b")

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pwml._cache import Cache, code_key, key_of
 from pwml.beats import Beats, Status
 from pwml.decisions.verdicts import p_duration_ms
 from pwml.features.arrays import count, median, ratio
@@ -16,6 +15,7 @@ from pwml.features.declaration import MIN_BEATS
 from pwml.io.sheets.cohort import Entry
 from pwml.review.opened import Opened
 from pwml.review.waves import Waves
+from pwml.support.cache import Cache, code_key, key_of
 
 # Each measure is scaled so that 1 is where it earns a mention. The limits are ours.
 USABLE_SHARE = 0.6

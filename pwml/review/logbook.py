@@ -7,11 +7,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pwml._atomic import atomic
 from pwml.errors import InputError
 from pwml.io.sheets.decisions import COLUMNS, HEADER, Decision, as_csv, read_decisions
 from pwml.io.sheets.table import read_table, require_column
 from pwml.io.sheets.writer import write_table
+from pwml.support.atomic import atomic
 
 PATIENCE_S = 10
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from pwml._cache import Cache, key_of
 from pwml.beats import Beats
 from pwml.beats.find import analyse
 from pwml.cohorts.record import record_key
-from pwml.decisions.filing import signal_key
+from pwml.decisions.lookup import signal_key
 from pwml.errors import InputError
 from pwml.io import Recording, record_files
 from pwml.io.sheets.cohort import Entry
 from pwml.review.waves import Waves, cut_waves
+from pwml.support.cache import Cache, key_of
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,10 @@ from pydantic import ValidationError
 from werkzeug.exceptions import HTTPException
 from werkzeug.serving import make_server
 
-from pwml._parallel import workers
 from pwml.errors import InputError
 from pwml.review.desk import Desk, Item
 from pwml.review.orders import Order, one_line
+from pwml.support.parallel import workers
 
 HOST = "127.0.0.1"
 _SCRIPTS = ("tools.js", "waves.js", "strip.js", "app.js")

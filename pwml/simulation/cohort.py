@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwml._atomic import write_text
-from pwml._parallel import run_tasks
 from pwml.errors import InputError, unknown_name
 from pwml.simulation.designs import DESIGNS, Design, draw_person
 from pwml.simulation.record import simulate_record
 from pwml.simulation.settings import checked_settings
+from pwml.support.atomic import write_text
+from pwml.support.parallel import run_tasks
 
 _SHEET = "cohort.csv"
 

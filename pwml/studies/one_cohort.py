@@ -6,16 +6,17 @@ from typing import TypeVar
 
 import pandas as pd
 
-from pwml._cache import Cache
+from pwml.cohorts.assembly import complete
 from pwml.cohorts.config import CohortConfig
 from pwml.cohorts.dataset import Dataset
-from pwml.cohorts.listing import Listing, complete, list_subjects
+from pwml.cohorts.listing import list_subjects
 from pwml.cohorts.overlap import refuse_shared_signals
 from pwml.errors import InputError, warn
 from pwml.features.plan import make_plan
 from pwml.reporting.result import Result
 from pwml.stats.roc import Codes
 from pwml.studies.study import Prepared
+from pwml.support.cache import Cache
 
 Config = TypeVar("Config", bound=CohortConfig)
 
@@ -26,7 +27,6 @@ def prepare_cohort(
     check: Callable[[Config, pd.Series, Codes, int | None], list[str]],
     run: Callable[..., Result[Config]],
     test_sources: tuple[Path | None, Path | None] = (None, None),
-    settle: Callable[[Config, Listing], Listing] = lambda config, listing: listing,
 ) -> Prepared[Config]:
     """Read the sheet or table, and return the work of measuring and running it.
 
@@ -35,14 +35,12 @@ def prepare_cohort(
             notices. It is called before the measuring and again after it.
         run: Takes the config and the dataset, and then the test dataset if there is one.
         test_sources: The sheet and the table of a test cohort.
-        settle: Reads more of the outcome from each listing, and may exclude subjects.
     """
     own = list_subjects(config.cohort, config.table, config)
     if own is None:
         raise InputError("The study has no data: give `cohort` (or --cohort SHEET) or `table`.")
     test = list_subjects(*test_sources, config, test=True)
-    listings = [settle(config, listing) for listing in (own, test) if listing]
-    own = listings[0]
+    listings = [listing for listing in (own, test) if listing]
     plan = None
     if any(listing.entries is not None for listing in listings):
         plan = make_plan(config.features, base=base, files=config.extractors)

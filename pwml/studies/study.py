@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic
 
-from pwml._cache import Cache
 from pwml.features.plan import FeaturePlan
 from pwml.reporting.document import Report
 from pwml.reporting.result import Child, Config, Result
+from pwml.support.cache import Cache
 
 
 @dataclass(frozen=True)

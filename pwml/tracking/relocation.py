@@ -6,9 +6,9 @@ from contextlib import closing, suppress
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
-from pwml._atomic import atomic
-from pwml._cache import key_of
 from pwml.errors import InputError
+from pwml.support.atomic import atomic
+from pwml.support.cache import key_of
 
 DATABASE = "mlflow.db"
 ARTIFACTS = "mlartifacts"

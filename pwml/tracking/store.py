@@ -14,8 +14,8 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 from sqlalchemy.exc import SQLAlchemyError
 
-from pwml._progress import busy
 from pwml.errors import InputError
+from pwml.support.progress import busy
 from pwml.tracking.relocation import ARTIFACTS, DATABASE, KIND_TAG, follow, home_of
 
 STORE_ERRORS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError)

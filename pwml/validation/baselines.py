@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pwml._parallel import run_tasks
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
 from pwml.models.kinds.logistic import Logistic
@@ -16,6 +15,7 @@ from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.smooth import Smooth
 from pwml.stats.metrics import auc_gain
 from pwml.stats.roc import Codes
+from pwml.support.parallel import run_tasks
 from pwml.validation.config import Validation
 from pwml.validation.cross_validation import cross_validate
 from pwml.validation.pipeline import Fitted

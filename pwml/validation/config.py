@@ -10,12 +10,12 @@ from pydantic import (
     model_validator,
 )
 
-from pwml._config import Settings, Share
 from pwml.cohorts.config import LabelledConfig
 from pwml.errors import InputError, unknown_name
 from pwml.models.kinds import Model
 from pwml.models.kinds.base import Space
 from pwml.models.kinds.random_forest import RandomForest
+from pwml.support.config import Settings, Share
 
 
 class Selection(Settings):

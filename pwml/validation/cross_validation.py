@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pwml._parallel import run_tasks
 from pwml.models.folds import groups_holding
 from pwml.models.kinds.base import Choice
 from pwml.stats.intervals import Bootstrap, cross_validation_widening
 from pwml.stats.metrics import HeldOut
 from pwml.stats.roc import Floats, hand_till
+from pwml.support.parallel import run_tasks
 from pwml.validation.pipeline import Fitted, fit_pipeline
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample

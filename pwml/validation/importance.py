@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pwml._parallel import run_tasks
 from pwml.models.threshold import PROBABILITY_DECIMALS
 from pwml.stats.corrected_t import FoldScores, corrected_t
 from pwml.stats.roc import Codes, Floats, contrasts
+from pwml.support.parallel import run_tasks
 from pwml.validation.baselines import Contest
 from pwml.validation.config import Validation
 from pwml.validation.cross_validation import fit_split

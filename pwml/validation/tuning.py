@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, cast
 import pandas as pd
 from pydantic import ValidationError
 
-from pwml._resume import kept
 from pwml.errors import InputError, unknown_name
 from pwml.models.inner_cv import InnerCV
 from pwml.models.kinds.base import Choice, ModelKind, Range, Space
 from pwml.stats.roc import Codes
+from pwml.support.resume import kept
 from pwml.validation.config import Tuning
 from pwml.validation.recipe import Recipe
 

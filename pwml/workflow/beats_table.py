@@ -6,20 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from pwml._parallel import stream_tasks
-from pwml.cohorts.account import Account, exclusion_notes
+from pwml.cohorts.exclusions import ExclusionLog, exclusion_notes
 from pwml.cohorts.record import Failure, contained
 from pwml.cohorts.reviewed import reviewed_beats
 from pwml.errors import warn
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.writer import escape
+from pwml.support.parallel import stream_tasks
 
 DECIMALS = 6  # microseconds
 
 
 def write_beats(entries: Sequence[Entry], rhythm: str | None, path: Path) -> pd.DataFrame:
     """Write the beats table of the entries to `path`, and return what was excluded."""
-    account = Account(len(entries))
+    account = ExclusionLog(len(entries))
     task = partial(contained, partial(_rows, rhythm))
     with path.open("w", encoding="utf-8", newline="") as file:
         for at, outcome in enumerate(stream_tasks(task, entries, "Finding beats")):

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from pwml._parallel import workers
 from pwml.reporting.result import Result
 from pwml.simulation import simulate_cohort
+from pwml.support.parallel import workers
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.result_files import OURS
 from pwml.workflow.run import run

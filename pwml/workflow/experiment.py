@@ -9,13 +9,13 @@ from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
-from pwml._config import StudyConfig
-from pwml._resources import shipped
 from pwml.errors import InputError, listed, unknown_name, warn
 from pwml.io.sheets.paths import PathFinder
 from pwml.io.sheets.yaml_file import dump_yaml, load_yaml
 from pwml.studies import STUDIES
 from pwml.studies.study import Study
+from pwml.support.config import StudyConfig
+from pwml.support.resources import shipped
 from pwml.validation.config import LearningConfig
 from pwml.workflow.moves import followed
 

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from pwml._cache import Cache
-from pwml._parallel import workers
-from pwml.cohorts.account import exclusion_notes
 from pwml.cohorts.config import FeatureSpec, combining
+from pwml.cohorts.exclusions import exclusion_notes
 from pwml.cohorts.measure import measure_cohort
 from pwml.cohorts.record import Request
 from pwml.cohorts.sources import PathLike, Record, Sheet, gather
-from pwml.decisions.filing import Files
+from pwml.decisions.lookup import Files
 from pwml.errors import InputError, listed, warn
 from pwml.features import make_plan
 from pwml.io.sheets.subjects import subject_table
+from pwml.support.cache import Cache
+from pwml.support.parallel import workers
 
 
 def extract(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pwml.cohorts.sources import gather
-from pwml.decisions.filing import Files, with_decisions
+from pwml.decisions.lookup import Files, with_decisions
 from pwml.errors import InputError, unknown_name, warn
 from pwml.io.leads import split_names
 from pwml.io.sheets.cohort import Entry

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from pwml._atomic import atomic, exchange, locked
-from pwml._cache import file_sha256, key_of
 from pwml.errors import InputError, listed
+from pwml.support.atomic import atomic, exchange, locked
+from pwml.support.cache import file_sha256, key_of
 
 LEDGER = ".pwml-written"
 """In each folder that pwml writes to: the SHA-256 and the name of every file that it put there."""

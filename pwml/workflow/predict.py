@@ -11,14 +11,12 @@ import pandas as pd
 from mlflow.artifacts import download_artifacts
 
 from pwml import beats
-from pwml._cache import Cache
-from pwml._parallel import workers
 from pwml.cohorts.config import combining
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS
 from pwml.cohorts.measure import measure_cohort
 from pwml.cohorts.record import Request
 from pwml.cohorts.sources import PathLike, Record, Sheet, gather
-from pwml.decisions.filing import Files
+from pwml.decisions.lookup import Files
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan, make_plan
 from pwml.io.sheets.cohort import Cohort, Entry
@@ -28,6 +26,8 @@ from pwml.io.sheets.subjects import match_label, subject_table
 from pwml.io.sheets.table import find_column
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.reporting.result import Result
+from pwml.support.cache import Cache
+from pwml.support.parallel import workers
 from pwml.tracking.model import Card, StoredModel, load
 from pwml.tracking.relocation import follow
 from pwml.tracking.store import (

@@ -7,14 +7,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pwml._atomic import write_text
-from pwml._progress import busy
 from pwml.errors import warn
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.writer import write_table
 from pwml.reporting.render import render
 from pwml.reporting.result import Result
 from pwml.studies.study import Study
+from pwml.support.atomic import write_text
+from pwml.support.progress import busy
 from pwml.tracking.inputs import Inputs
 from pwml.tracking.model import Card, save
 from pwml.tracking.runs import Run

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pwml._config import FIGURE_FORMATS
 from pwml.cohorts.dataset import by_cohort
+from pwml.support.config import FIGURE_FORMATS
 
 if TYPE_CHECKING:  # `pwml extract` needs only the names, and these load every study
     from pwml.reporting.result import Result

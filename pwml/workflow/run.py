@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pwml._cache import Cache
-from pwml._parallel import workers
-from pwml._progress import busy
-from pwml._resume import resuming
 from pwml.errors import InputError
 from pwml.io.sheets.frames import as_path, holding_frames
 from pwml.reporting.result import Result
 from pwml.reporting.wording import file_name
+from pwml.support.cache import Cache
+from pwml.support.parallel import workers
+from pwml.support.progress import busy
+from pwml.support.resume import resuming
 from pwml.workflow.experiment import load_experiment
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.result_files import OURS

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
 
-from pwml.cohorts.account import exclusion_notes
 from pwml.cohorts.dataset import stacked
+from pwml.cohorts.exclusions import exclusion_notes
 from pwml.errors import InputError, listed, warn
 from pwml.models.threshold import called
 from pwml.tracking.model import StoredModel

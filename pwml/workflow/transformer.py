@@ -13,16 +13,16 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from pwml._cache import Cache
-from pwml._parallel import workers
-from pwml.cohorts.account import exclusion_notes
 from pwml.cohorts.config import FeatureSpec
+from pwml.cohorts.exclusions import exclusion_notes
 from pwml.cohorts.measure import measure_cohort
 from pwml.cohorts.record import Request
 from pwml.cohorts.sources import PathLike, Record, entry_of
 from pwml.errors import InputError, listed, warn
 from pwml.features import make_plan
 from pwml.io import Recording
+from pwml.support.cache import Cache
+from pwml.support.parallel import workers
 
 
 class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]

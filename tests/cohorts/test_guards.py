@@ -9,7 +9,8 @@ import pytest
 import wfdb
 
 import pwml
-from pwml.cohorts.listing import complete, list_sheet
+from pwml.cohorts.assembly import complete
+from pwml.cohorts.listing import list_sheet
 from pwml.io.sheets.feature_table import feature_table, read_cells
 from pwml.simulation import simulate_cohort
 from pwml.workflow.experiment import load_experiment
@@ -53,7 +54,7 @@ def test_two_spans_of_one_recording_share_a_fold_and_blank_groups_are_named(work
     pd.concat([sheet, twin]).to_csv("cohort.csv", index=False)
     config = load_experiment("demo", {"cohort": "cohort.csv", "groups": "family"}).config
     plan = pwml.features.make_plan(["shape"])
-    data = complete(list_sheet(config.cohort, config), plan, pwml._cache.Cache())
+    data = complete(list_sheet(config.cohort, config), plan, pwml.support.cache.Cache())
     assert data.groups.tolist() == [0, 1, 2, 0]
     assert any("no family" in note and "s003" in note for note in data.notes)
 

@@ -7,7 +7,7 @@ import pytest
 
 from pwml.beats import Beats, Status
 from pwml.decisions.correcting import anchors_s, corrected
-from pwml.decisions.filing import signal_key
+from pwml.decisions.lookup import signal_key
 from pwml.io import Recording
 from pwml.io.sheets.decisions import Action, Decision
 

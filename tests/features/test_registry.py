@@ -11,8 +11,8 @@ from pytest import approx
 
 import pwml
 from pwml import InputError
-from pwml._resources import shipped
 from pwml.features import Missing, Needs, catalogue, make_plan, p_waves, per_beat, registry
+from pwml.support.resources import shipped
 from tests.features.planted import measure, planted, values, with_signal
 
 USER_FILE = """

@@ -9,11 +9,11 @@ from typing import get_args
 from pydantic import BaseModel
 from typer.main import get_command
 
-from pwml._resources import shipped
 from pwml.cli import app
 from pwml.features import registry
 from pwml.models.kinds import MODELS
 from pwml.studies import STUDIES
+from pwml.support.resources import shipped
 
 PROMISED = Path(__file__).with_name("promised.json")
 PACKAGES = ("pwml", "pwml.features", "pwml.models", "pwml.simulation", "pwml.stats")

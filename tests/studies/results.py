@@ -7,7 +7,6 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from pwml._cache import Cache
 from pwml.cohorts.dataset import Dataset
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.reporting import render as rendering
@@ -17,6 +16,7 @@ from pwml.studies.classify.config import ClassifyConfig
 from pwml.studies.compare import shift as compare_shift
 from pwml.studies.compare import work as compare
 from pwml.studies.compare.config import CompareConfig
+from pwml.support.cache import Cache
 
 SETS = {"good": ["signal"], "poor": ["noise0", "noise1"]}
 HOSTILE = [

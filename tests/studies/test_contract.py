@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import pwml
-from pwml._cache import Cache
 from pwml.simulation import simulate_cohort
 from pwml.studies import STUDIES
+from pwml.support.cache import Cache
 from pwml.workflow.experiment import load_experiment
 
 LEARNING = {"label": "diagnosis", "model": "logistic", "validation": {"folds": 3}}

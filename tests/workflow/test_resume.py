@@ -10,9 +10,9 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 import pwml
-from pwml._cache import Cache
-from pwml._plain import NotPlain, described, packed, unpacked
-from pwml._resume import kept, resuming
+from pwml.support.cache import Cache
+from pwml.support.resume import kept, resuming
+from pwml.support.serialise import NotPlain, described, packed, unpacked
 from pwml.validation.splits import Split
 
 FRAME = pd.DataFrame(
@@ -71,7 +71,7 @@ def test_a_users_code_and_a_fitted_estimator_are_never_described():
 
 
 def test_inner_pieces_outlive_a_failure_and_go_once_the_whole_is_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr("pwml._resume.WORTH_KEEPING_S", 0)
+    monkeypatch.setattr("pwml.support.resume.WORTH_KEEPING_S", 0)
     tried = []
 
     def trial(number):

@@ -1,5 +1,5 @@
 """The steady twin: the same ECG, under the same noise, from a heart whose P wave never varies."""
 
-from pwml.features.steady.making import NoTwin, twin, twin_of
+from pwml.features.steady.construction import NoTwin, twin, twin_of
 
 __all__ = ["NoTwin", "twin", "twin_of"]

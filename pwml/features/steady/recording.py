@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pwml._cache import key_of
 from pwml.beats import Beats
 from pwml.features.arrays import Floats
 from pwml.features.noise.blocks import Blocks
 from pwml.features.steady.patches import Patches, patches
 from pwml.features.steady.template import learn
 from pwml.io import Recording
+from pwml.support.cache import key_of
 
 KEPT_VALUES = 4_000_000
 """Patches are kept up to this many numbers, and made again when needed: always the same."""

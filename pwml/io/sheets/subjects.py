@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pwml.errors import InputError, listed
+from pwml.errors import InputError, Notice, listed
 from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number, undressed
 from pwml.io.sheets.table import require_column, to_measurements
 from pwml.io.text import tidy
 
+ROWS_DIFFER = "rows_differ"
 _SAMPLED_CELLS = 200
 
 
@@ -139,7 +140,8 @@ def _median(
         raise InputError(f"{source}, row {row}: {numbers.name!r} is infinite. Correct or empty it.")
     by_subject = numbers.groupby(subjects, sort=False)
     if (by_subject.nunique() > 1).any():
-        notes.append(f"{numbers.name!r} differs between some subjects' rows: the median is used.")
+        text = f"{numbers.name!r} differs between some subjects' rows: the median is used."
+        notes.append(Notice(text, ROWS_DIFFER, str(numbers.name)))
     return by_subject.median()
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pwml._atomic import atomic
+from pwml.support.atomic import atomic
 
 _FORMULA = re.compile(r"'*\s*[=+@-]|'*[\t\r]")
 _HARMLESS = re.compile(r"[-+]+|[-+](\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)

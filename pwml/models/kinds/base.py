@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from pwml._config import Settings
 from pwml.errors import InputError
+from pwml.support.config import Settings
 
 Choice = bool | int | float | str | None
 

@@ -5,8 +5,8 @@ from typing import Any, Literal
 from pydantic import Field
 from sklearn.linear_model import LogisticRegression
 
-from pwml._config import Positive
 from pwml.models.kinds.base import ModelKind, Range
+from pwml.support.config import Positive
 
 ITERATIONS = 5000
 

@@ -6,8 +6,8 @@ from typing import Any, Literal
 from pydantic import Field
 from sklearn.ensemble import RandomForestClassifier
 
-from pwml._config import Share
 from pwml.models.kinds.base import ModelKind, Range
+from pwml.support.config import Share
 
 
 class RandomForest(ModelKind):

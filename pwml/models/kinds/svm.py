@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from sklearn.svm import SVC
 
-from pwml._config import Positive
 from pwml.models.kinds.base import ModelKind, Range
+from pwml.support.config import Positive
 
 
 class Svm(ModelKind):

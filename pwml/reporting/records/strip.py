@@ -3,10 +3,10 @@
 from os import PathLike
 from pathlib import Path
 
-from pwml._atomic import atomic
-from pwml._figures import style
 from pwml.beats import Beats
 from pwml.errors import InputError
+from pwml.support.atomic import atomic
+from pwml.support.figures import style
 
 _FORMATS = (".png", ".svg", ".pdf")
 

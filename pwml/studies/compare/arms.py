@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from pwml._cache import Cache, code_key, key_of
-from pwml._config import Settings
-from pwml._parallel import stream_tasks
 from pwml.cohorts.dataset import Dataset
 from pwml.models.kinds.own import OwnClassifier
 from pwml.stats.intervals import Bootstrap
 from pwml.stats.metrics import HeldOut
+from pwml.support.cache import Cache, code_key, key_of
+from pwml.support.config import Settings
+from pwml.support.parallel import stream_tasks
 from pwml.validation.cross_validation import cross_validate
 from pwml.validation.external import external_test
 from pwml.validation.pipeline import fit_pipeline

@@ -6,16 +6,17 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Self
 
-from pwml._cache import Cache
-from pwml.cohorts.account import NothingLeft
+from pwml.cohorts.assembly import warned_of, with_features
 from pwml.cohorts.config import FeatureSpec
 from pwml.cohorts.dataset import Dataset
-from pwml.cohorts.listing import Listing, told, with_features
+from pwml.cohorts.exclusions import NothingLeft
+from pwml.cohorts.listing import Listing
 from pwml.cohorts.measure import measure_cohort
 from pwml.errors import InputError, unknown_name, warn
 from pwml.features.plan import FeaturePlan, make_plan
 from pwml.io.text import name_key
 from pwml.studies.compare.config import CompareConfig
+from pwml.support.cache import Cache
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class FeatureSets:
     def datasets(self, listing: Listing, cache: Cache) -> dict[str, Dataset]:
         """Return a cohort under each set."""
         if listing.entries is None:
-            data = told(listing.data)
+            data = warned_of(listing.data)
             return {
                 name: replace(data, features=[c for c in data.features if c in columns])
                 for name, columns in self.columns.items()
@@ -69,7 +70,7 @@ class FeatureSets:
         tallies = measure_cohort(listing.entries, [*self.plans.values()], listing.request, cache)
         for name, tally in zip(self.plans, tallies, strict=True):
             try:
-                found[name] = told(with_features(listing, tally))
+                found[name] = warned_of(with_features(listing, tally))
             except NothingLeft as error:  # such a set is dropped, with a note
                 warn(f"For {name!r} in {listing.data.name!r}: {error}")
                 found[name] = listing.data

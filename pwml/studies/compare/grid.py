@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from pwml._cache import Cache
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
 from pwml.models.kinds.own import OwnClassifier
@@ -13,6 +12,7 @@ from pwml.studies.compare.cohorts import COVARIATES_ONLY, pooled
 from pwml.studies.compare.config import CompareConfig
 from pwml.studies.compare.controls import RECORDING_ONLY, BySet, control_data
 from pwml.studies.compare.pairs import Arm
+from pwml.support.cache import Cache
 from pwml.validation.baselines import baseline_recipes, blinded, merit
 from pwml.validation.pipeline import fit_pipeline
 from pwml.validation.recipe import Recipe

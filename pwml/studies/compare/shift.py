@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pwml._cache import Cache
 from pwml.cohorts.dataset import Dataset
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.stats import adjust_p
 from pwml.stats.roc import hand_till
 from pwml.studies.compare.arms import Job, validate_within
 from pwml.studies.compare.cohorts import pooled
+from pwml.support.cache import Cache
 from pwml.validation.config import Validation
 from pwml.validation.recipe import Recipe
 from pwml.validation.splits import make_splits

@@ -28,7 +28,6 @@ from typing import Any
 
 import pandas as pd
 
-from pwml._cache import Cache
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.listing import list_sheet, list_table, lists_records
 from pwml.errors import InputError, listed, warn
@@ -49,6 +48,7 @@ from pwml.studies.compare.guards import guard
 from pwml.studies.compare.pairs import Arm, paired_differences
 from pwml.studies.compare.shift import cohort_prediction, feature_shift
 from pwml.studies.study import Prepared
+from pwml.support.cache import Cache
 from pwml.validation.checks import check_columns, check_learning, plan_splits
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample, positive_class

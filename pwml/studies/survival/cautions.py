@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from pwml.cohorts.follow_up import COMPETING_EVENT, TIME_LIKE_DATES
+from pwml.errors import with_code
 from pwml.reporting.cautions import Rival, limit_cautions, overlap_cautions, ranked_cautions
 from pwml.reporting.controls import recorder_rival
 from pwml.reporting.result import Result
@@ -33,14 +35,14 @@ def survival_cautions(result: Result[SurvivalConfig]) -> list[str]:
     data = next(iter(datasets.values()))
     noise = recorder_rival(metrics.get("recording_only"), data, score="c_index")
     cautions = [
-        *(note for one in datasets.values() for note in one.notes if "result is void" in note),
+        *(note for one in datasets.values() for note in with_code(one.notes, TIME_LIKE_DATES)),
         *_chance(metrics, ""),
         *overlap_cautions(datasets),
         *ranked_cautions(datasets, [*noise, *_covariates(metrics)]),
         *_external(metrics),
         *_proportional(metrics, result.tables["hazard_ratios"]),
         *_horizon(metrics, ""),
-        *(note for note in data.notes if "competing event" in note),
+        *(with_code(data.notes, COMPETING_EVENT)),
         *limit_cautions(datasets),
         *_few_events(metrics),
         *unstable_selection(result.tables.get("selection_frequency"), metrics),

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from imblearn.pipeline import Pipeline
 
-from pwml._parallel import run_tasks
 from pwml.models.cox import CoxScreen, risks_of
 from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.cox import Cox
@@ -18,6 +17,7 @@ from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, Bootstrap
 from pwml.stats.survival.metrics import HeldOutRisks, c_gain, survival_metrics
 from pwml.studies.survival.config import SurvivalConfig
 from pwml.studies.survival.outcome import Followed
+from pwml.support.parallel import run_tasks
 from pwml.validation.baselines import RivalTable
 from pwml.validation.config import Selection
 from pwml.validation.cross_validation import fold_notes

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
-from pwml.cohorts.listing import Listing
+from pwml.cohorts.follow_up import had_event
 from pwml.cohorts.visits import keep_visits
 from pwml.errors import InputError
 from pwml.models.kinds.cox import Cox
@@ -21,7 +21,7 @@ from pwml.stats.survival.follow_up import FollowUp, median_follow_up
 from pwml.studies.one_cohort import prepare_cohort
 from pwml.studies.study import Prepared
 from pwml.studies.survival.config import SurvivalConfig
-from pwml.studies.survival.outcome import Followed, followed, followed_test, had_event, with_times
+from pwml.studies.survival.outcome import Followed, followed, followed_test
 from pwml.studies.survival.tables import hazard_ratios, risk_tables
 from pwml.studies.survival.validate import Method, clauses, cross_validate, external_test
 from pwml.validation.baselines import rival_tables
@@ -39,15 +39,7 @@ _UNSCORED = "Its signal or values are a training subject's."
 
 def prepare(config: SurvivalConfig, base: Path) -> Prepared[SurvivalConfig]:
     """Check the study's inputs, and return its work."""
-    tests, settled = (config.test_cohort, config.test_table), []
-
-    def settle(config: SurvivalConfig, listing: Listing) -> Listing:
-        settled.append(with_times(config, listing))
-        return settled[-1]
-
-    prepared = prepare_cohort(config, base, check, run, tests, settle)
-    _check_horizon(config, followed(settled[0].data, config).follow_up)
-    return prepared
+    return prepare_cohort(config, base, check, run, (config.test_cohort, config.test_table))
 
 
 def check(

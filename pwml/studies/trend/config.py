@@ -6,12 +6,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pwml._config import StudyConfig
 from pwml.cohorts.config import ReviewFiles
 from pwml.errors import InputError
 from pwml.features.extractors.mad import Settings as MadSettings
 from pwml.features.settings import checked
 from pwml.stats.turning_point import FEWEST_WINDOWS
+from pwml.support.config import StudyConfig
 
 PAPER_SPAN_MIN = 60.0  # Noriega et al., like the defaults of the window and the reference
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from statistics import median_high
 from typing import Literal, NamedTuple
 
-from pwml._cache import Cache, key_of
 from pwml.beats.annotated_af import labelled_episodes
 from pwml.beats.find import analyse
 from pwml.cohorts.record import record_key
@@ -18,6 +17,7 @@ from pwml.io.sheets.cohort import Entry
 from pwml.stats.turning_point import FEWEST_WINDOWS
 from pwml.studies.trend.config import PAPER_SPAN_MIN, TrendConfig
 from pwml.studies.trend.curves import BEFORE_AF, CONTROL
+from pwml.support.cache import Cache, key_of
 
 Origin = Literal["sheet", "annotations", "detection"]
 SLACK = 0.1

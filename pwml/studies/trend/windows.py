@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pwml._cache import Cache, key_of
 from pwml.beats import Beats
 from pwml.beats.find import analyse
 from pwml.cohorts.dataset import RECORD_COLUMNS, Wave, wave_table
 from pwml.cohorts.record import Failure, contained, record_key
 from pwml.decisions.correcting import corrected
-from pwml.decisions.filing import review_of
+from pwml.decisions.lookup import review_of
 from pwml.decisions.verdicts import corrections_key, durations_ms, review_rows
 from pwml.decisions.verdicts import why_unusable as ruled_out
 from pwml.features import NoTwin, p_waves, twin
@@ -24,6 +23,7 @@ from pwml.stats.turning_point import median_curve
 from pwml.studies.trend.config import TrendConfig
 from pwml.studies.trend.curves import BEFORE_AF, why_unusable
 from pwml.studies.trend.spans import Stretch
+from pwml.support.cache import Cache, key_of
 
 Span = tuple[Entry, Stretch]
 MOMENTS = ("First window", "Last window before AF")

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwml._cache import Cache
-from pwml._parallel import run_tasks, stream_tasks
-from pwml.cohorts.account import Account, exclusion_notes
 from pwml.cohorts.dataset import RECORD_COLUMNS, Dataset
+from pwml.cohorts.exclusions import ExclusionLog, exclusion_notes
 from pwml.cohorts.overlap import copies, linked_groups
 from pwml.cohorts.people import describing_columns
 from pwml.cohorts.record import Failure, contained
@@ -35,6 +33,8 @@ from pwml.studies.trend.spans import (
     stretches_of,
 )
 from pwml.studies.trend.windows import Span, measure_span, tabulate, wave_summary
+from pwml.support.cache import Cache
+from pwml.support.parallel import run_tasks, stream_tasks
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConf
 
     Beyond the study's own tables, `spans` lists those that were used and `windows` their values.
     """
-    account = Account(len(listing.sources))
+    account = ExclusionLog(len(listing.sources))
     spans, windows = _find_spans(config, listing.sources, cache, account)
     task = partial(measure_span, config, windows, cache)
     used: list[tuple[Span, dict[str, Any]]] = []
@@ -131,7 +131,7 @@ def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConf
 
 
 def _find_spans(
-    config: TrendConfig, sources: list[Source], cache: Cache, account: Account
+    config: TrendConfig, sources: list[Source], cache: Cache, account: ExclusionLog
 ) -> tuple[list[Span], int]:
     """Return the spans that have room, and the number of windows in each."""
 
@@ -178,7 +178,7 @@ def _about(stretch: Stretch, problem: str) -> str:
     return f"{what}: {problem.rstrip('.')}."
 
 
-def _nothing_left(message: str, account: Account) -> InputError:
+def _nothing_left(message: str, account: ExclusionLog) -> InputError:
     return InputError(" ".join([message, *exclusion_notes(account.excluded)]))
 
 
@@ -187,7 +187,7 @@ def _dataset(
     listing: Listing,
     frame: pd.DataFrame,
     spans: pd.DataFrame,
-    account: Account,
+    account: ExclusionLog,
 ) -> Dataset:
     column = None if config.groups == "subject" else config.groups
     signals = spans.rename(columns={"digest": "key"})

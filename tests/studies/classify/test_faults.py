@@ -7,11 +7,11 @@ from pydantic import ValidationError
 from sklearn.metrics import roc_auc_score
 from sklearn.neighbors import KNeighborsClassifier
 
-from pwml._resources import shipped
 from pwml.errors import InputError
 from pwml.io.sheets.yaml_file import load_yaml
 from pwml.studies.classify import work as classify
 from pwml.studies.classify.config import ClassifyConfig
+from pwml.support.resources import shipped
 from tests.planted_tables import SMALL_FOREST, dataset, planted, study
 
 

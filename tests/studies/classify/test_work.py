@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import ExtraTreeClassifier
 
-from pwml._parallel import workers
 from pwml.errors import InputError
+from pwml.support.parallel import workers
 from tests.models.test_stepwise import RUNS, reference
 from tests.planted_tables import SMALL_FOREST, dataset, planted, study
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from pwml._cache import Cache
 from pwml.errors import InputError
 from pwml.stats.corrected_t import FoldScores, corrected_t
 from pwml.studies.compare import work as compare
 from pwml.studies.compare.config import CompareConfig
+from pwml.support.cache import Cache
 from tests.studies.results import changed, cohort, compare_config, compared, without
 
 A, B = cohort("a"), cohort("b", seed=1)

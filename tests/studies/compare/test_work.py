@@ -11,8 +11,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import pwml
-from pwml._cache import Cache
 from pwml.studies.compare import arms as compare_arms
+from pwml.support.cache import Cache
 from tests.planted_tables import planted
 from tests.studies.results import changed, classified, cohort, compared
 

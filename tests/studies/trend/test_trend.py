@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from pwml._cache import Cache
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
 from pwml.io.normalise import Source
@@ -14,6 +13,7 @@ from pwml.studies.trend import windows, work
 from pwml.studies.trend.config import TrendConfig
 from pwml.studies.trend.contrast import contrast
 from pwml.studies.trend.curves import analyse
+from pwml.support.cache import Cache
 from tests.studies.results import render
 
 ONSET_S = 960

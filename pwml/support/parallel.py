@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from pwml import _cluster
-from pwml._progress import track
-from pwml._resume import kept
 from pwml.errors import InputError, warn
+from pwml.support import cluster
+from pwml.support.progress import track
+from pwml.support.resume import kept
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")
@@ -51,7 +51,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[N
     with ExitStack() as stack:
         # Sums depend on how a BLAS library splits them, so every task gets one thread.
         stack.enter_context(threadpool_limits(1))
-        client = stack.enter_context(_cluster.connect(scheduler)) if scheduler else None
+        client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
         stack.callback(_current.reset, _current.set(_Workers(jobs, client, shown=True)))
         yield
 
@@ -97,7 +97,7 @@ def _counted(results: Iterator[Out], total: int, label: str) -> Iterator[Out]:
 def _spread(function: Callable[[Item], Out], items: Sequence[Item]) -> Iterator[Out]:
     chosen, task = _current.get(), partial(_call_alone, function)
     if chosen.client is not None and items:
-        return _cluster.stream(chosen.client, task, items)
+        return cluster.stream(chosen.client, task, items)
     if chosen.jobs is None:
         return _here_then_in_pool(task, items)
     if chosen.jobs == 1 or len(items) < 2:

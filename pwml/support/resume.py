@@ -9,8 +9,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
-from pwml._cache import Cache, code_key, key_of
-from pwml._plain import NotPlain, described, packed, unpacked
+from pwml.support.cache import Cache, code_key, key_of
+from pwml.support.serialise import NotPlain, described, packed, unpacked
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")

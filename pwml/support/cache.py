@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pwml._atomic import write_text
+from pwml.support.atomic import write_text
 
 
 def key_of(*parts: object) -> str:
@@ -29,7 +29,7 @@ def code_key(*packages: str) -> str:
     """Return a hash of the files of pwml's sub-packages: changed code is never served stale."""
     digest = hashlib.sha256()
     for package in packages:
-        for path in sorted((Path(__file__).parent / package).rglob("*")):
+        for path in sorted((Path(__file__).parents[1] / package).rglob("*")):
             if path.is_file() and "__pycache__" not in path.parts:
                 digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path, PureWindowsPath
 
-from pwml._cache import key_of
 from pwml.errors import InputError, listed
 from pwml.io import Recording, record_files
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.decisions import Action, Decision, Decisions, file_beside, read_decisions
 from pwml.io.sheets.paths import PathFinder
+from pwml.support.cache import key_of
 
 Files = str | PathLike[str] | Sequence[str | PathLike[str]] | None
 Name = tuple[str, str, str]

@@ -25,7 +25,7 @@ class NothingLeft(InputError):
     """Every record of a cohort was excluded."""
 
 
-class Account:
+class ExclusionLog:
     """Collects exclusions, notes and the reasons for missing values, record by record."""
 
     def __init__(self, total: int) -> None:

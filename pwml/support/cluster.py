@@ -12,9 +12,9 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 import pwml
-from pwml._cache import code_key
-from pwml._progress import busy
 from pwml.errors import InputError
+from pwml.support.cache import code_key
+from pwml.support.progress import busy
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")

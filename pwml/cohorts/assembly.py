@@ -1,0 +1,67 @@
+"""Joins the measurements of a sheet's recordings to its subjects."""
+
+from dataclasses import replace
+
+from pwml.cohorts.dataset import Dataset, signals_of, stacked
+from pwml.cohorts.exclusions import exclusion_notes
+from pwml.cohorts.listing import Listing
+from pwml.cohorts.measure import Tally, measure_cohort
+from pwml.cohorts.overlap import linked_groups
+from pwml.errors import InputError, listed, warn
+from pwml.features.plan import FeaturePlan
+from pwml.support.cache import Cache
+
+
+def complete(listing: Listing, plan: FeaturePlan | None, cache: Cache) -> Dataset:
+    """Return the listing's dataset with its recordings measured, and tell what was noticed."""
+    data = listing.data
+    if listing.entries is not None and plan is not None:
+        data = with_features(
+            listing, *measure_cohort(listing.entries, [plan], listing.request, cache)
+        )
+    return warned_of(data)
+
+
+def warned_of(data: Dataset) -> Dataset:
+    """Warn of a dataset's notes and exclusions, and return it."""
+    warn(*data.notes, *exclusion_notes(data.excluded))
+    return data
+
+
+def with_features(listing: Listing, tally: Tally) -> Dataset:
+    """Return a sheet's subjects with what was measured in their recordings."""
+    data, measured = listing.data, tally.cohort()
+    features = list(measured.table.columns[1:])
+    if clashes := [name for name in data.frame if name in features]:
+        raise InputError(f"{listed(clashes)} names a feature too. Rename the sheet's column.")
+    frame = data.frame.merge(measured.table, on="subject")
+    labels = data.frame.set_index("subject")[data.label]
+    records = measured.records.assign(label=measured.records["subject"].map(labels))
+    units = {name: tally.plan.unit_of(name) for name in features}
+    required = [] if listing.request.keep_without_p else filter(tally.plan.measures_p, features)
+    return replace(
+        data,
+        frame=frame,
+        features=features,
+        groups=linked_groups(frame, listing.groups, signals_of(records)),
+        excluded=stacked(data.excluded, measured.excluded),
+        records=records,
+        waves=measured.waves,
+        own_waves=measured.own_waves,
+        quality=measured.quality,
+        titles={name: tally.plan.label(name) for name in _with_measures(features, measured.visits)},
+        sources=[step.extractor.source for step in tally.plan.steps],
+        units={name: unit for name, unit in units.items() if unit},
+        visits=measured.visits,
+        notes=[*data.notes, *measured.notes],
+        required=list(required),
+        losses=tally.plan.losses,
+        twin=measured.twin,
+        recorder=measured.recorder,
+        review=measured.review,
+    )
+
+
+def _with_measures(features: list[str], visits: list[str]) -> list[str]:
+    """Return the columns, and each without its visit."""
+    return [*features, *(name.removesuffix(f"_{visit}") for visit in visits for name in features)]
