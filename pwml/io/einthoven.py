@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pwml.errors import listed
+from pwml.errors import Notice, listed
 from pwml.io.leads import LIMB
-from pwml.io.stored import Floats
+from pwml.io.stored import VALUES_WRONG, Floats
 
 NOTICE = "By Einthoven's law"  # how each notice begins
+LIMB_LEADS = "limb leads"  # what each notice is `about`
 
 _WINDOWS = 3
 _WINDOW_S = 10.0
@@ -48,9 +49,11 @@ def check_limb_leads(
     # I and II deserve trust if they explain some lead, under its own name or another.
     if any(_fits(slopes[0], slopes[1], own, name) for own in stored.values() for name in fits):
         note = f"{said}: names or gains are mixed up. They are derived from I and II instead."
-        return Verdict(wrong, (f"{note} If I or II is the wrong one, give `leads`.",))
+        note += " If I or II is the wrong one, give `leads`."
+        return Verdict(wrong, (Notice(note, VALUES_WRONG, LIMB_LEADS),))
     note = f"{said}: names or gains are mixed up, or the leads were recorded one after another."
-    return Verdict((), (f"{note} Axes and amplitudes may be wrong. Check `leads` and `gain`.",))
+    note += " Axes and amplitudes may be wrong. Check `leads` and `gain`."
+    return Verdict((), (Notice(note, VALUES_WRONG, LIMB_LEADS),))
 
 
 def _slopes(

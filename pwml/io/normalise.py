@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pwml.errors import InputError, listed
+from pwml.errors import InputError, Notice, listed
 from pwml.io import limits
 from pwml.io.calibration import Span, pulse_spans
 from pwml.io.channels import Overrides, choose, counts_per_mv, no_ecg
@@ -12,7 +12,7 @@ from pwml.io.channels.rule import possible_leads
 from pwml.io.einthoven import Verdict, check_limb_leads
 from pwml.io.leads import LIMB, canonical_names, limb_weights
 from pwml.io.plausibility import amplitude_notes, sampled_ranges
-from pwml.io.stored import HUGE, Floats, Stored
+from pwml.io.stored import HUGE, VALUES_WRONG, Floats, Stored
 
 SHORT_VALUES = 1_000_000  # a record of up to this many samples in all is read from disk once
 RATE_TOLERANCE = 0.01
@@ -59,20 +59,20 @@ class Source:
             self._loaded = self._from_file(0, self.n_samples)
 
         ranges = sampled_ranges(self.read_stored, self.n_samples, self.sampling_rate)
-        doubts = amplitude_notes(ranges, self.stored_leads, gains) if self.calibrated else []
-        if self.calibrated:
-            self.notes += doubts
-        else:
-            self.notes.append(
+        implausible = amplitude_notes(ranges, self.stored_leads, gains) if self.calibrated else []
+        self.notes += [Notice(note, VALUES_WRONG) for note in implausible]
+        if not self.calibrated:
+            uncalibrated = (
                 "The signal is uncalibrated (counts with no gain): beats and timings are measured, "
                 "amplitudes are missing. Give `gain` in counts per mV"
                 + (", or the values' `unit`." if all(c.gain for c in channels) else ".")
             )
+            self.notes.append(Notice(uncalibrated, VALUES_WRONG))
         alike = self.calibrated or not any(gains)
         self._live = np.flatnonzero((ranges > 0).any(axis=0)).tolist()
         usable = [self.stored_leads[index] for index in self._live] if alike else []
         verdict = Verdict()
-        if alike and not doubts:
+        if alike and not implausible:
             rate = self.sampling_rate
             verdict = check_limb_leads(self.read_stored, self.n_samples, rate, self.stored_leads)
         self.notes += verdict.notes

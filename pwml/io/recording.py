@@ -16,6 +16,7 @@ from pwml.io.channels import Overrides
 from pwml.io.files import naming
 from pwml.io.leads import split_names
 from pwml.io.normalise import SHORT_VALUES, Source
+from pwml.io.stored import VALUES_WRONG as VALUES_WRONG
 from pwml.io.stored import Channel, Floats, Stored, in_memory
 
 if TYPE_CHECKING:

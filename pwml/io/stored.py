@@ -13,6 +13,7 @@ from pwml.io.files import damaged
 Floats = NDArray[np.float64]
 ReadFrames = Callable[[Sequence[int], int, int], Floats]
 HUGE = 1e30  # a fill value or damage; its square would overflow later sums
+VALUES_WRONG = "values_wrong"  # the code of a notice that a unit, gain or lead name may be wrong
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwml.errors import InputError, listed
+from pwml.errors import InputError, Notice, listed
 from pwml.io import leads as names
 from pwml.io.channels.rule import Rule, possible_leads
 from pwml.io.plausibility import window_spans
-from pwml.io.stored import HUGE, Channel, Stored
+from pwml.io.stored import HUGE, VALUES_WRONG, Channel, Stored
 from pwml.io.units import is_counts, millivolts_in
 
 SKIP = "-"  # in `leads`: leave this channel out
@@ -67,7 +67,8 @@ def choose(stored: Stored, given: Overrides, frame_rate: float) -> Choice:
         unit = _unstated_unit(stored, unstated, frame_rate)
         kept |= {index: replace(kept[index], unit=unit) for index in unstated}
         if stored.asks and unit == "mV":
-            notes.append("The file states no unit, so mV is assumed. Give `unit`.")
+            assumed = "The file states no unit, so mV is assumed. Give `unit`."
+            notes.append(Notice(assumed, VALUES_WRONG))
     return Choice(kept, notes)
 
 
