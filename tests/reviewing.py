@@ -3,9 +3,9 @@
 import secrets
 from pathlib import Path
 
-from pwml.review.desk import Desk
 from pwml.review.server import make_app
-from pwml.review.sources import open_source
+from pwml.review.session import ReviewSession
+from pwml.review.sources import open_input
 from pwml.support.cache import Cache
 
 TOKEN, PORT = "token", 8000
@@ -15,17 +15,17 @@ REVIEW = "cohort_review.csv"
 class Reviewer:
     def __init__(self, name="Ann", source="cohort.csv", review=None, **options):
         self.name = name
-        self.desk = Desk(open_source(Path(source), review), Cache.default(), **options)
-        self.client = make_app(self.desk, TOKEN, PORT).test_client()
-        self.ids = {item.name: key for key, item in self.desk.items.items()}
+        self.session = ReviewSession(open_input(Path(source), review), Cache.default(), **options)
+        self.client = make_app(self.session, TOKEN, PORT).test_client()
+        self.ids = {item.name: key for key, item in self.session.items.items()}
 
-    def ask(self, path, order=None, token=TOKEN, **headers):
+    def ask(self, path, body=None, token=TOKEN, **headers):
         return self.client.open(
             path,
             base_url=f"http://127.0.0.1:{PORT}",
             query_string={"token": token, "reviewer": self.name},
-            method="POST" if order else "GET",
-            json=order,
+            method="POST" if body else "GET",
+            json=body,
             headers=headers,
         )
 
@@ -38,14 +38,14 @@ class Reviewer:
     def beats(self, subject):
         return self.ask(f"/recordings/{self.ids[subject]}/strip/0").json["beats"]
 
-    def send(self, subject, action, **order):
-        order.setdefault("step", "d" + secrets.token_hex(6))
-        if "signal" not in order:
-            order["signal"] = self.view(subject)["signal"]
-        return self.ask(f"/recordings/{self.ids[subject]}/decisions", {"action": action, **order})
+    def send(self, subject, action, **body):
+        body.setdefault("step", "d" + secrets.token_hex(6))
+        if "signal" not in body:
+            body["signal"] = self.view(subject)["signal"]
+        return self.ask(f"/recordings/{self.ids[subject]}/decisions", {"action": action, **body})
 
-    def decide(self, subject, action, **order):
-        response = self.send(subject, action, **order)
+    def decide(self, subject, action, **body):
+        response = self.send(subject, action, **body)
         assert response.status_code == 200, response.text
         return response.json["saved"]
 

@@ -13,7 +13,7 @@ from pwml.beats.annotated_af import af_episodes
 from pwml.beats.complexes import find_complexes
 from pwml.beats.find import CHUNK
 from pwml.beats.rhythm import usual_beats
-from pwml.beats.trace import RATE, Floats, Source
+from pwml.beats.trace import RATE, Floats, TraceReader
 from pwml.beats.user_marks import annotated_waves
 from training.strip import COLUMNS, OFFSET, ONSET, Strip, known_median
 
@@ -79,7 +79,7 @@ def load(data: Path) -> list[Record]:
 
 def _unlabelled(recording: pwml.io.Recording) -> Strip:
     leads = np.array([lead not in recording.derived_leads for lead in recording.leads])
-    found = find_complexes(Source(recording, CHUNK), leads)
+    found = find_complexes(TraceReader(recording, CHUNK), leads)
     assert found is not None
     shape = (len(found.at), leads.sum())
     return Strip(

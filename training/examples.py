@@ -47,7 +47,7 @@ def make(records: Sequence[Record], real: noise.Noise, count: int, seed: int) ->
                 episode = rng.random() < _EPISODES
                 if episode or fold != DRAWN:
                     strip = augment.vary(rng, strip, episode=episode)
-                made.append(_examples(rng, noise.spoil(rng, strip, real, fold == DRAWN), fold))
+                made.append(_examples(rng, noise.add_noise(rng, strip, real, fold == DRAWN), fold))
         groups.append({name: np.concatenate([one[name] for one in made]) for name in made[0]})
     return groups
 

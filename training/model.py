@@ -1,4 +1,4 @@
-"""The torch twin of pwml.beats.network: the same arithmetic on weights of the same names."""
+"""pwml.beats.network in torch: the same arithmetic on weights of the same names."""
 
 import numpy as np
 import torch
@@ -72,12 +72,12 @@ def forward(
         if layer == SHARE_AFTER:
             active = hidden.relu()
             overall = active.mean(dim=2, keepdim=True) @ weights["overall"]
-            say = overall[..., -1:].softmax(dim=1)
-            pooled = (active * say).sum(dim=1, keepdim=True)
+            attention = overall[..., -1:].softmax(dim=1)
+            pooled = (active * attention).sum(dim=1, keepdim=True)
             hidden = hidden + pooled @ weights["share"] + overall[..., :-1]
     hidden = hidden.relu()
     own = (hidden @ weights["marks"]).reshape(beats, leads, SPAN, MARKS)
-    whole = ((hidden @ weights["whole"]) * say).sum(dim=1).reshape(beats, 1, SPAN, 2)
+    whole = ((hidden @ weights["whole"]) * attention).sum(dim=1).reshape(beats, 1, SPAN, 2)
     marks = torch.cat([own, whole.expand(-1, leads, -1, -1)], dim=3).transpose(2, 3)
     pooled = torch.cat([hidden.mean(dim=2), hidden.max(dim=2).values], dim=2)
     summary = (pooled @ weights["summary"] + weights["summary_bias"]).relu()

@@ -1,4 +1,4 @@
-"""Spoils strips as recorders and patients do, with nstdb's real noise and with drawn noise."""
+"""Adds nstdb's recorded noise, synthetic noise and recorder faults to strips."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,7 +49,7 @@ class Noise:
         return np.asarray(rng.choice([-1, 1], (leads, 1)) * (left + (at - whole) * (right - left)))
 
 
-def spoil(rng: Generator, strip: Strip, real: Noise, drawn: bool) -> Strip:
+def add_noise(rng: Generator, strip: Strip, real: Noise, drawn: bool) -> Strip:
     """Return the strip with noise and wander, and at times a dead lead or a coarse recorder."""
     signal, rate = strip.signal, strip.rate
     if rng.random() < 0.15:

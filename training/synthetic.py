@@ -1,4 +1,4 @@
-"""Drawn ECGs with exact boundaries, far more varied than hearts are.
+"""Synthetic ECGs with exact boundaries, far more varied than real ones.
 
 This shares nothing with pwml.simulation, which therefore stays a fair test of the network.
 A Gaussian wave is taken to last from -2.5 to +2.5 SD.
@@ -54,7 +54,7 @@ def atrial_activity(rng: Generator, leads: int, time_s: Floats, flutter: bool) -
 
 
 def wenckebach_s(rng: Generator, beats: int) -> Floats:
-    """Return what each beat adds to PR: ever more, by ever less, and then nothing again."""
+    """Return each beat's PR prolongation in Wenckebach cycles."""
     cycle = rng.integers(2, 6)
     place = (np.arange(beats) + rng.integers(cycle)) % cycle / (cycle - 1)
     return np.asarray(rng.uniform(0.06, 0.22) * place ** rng.uniform(0.6, 1))

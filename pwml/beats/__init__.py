@@ -1,6 +1,7 @@
 """Recording -> Beats: QRS complexes, P boundaries, rhythm, and why a beat was rejected."""
 
-from pwml.beats.beats import BeatKind, Beats, Status
+from pwml.beats.arrays import BeatKind, Status
+from pwml.beats.beats import Beats
 from pwml.beats.find import find_beats
 
 VERSION = 3

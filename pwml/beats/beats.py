@@ -1,84 +1,25 @@
 """The beats of one recording: their times, marks and statuses."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from pwml.io import Recording
+from pwml.beats.arrays import BeatArrays, BeatKind, Status, names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Floats = NDArray[np.float64]
-
-
-class BeatKind(IntEnum):
-    """Where a beat began. All leads share it."""
-
-    NORMAL = 0
-    PAC = 1
-    PVC = 2
-    PACED = 3
-
-
-class Status(IntEnum):
-    """Whether a beat's P wave can be measured in a lead. The first reason that applies is given."""
-
-    OK = 0
-    GAP = 1
-    FLAT = 2
-    SATURATED = 3
-    AF = 4
-    PACED = 5
-    ECTOPIC = 6
-    EDGE = 7
-    NOISE = 8
-    OVERLAPS_T = 9
-    NO_P = 10
-    OUT_OF_ORDER = 11
-    UNMARKED = 12
-    REJECTED = 13
-
-
-def names(codes: type[IntEnum]) -> NDArray[np.object_]:
-    """Return the words that the beats table uses, indexed by code."""
-    return np.array([code.name.lower() for code in codes], dtype=object)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Beats:
+class Beats(BeatArrays):
     """Heartbeats shared by all leads, with marks and a status for each lead.
 
     Times are seconds from the record's start, finer than a sample, and NaN where there is no
     such point. Leads are in the order of `recording.leads`. A rejected beat may still have marks:
     measure only where `ok`.
     """
-
-    recording: Recording
-    r_s: Floats  # beats
-    rr_s: Floats  # beats: the interval before; NaN at the start and across unreadable stretches
-    kind: NDArray[np.uint8]  # beats: BeatKind
-    in_af: NDArray[np.bool_]  # beats: in atrial fibrillation or flutter
-    qrs_onset_s: Floats  # beats x leads, as are the rest
-    q_s: Floats  # the Q wave's trough; QRS onset in a lead whose QRS starts upwards
-    p_onset_s: Floats
-    p_peak_s: Floats
-    p_offset_s: Floats
-    status: NDArray[np.uint8]  # Status
-    af_episodes_s: Floats  # episodes x 2: start and end
-    notes: tuple[str, ...] = ()
-
-    @property
-    def ok(self) -> NDArray[np.bool_]:
-        """Beats x leads: where the P wave can be measured."""
-        return np.asarray(self.status == Status.OK)
-
-    def __len__(self) -> int:
-        return len(self.r_s)
 
     def __repr__(self) -> str:
         return (

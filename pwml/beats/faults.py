@@ -1,4 +1,4 @@
-"""Looks at the unfiltered samples around each beat: gaps, flat lines, clipping, pacing spikes."""
+"""Finds faults in the raw samples around each beat: gaps, flat lines, clipping, pacing spikes."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from pwml.beats.beats import Status
+from pwml.beats.arrays import Status
 from pwml.beats.neighbours import share_around
 from pwml.beats.trace import RATE, Flags, Floats, Singles, Trace
 
@@ -26,7 +26,7 @@ _HUGE = 1e300
 _GAP, _FLAT, _SATURATED = int(Status.GAP), int(Status.FLAT), int(Status.SATURATED)
 
 
-class Findings(NamedTuple):
+class LeadFaults(NamedTuple):
     """Beats x leads."""
 
     fault: NDArray[np.uint8]  # Status
@@ -40,10 +40,10 @@ def present(fault: NDArray[np.uint8]) -> Flags:
     return np.asarray((fault != _GAP) & (fault != _FLAT))
 
 
-def say(fault: NDArray[np.uint8]) -> Singles:
-    """Return beats x leads: how much a lead counts in what all leads share, above 0 and up to 1.
+def lead_weight(fault: NDArray[np.uint8]) -> Singles:
+    """Return beats x leads: each lead's weight in averages across leads, above 0 and up to 1.
 
-    One that is there for only a few of the beats around, as on a printout, hardly knows the usual.
+    A lead that is present in few of the nearby beats, as on a printout, gets a low weight.
     """
     if not fault.any():
         return np.ones(fault.shape, dtype=np.float32)
@@ -53,11 +53,11 @@ def say(fault: NDArray[np.uint8]) -> Singles:
     return weight.astype(np.float32)
 
 
-def examine(trace: Trace, at: Floats) -> Findings:
+def examine(trace: Trace, at: Floats) -> LeadFaults:
     """Return what is wrong with each lead at each beat."""
     centres = np.rint(at * (trace.raw_rate / RATE)).astype(np.intp) - trace.raw_first
     has_gaps = np.asarray(trace.gap.any(axis=1))
-    return Findings(*_examine(trace.raw, trace.padded, has_gaps, centres, trace.raw_rate))
+    return LeadFaults(*_examine(trace.raw, trace.padded, has_gaps, centres, trace.raw_rate))
 
 
 @njit(cache=True)
@@ -105,7 +105,7 @@ def _summary(samples: Floats) -> tuple[float, float, float, int]:
 
 @njit(cache=True)
 def _absence(samples: Floats, at: int) -> int:
-    """Name what is at a sample that holds no signal. An amplifier sticks at its extreme."""
+    """Return the status of a sample without signal: a gap, flat, or saturated at an extreme."""
     for i in range(len(samples)):
         if not np.isfinite(samples[i]):
             return _GAP

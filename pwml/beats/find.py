@@ -1,4 +1,4 @@
-"""From a recording to its beats."""
+"""Finds a recording's beats: QRS detection, delineation, rhythm and statuses."""
 
 import re
 from dataclasses import replace
@@ -9,18 +9,21 @@ import numpy as np
 
 from pwml.beats import network, status
 from pwml.beats.annotated_af import is_annotated, labelled_episodes
-from pwml.beats.beats import BeatKind, Beats, Status
+from pwml.beats.arrays import BeatKind, Status
+from pwml.beats.beats import Beats
 from pwml.beats.complexes import find_complexes
 from pwml.beats.complexes.peaks import PERIOD
 from pwml.beats.delineate import delineate
 from pwml.beats.marks_table import table_waves
-from pwml.beats.notices import doubts, notices
+from pwml.beats.notices import notices
 from pwml.beats.rhythm import Rhythm, classify, episodes, usual_beats
-from pwml.beats.trace import RATE, Floats, Source
-from pwml.beats.user_marks import UNSTATED, Given, annotated_waves
-from pwml.errors import InputError, warn
+from pwml.beats.trace import RATE, Floats, TraceReader
+from pwml.beats.user_marks import UNSTATED, UserMarks, annotated_waves
+from pwml.errors import InputError, warn, with_code
 from pwml.io import Recording
+from pwml.io.einthoven import LIMB_LEADS
 from pwml.io.normalise import SHORT_VALUES
+from pwml.io.recording import VALUES_WRONG
 
 MINIMUM_S = 2.0
 CHUNK = 256 * PERIOD  # about nine minutes
@@ -39,8 +42,9 @@ def find_beats(
     episodes replace the detected ones. The result's `notes` are also emitted as warnings.
     """
     beats = analyse(recording, marks=marks, rhythm=rhythm)
-    unsaid = doubts(recording.notes) if recording.path is None else []  # `read` has told a file's
-    warn(*unsaid, *beats.notes)
+    if recording.path is None:  # for a file, `read` has given this warning
+        warn(*(n for n in with_code(recording.notes, VALUES_WRONG) if n.about == LIMB_LEADS))
+    warn(*beats.notes)
     return beats
 
 
@@ -56,9 +60,9 @@ def analyse(
     _check(recording)
     notes: list[str] = []
     labelled_s = _labelled_af(recording, rhythm, notes) if rhythm else None
-    source = Source(recording, chunk or chunk_length(recording))
+    reader = TraceReader(recording, chunk or chunk_length(recording))
     recorded = np.array([lead not in recording.derived_leads for lead in recording.leads])
-    found = find_complexes(source, recorded)
+    found = find_complexes(reader, recorded)
     if found is None:
         raise InputError(
             "No heartbeats were found: the signal is flat, missing or only noise. Check that it "
@@ -66,9 +70,9 @@ def analyse(
         )
     r_s = recording.start_s + found.at / RATE
     origin_s = r_s[:, None, None]
-    given = _given(recording, marks, r_s) if marks else None
+    given = _user_marks(recording, marks, r_s) if marks else None
     waves = delineate(
-        source,
+        reader,
         found,
         usual_beats(found),
         recorded,
@@ -76,10 +80,10 @@ def analyse(
         weights or network.shipped_weights(),
     )
     in_af = None if labelled_s is None else np.searchsorted(labelled_s.ravel(), r_s) % 2 == 1
-    judged = classify(found, waves, recorded, in_af)
+    classified = classify(found, waves, recorded, in_af)
     if given:
-        judged = _corrected(judged, given, keep_af=in_af is not None)
-    codes, has_p = status.automatic(found, waves, judged)
+        classified = _corrected(classified, given, keep_af=in_af is not None)
+    codes, has_p = status.automatic(found, waves, classified)
     marks_s = np.stack([waves.p_onset_s, waves.p_peak_s, waves.p_offset_s, waves.qrs_onset_s], 2)
     marks_s += origin_s
     q_s = waves.q_s + r_s[:, None]
@@ -88,22 +92,24 @@ def analyse(
     if given:
         marks_s = np.where(np.isnan(given.marks_s), marks_s, given.marks_s)
         has_p = np.where(given.leads, given.has_p, has_p)
-        codes = np.where(given.leads, status.of_given(found, judged, given, r_s, marks_s), codes)
+        codes = np.where(
+            given.leads, status.with_user_marks(found, classified, given, r_s, marks_s), codes
+        )
         notes += given.notes
     marks_s[~has_p, :3] = np.nan
 
     span_s = recording.start_s, recording.start_s + recording.duration_s
     if labelled_s is None:
-        episodes_s = episodes(r_s, judged.in_af, *span_s)
+        episodes_s = episodes(r_s, classified.in_af, *span_s)
     else:
         episodes_s = np.clip(labelled_s, *span_s)
         episodes_s = episodes_s[episodes_s[:, 1] > episodes_s[:, 0]]
     beats = Beats(
         recording,
         r_s,
-        judged.rr_s,
-        judged.kind,
-        judged.in_af,
+        classified.rr_s,
+        classified.kind,
+        classified.in_af,
         qrs_onset_s=marks_s[..., 3],
         q_s=q_s,
         p_onset_s=marks_s[..., 0],
@@ -112,7 +118,7 @@ def analyse(
         status=codes,
         af_episodes_s=episodes_s,
     )
-    return replace(beats, notes=(*notes, *notices(beats, source)))
+    return replace(beats, notes=(*notes, *notices(beats, reader)))
 
 
 def _check(recording: Recording) -> None:
@@ -143,7 +149,7 @@ def _labelled_af(recording: Recording, annotator: str, notes: list[str]) -> Floa
     return found
 
 
-def _given(recording: Recording, marks: str | PathLike[str], r_s: Floats) -> Given:
+def _user_marks(recording: Recording, marks: str | PathLike[str], r_s: Floats) -> UserMarks:
     if isinstance(marks, str) and _ANNOTATOR.fullmatch(marks):
         return annotated_waves(recording, marks.lstrip("."), r_s)
     if not Path(marks).is_file():
@@ -154,11 +160,11 @@ def _given(recording: Recording, marks: str | PathLike[str], r_s: Floats) -> Giv
     return table_waves(recording, Path(marks), r_s)
 
 
-def _corrected(rhythm: Rhythm, given: Given, *, keep_af: bool) -> Rhythm:
-    """Return the rhythm with the user's word on it: a beat with a marked P wave is not in AF."""
+def _corrected(rhythm: Rhythm, given: UserMarks, *, keep_af: bool) -> Rhythm:
+    """Return the rhythm as the user's marks correct it: a beat with a P wave is not in AF."""
     kind = np.where(given.kind == UNSTATED, rhythm.kind, given.kind).astype(np.uint8)
     marked = given.has_p.any(axis=1)
     kind[marked & (given.kind == UNSTATED) & (kind == BeatKind.PVC)] = BeatKind.NORMAL
-    said_af = (given.status == Status.AF).any(axis=1)
+    stated_af = (given.status == Status.AF).any(axis=1)
     in_af = rhythm.in_af if keep_af else rhythm.in_af & ~marked
-    return replace(rhythm, kind=kind, in_af=in_af | said_af)
+    return replace(rhythm, kind=kind, in_af=in_af | stated_af)

@@ -7,9 +7,9 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from pwml.beats.beats import BeatKind, Status, names
+from pwml.beats.arrays import BeatKind, Status, names
 from pwml.beats.trace import Floats, Indices
-from pwml.beats.user_marks import UNSTATED, Given, check_placed, next_beat, same_beat
+from pwml.beats.user_marks import UNSTATED, UserMarks, check_placed, next_beat, same_beat
 from pwml.errors import InputError, listed
 from pwml.io import Recording
 from pwml.io.leads import standard_name
@@ -22,10 +22,10 @@ _LEAST_PLACED = 0.5  # a table that fits fewer of its rows to beats is not this 
 Parts = tuple[str, ...]
 
 
-def table_waves(recording: Recording, path: Path, r_s: Floats) -> Given:
-    """Return the table's rows for this recording, put on the beats at `r_s`."""
+def table_waves(recording: Recording, path: Path, r_s: Floats) -> UserMarks:
+    """Return the table's marks for this recording, matched to the beats at `r_s`."""
     rows = _rows_of(recording, path)
-    given = Given.nothing(len(r_s), len(recording.leads))
+    given = UserMarks.empty(len(r_s), len(recording.leads))
     marks_s = rows[_MARKS].to_numpy(float)
     if (half := np.isnan(marks_s[:, 0]) != np.isnan(marks_s[:, 2])).any():
         raise InputError(
@@ -65,8 +65,8 @@ def table_waves(recording: Recording, path: Path, r_s: Floats) -> Given:
         )
     if not given.leads.all():
         given.notes.append("`marks` has no rows for some leads: these keep their automatic marks.")
-    if strangers := sorted(set(rows["lead"][~lead.isin([*keys, ""])])):
-        given.notes.append(f"`marks` has leads that the recording lacks: {listed(strangers)}.")
+    if unknown_leads := sorted(set(rows["lead"][~lead.isin([*keys, ""])])):
+        given.notes.append(f"`marks` has leads that the recording lacks: {listed(unknown_leads)}.")
     return given
 
 

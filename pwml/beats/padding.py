@@ -2,7 +2,7 @@
 
 Archives fill short records, and the unprinted parts of a paper ECG, with zeros. The step down to
 them would pass for a QRS complex, so padding is treated as missing. A quiet baseline can be
-constant too, if it is coarsely stored or simulated, but it is so again and again, and ends gently.
+constant too, if it is coarsely stored or simulated, but such runs recur, and end without a step.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from pwml.io import Recording
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-# Ours. A constant run is padding if it is long, or else ends in a step or has no like around it.
+# Ours. A constant run is padding if it is long, ends in a step or has no similar run nearby.
 _ALWAYS_S = 2.0
 _LEAST_S, _LEAST_AT_AN_END_S = 0.25, 0.02
 _STEP = 2.0  # times the largest change from sample to sample in the signal beside it
@@ -24,7 +24,7 @@ _AROUND_S = 1.0
 
 
 def read_with_padding(recording: Recording, start: int, stop: int) -> tuple[Floats, Flags]:
-    """Return samples x leads, and where they are padding. Where a span is cut changes nothing."""
+    """Return samples x leads, and where they are padding. The span's ends do not affect that."""
     rate, start = recording.sampling_rate, min(max(start, 0), recording.n_samples)
     margin = int((_ALWAYS_S + _AROUND_S) * rate) + 2
     first = max(start - margin, 0)

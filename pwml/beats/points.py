@@ -7,9 +7,7 @@ from pwml.beats.trace import RATE, Floats, Singles
 from pwml.beats.windows import BEFORE, LENGTH
 
 _LATER_LOBE = 1.15  # the later lobe of a biphasic wave is the peak if this much larger
-_OWN_LOBE = (
-    1.5  # a beat departs from its neighbours' choice of lobe if its other is this much larger
-)
+_OWN_LOBE = 1.5  # a beat's peak is in its neighbours' lobe, unless the other is this much larger
 _QUIET = 8  # samples before P onset in which noise is measured: 64 ms
 _NOISE_HEIGHT = 4.0  # from peak to peak over a P wave's length, in units of its RMS
 _LEAST_Q = 0.02  # of the QRS's height: a smaller first deflection is not counted
@@ -49,7 +47,7 @@ def _measure(beats: Singles, medians: Singles, marks: Floats) -> Floats:
             out[b, lead, 0] = min(max(peak_at, onset + 0.1), offset - 0.1)
             out[b, lead, 1] = _q(beat, median, qrs_onset)
             beside = _noise(beat, median, first, last) / (height + 1e-9)
-            # Where PR changes, the neighbours' P waves lie elsewhere, and the beat speaks alone.
+            # Where PR changes, the neighbours' P waves lie elsewhere, so try the beat alone too.
             noise = _noise(beat, nothing, first, last)
             sure = max(own[top], 0.0) - min(own[bottom], 0.0) - _NOISE_HEIGHT * noise
             out[b, lead, 2] = min(beside, noise / sure) if sure > 0 else beside
@@ -107,9 +105,9 @@ def _q(beat: Singles, median: Singles, onset: float) -> float:
 
 @njit(cache=True)
 def _noise(beat: Singles, median: Singles, first: int, last: int) -> float:
-    """Return the RMS of what differs from the neighbours and cannot be another shape of P wave.
+    """Return the RMS noise in a beat's difference from its neighbours' median.
 
-    That is anything but a straight line before the wave, and roughness within it.
+    It counts the detrended baseline before the P wave and roughness within it, but not P shape.
     """
     start = max(first - 1 - _QUIET, 0)
     count = first - 1 - start

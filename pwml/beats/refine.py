@@ -1,4 +1,4 @@
-"""Takes the jitter out of P boundaries, and leaves real change in.
+"""Reduces the jitter of P boundaries, and keeps real beat-to-beat change.
 
 The network places a boundary from the few samples around it, so noise moves it. Here each beat's
 whole wave is fitted with its neighbours' mean wave, each stretched between its own marks, and the
@@ -10,9 +10,9 @@ import numpy as np
 from numba import njit
 
 from pwml.beats.trace import RATE, Flags, Floats, Indices, Singles
-from pwml.beats.windows import BEFORE, LENGTH, Windows
+from pwml.beats.windows import BEFORE, LENGTH, BeatWindows
 
-FELLOWS = 25  # beats whose mean wave is fitted, which also averages out the errors of their marks
+FITTED_NEIGHBOURS = 25  # beats whose mean wave is fitted, which averages out their marks' errors
 
 _GRID = np.linspace(-0.6, 1.4, 30)  # a wave's own time: it lasts from 0 to 1
 _PRIOR_SD = 0.006 * RATE  # samples by which the network's marks usually jitter, with some to spare
@@ -23,7 +23,7 @@ _CLEAR_OF_QRS = 1.0  # samples
 
 
 def refine(
-    windows: Windows, marks_s: Floats, votes: Flags, beats: Indices, members: Indices
+    windows: BeatWindows, marks_s: Floats, trusted: Flags, beats: Indices, members: Indices
 ) -> Floats:
     """Return the marks of `beats`, whose neighbours are the rows of `members`.
 
@@ -32,7 +32,7 @@ def refine(
     waves, sizes = _stretched(windows.beat, windows.scale, marks_s * RATE + BEFORE)
     refined = marks_s[beats]
     duration = (refined[..., 1] - refined[..., 0]) * RATE
-    evidence = _evidence(waves, sizes, duration, beats, members, votes)
+    evidence = _evidence(waves, sizes, duration, beats, members, trusted)
     a, b, c, p, q = evidence.sum(axis=1).T
     a, c = a + _PRIOR_SD**-2, c + _PRIOR_SD**-2
     shifts = np.c_[c * p - b * q, a * q - b * p] / (a * c - b * b)[:, None]
@@ -74,7 +74,12 @@ def _dot(a: Floats, b: Floats, size: int) -> float:
 
 @njit(cache=True)
 def _evidence(
-    waves: Floats, sizes: Indices, duration: Floats, beats: Indices, members: Indices, votes: Flags
+    waves: Floats,
+    sizes: Indices,
+    duration: Floats,
+    beats: Indices,
+    members: Indices,
+    trusted: Flags,
 ) -> Floats:
     """Return beats x leads x 5: the normal equations for the shifts of onset and offset."""
     out = np.zeros((len(beats), waves.shape[1], 5))
@@ -83,10 +88,10 @@ def _evidence(
     for b in range(len(beats)):
         for lead in range(waves.shape[1]):
             size = sizes[beats[b], lead]
-            if not votes[beats[b], lead] or size < 0.75 * len(_GRID) or duration[b, lead] < 2:
+            if not trusted[beats[b], lead] or size < 0.75 * len(_GRID) or duration[b, lead] < 2:
                 continue
             usual = rows[2]
-            if not _usual_wave(waves, votes, lead, beats[b], members[b], distances, usual):
+            if not _usual_wave(waves, trusted, lead, beats[b], members[b], distances, usual):
                 continue
             for k in range(size):
                 left, right = max(k - 1, 0), min(k + 1, len(_GRID) - 1)
@@ -102,7 +107,7 @@ def _evidence(
 @njit(cache=True)
 def _usual_wave(
     waves: Floats,
-    votes: Flags,
+    trusted: Flags,
     lead: int,
     beat: int,
     members: Indices,
@@ -112,7 +117,7 @@ def _usual_wave(
     """Write the mean of the neighbours' waves, leaving out those of another shape."""
     least = np.inf
     for j in range(len(members)):
-        distances[j] = 1e-60 if members[j] != beat and votes[members[j], lead] else np.inf
+        distances[j] = 1e-60 if members[j] != beat and trusted[members[j], lead] else np.inf
         for k in range(len(out)):
             distances[j] += (waves[members[j], lead, k] - waves[beat, lead, k]) ** 2
         least = min(least, distances[j])

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from pwml.beats import network, status
-from pwml.beats.beats import BeatKind, Beats, Status
+from pwml.beats.arrays import BeatKind, Status
+from pwml.beats.beats import Beats
 from pwml.beats.complexes import Complexes
 from pwml.beats.delineate import delineate
 from pwml.beats.find import chunk_length
 from pwml.beats.rhythm import Rhythm
-from pwml.beats.trace import RATE, Source
+from pwml.beats.trace import RATE, TraceReader
 from pwml.io import Recording
 
 _FAULTS = (Status.GAP, Status.FLAT, Status.SATURATED)
@@ -28,8 +29,8 @@ def mark_again(beats: Beats, recording: Recording) -> Beats:
     found = Complexes(
         at=from_start_s * RATE,
         rr_s=beats.rr_s,
-        unlikeness=nothing,
-        oddness=nothing,
+        shape_distance=nothing,
+        repeat_distance=nothing,
         starts_alike=nothing > 0,
         background=nothing,
         fault=np.where(np.isin(beats.status, _FAULTS), beats.status, 0).astype(np.uint8),
@@ -38,7 +39,7 @@ def mark_again(beats: Beats, recording: Recording) -> Beats:
         clear_s=np.full(beats.status.shape, np.inf, dtype=np.float32),
     )
     waves = delineate(
-        Source(recording, chunk_length(recording)),
+        TraceReader(recording, chunk_length(recording)),
         found,
         (beats.kind != BeatKind.PAC) & (beats.kind != BeatKind.PVC),
         np.array([lead not in original.derived_leads for lead in original.leads]),

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from pwml.beats.beats import BeatKind, Beats, Floats, Status
+from pwml.beats.arrays import BeatArrays, BeatKind, Status
+from pwml.beats.trace import Floats
 from pwml.io.strip import STRIP_S, Strip
 from pwml.support.figures import COLOURS, GREY, INK, new_figure, style
 
@@ -15,7 +16,7 @@ _OVERLAY_S = (-0.06, 0.22)  # around P onset
 _OK, _REJECTED, _MEDIAN = COLOURS[2], COLOURS[1], COLOURS[0]
 
 
-def draw(beats: Beats, start_s: float | None = None) -> Figure:
+def draw(beats: BeatArrays, start_s: float | None = None) -> Figure:
     """Return a figure of the whole record's rhythm, ten seconds from `start_s`, and the P waves."""
     recording = beats.recording
     if start_s is None:
@@ -28,7 +29,7 @@ def draw(beats: Beats, start_s: float | None = None) -> Figure:
         figure = new_figure(1.2 + sum(heights), width_in=16)
         top, *rows = figure.subplots(len(heights), 2, width_ratios=(6, 1), height_ratios=heights)
         _overview(top[0], beats, start_s)
-        _key(top[1])
+        _legend(top[1])
         strip.draw([left for left, _ in rows])
         for lead, (left, right) in enumerate(rows):
             _marks(left, beats, lead, strip.time_s, strip.part.signal[:, lead])
@@ -40,7 +41,7 @@ def draw(beats: Beats, start_s: float | None = None) -> Figure:
     return figure
 
 
-def _overview(axes: Axes, beats: Beats, start_s: float) -> None:
+def _overview(axes: Axes, beats: BeatArrays, start_s: float) -> None:
     """Draw every RR interval, the AF episodes, and where the strip lies."""
     ok = beats.ok.any(axis=1)
     for chosen, colour in ((ok, _OK), (~ok, _REJECTED)):
@@ -55,7 +56,7 @@ def _overview(axes: Axes, beats: Beats, start_s: float) -> None:
     axes.set_ylabel("RR, s")
 
 
-def _key(axes: Axes) -> None:
+def _legend(axes: Axes) -> None:
     handles = [
         Patch(color=_OK, alpha=0.4, label="ok"),
         Patch(color=_REJECTED, alpha=0.4, label="rejected, with the reason"),
@@ -67,7 +68,7 @@ def _key(axes: Axes) -> None:
     axes.set_axis_off()
 
 
-def _marks(axes: Axes, beats: Beats, lead: int, time_s: Floats, values: Floats) -> None:
+def _marks(axes: Axes, beats: BeatArrays, lead: int, time_s: Floats, values: Floats) -> None:
     shown = np.flatnonzero((beats.r_s >= time_s[0]) & (beats.r_s <= time_s[-1]))
     for beat in shown:
         status = Status(beats.status[beat, lead])
@@ -88,7 +89,7 @@ def _marks(axes: Axes, beats: Beats, lead: int, time_s: Floats, values: Floats) 
         axes.plot(marks_s, np.interp(marks_s, time_s, values), marker, ms=size, color=colour)
 
 
-def _overlay(axes: Axes, beats: Beats, lead: int, factor: float) -> None:
+def _overlay(axes: Axes, beats: BeatArrays, lead: int, factor: float) -> None:
     """Draw ok P waves from all over the record, each from the level just before its onset."""
     ok = np.flatnonzero(beats.status[:, lead] == Status.OK)
     axes.set_xlim(1000 * _OVERLAY_S[0], 1000 * _OVERLAY_S[1])

@@ -47,7 +47,7 @@ class Trace:
         return _cut(self.values, centres, self.first + before, length)
 
 
-class Source:
+class TraceReader:
     """Reads a recording as traces. One that fits in a chunk is read and filtered only once."""
 
     def __init__(self, recording: Recording, chunk: int) -> None:

@@ -1,4 +1,4 @@
-"""The user's own boundaries, put on the beats that were found."""
+"""The user's own boundaries, matched to the detected beats."""
 
 from dataclasses import dataclass, field
 
@@ -17,8 +17,8 @@ _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ")
 
 
 @dataclass
-class Given:
-    """What the user says of each beat and lead."""
+class UserMarks:
+    """The marks, statuses and beat kinds that the user gave."""
 
     marks_s: Floats  # beats x leads x (P onset, P peak, P offset, QRS onset); NaN if not given
     status: NDArray[np.int8]  # beats x leads: a Status, or UNSTATED
@@ -27,8 +27,8 @@ class Given:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def nothing(cls, beats: int, leads: int) -> "Given":
-        """Return a blank to be filled."""
+    def empty(cls, beats: int, leads: int) -> "UserMarks":
+        """Return one in which nothing is stated yet."""
         return cls(
             np.full((beats, leads, 4), np.nan),
             np.full((beats, leads), UNSTATED, dtype=np.int8),
@@ -55,20 +55,20 @@ def next_beat(r_s: Floats, times_s: Floats) -> Indices:
     return np.where((ahead_s >= 0) & (ahead_s <= _LONGEST_PR_S), beat, -1)
 
 
-def check_placed(given: Given, recording: Recording, times_s: Floats, beat: Indices) -> None:
+def check_placed(given: UserMarks, recording: Recording, times_s: Floats, beat: Indices) -> None:
     """Note the P waves inside the recording that fit no beat, for which nothing can be measured."""
     end_s = recording.start_s + recording.duration_s - _LONGEST_PR_S
     if ((times_s >= recording.start_s) & (times_s < end_s) & (beat < 0)).any():
         given.notes.append("Some of the P waves in `marks` precede no detected beat: left out.")
 
 
-def annotated_waves(recording: Recording, annotator: str, r_s: Floats) -> Given:
+def annotated_waves(recording: Recording, annotator: str, r_s: Floats) -> UserMarks:
     """Return the waves of a WFDB annotation file, which marks them as `(`, `p`, `)`.
 
     The marks serve all leads. But where the annotator is named after a lead, as in LUDB, each
     lead that has a file of its own takes that one.
     """
-    given = Given.nothing(len(r_s), len(recording.leads))
+    given = UserMarks.empty(len(r_s), len(recording.leads))
     files = [annotator] * len(recording.leads)
     if annotator.casefold() in map(str.casefold, recording.leads):
         for index, lead in enumerate(recording.leads):

@@ -1,4 +1,4 @@
-"""What the network sees of a beat: its samples, its neighbours' and the previous beat's time."""
+"""The network's input for a beat: its samples, its neighbours' and its RR interval."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _LEAST_SCALE = 0.004  # of the QRS's height, so that an empty baseline is not ma
 
 
 @dataclass(frozen=True)
-class Windows:
+class BeatWindows:
     """Beats x leads x LENGTH, each beat and lead in units of its P region's size."""
 
     beat: Singles
@@ -37,7 +37,7 @@ def cut(
     members: Indices,
     previous_s: Floats,
     present: Flags | None = None,
-) -> Windows:
+) -> BeatWindows:
     """Return the windows of `beats`, whose neighbours are `members`' rows; both index `at`.
 
     A neighbour counts only in the leads that are `present` (`at` x leads) in it.
@@ -57,10 +57,10 @@ def cut(
     scale = swing + 0.5 * spread[..., _ATRIAL].mean(axis=2)
     scale += _LEAST_SCALE * np.ptp(median[..., _QRS], axis=2) + np.float32(1e-20)
     unit = scale[..., None]
-    return Windows(own / unit, median / unit, spread / unit, scale, previous_s)
+    return BeatWindows(own / unit, median / unit, spread / unit, scale, previous_s)
 
 
-def blur(windows: Windows) -> Singles:
+def qrs_spread(windows: BeatWindows) -> Singles:
     """Return beats x leads: the spread of the neighbours' QRS complexes over their height."""
     height = np.ptp(windows.median[..., _QRS], axis=2)
     return np.asarray(windows.spread[..., _QRS].mean(axis=2) / (height + np.float32(1e-6)))

@@ -39,23 +39,25 @@ def review(
     from dataclasses import replace
 
     from pwml.errors import warn
-    from pwml.review.desk import Desk
     from pwml.review.server import serve
-    from pwml.review.sources import open_source
+    from pwml.review.session import ReviewSession
+    from pwml.review.sources import open_input
     from pwml.support.cache import Cache
 
-    opened = open_source(source, review and review.expanduser().absolute())
+    opened = open_input(source, review and review.expanduser().absolute())
     for sheet in opened.sheets:
         warn(*sheet.cohort.notes)
     opened = replace(opened, rhythm=rhythm or opened.rhythm)
-    desk = Desk(opened, Cache.default(not no_cache), unblind=unblind, hide_names=hide_names)
+    session = ReviewSession(
+        opened, Cache.default(not no_cache), unblind=unblind, hide_names=hide_names
+    )
 
     def announce(link: str) -> None:
-        print(f"Review {len(desk.items):,} recordings at {link}")
-        for path in desk.logbooks:
+        print(f"Review {len(session.items):,} recordings at {link}")
+        for path in session.logs:
             print(f"Decisions go to {path}. Name it as `review` in a study, or with --review.")
         print("Ctrl-C stops the server; every decision is saved as it is made.", flush=True)
         if not no_browser:
             threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
 
-    serve(desk, port, reviewer, jobs, announce)
+    serve(session, port, reviewer, jobs, announce)

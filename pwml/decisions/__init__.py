@@ -1,1 +1,1 @@
-"""Reviewers' decisions and automatic `Beats` to corrected ones."""
+"""Applies reviewers' decisions to automatic `Beats`."""

@@ -13,7 +13,7 @@ from pwml.features.waves.leads import FAULTS, LIMB
 from pwml.io.sheets.decisions import MARKS, Action, Decision
 
 ANCHORS = 15
-"""Beats in which a shift records where it left the mark."""
+"""The number of beats for which a shift stores the mark's new time."""
 DECIMALS = 5
 _SAME_SHIFT_S = 5e-5  # more than the rounding of the anchors, less than any real change
 _P_BEFORE_R_S = 0.3  # a beat whose P wave may lie in a rejected span is rejected with it
@@ -21,8 +21,8 @@ _LOST = "A reviewer's decision about one beat is left out: no P wave is marked t
 
 
 @dataclass
-class _Opinion:
-    """One reviewer's: beats x leads of each mark, and of what they rejected."""
+class _Corrections:
+    """One reviewer's marks and rejections, each beats x leads."""
 
     marks_s: dict[str, Floats]
     rejected: Flags
@@ -43,11 +43,11 @@ def anchors_s(beats: Beats, lead: int, mark: str, shift_ms: float) -> tuple[floa
 
 def corrected(beats: Beats, by_reviewer: Iterable[Sequence[Decision]]) -> Beats:
     """Return the beats with the mean of the reviewers' marks, less what any of them rejected."""
-    opinions = [_opinion(beats, decisions) for decisions in by_reviewer]
-    if not opinions:
+    each = [_corrections(beats, decisions) for decisions in by_reviewer]
+    if not each:
         return beats
-    onset_s, offset_s = (np.mean([o.marks_s[mark] for o in opinions], axis=0) for mark in MARKS)
-    rejected = np.any([opinion.rejected for opinion in opinions], axis=0)
+    onset_s, offset_s = (np.mean([o.marks_s[mark] for o in each], axis=0) for mark in MARKS)
+    rejected = np.any([own.rejected for own in each], axis=0)
     moved = (onset_s != beats.p_onset_s) | (offset_s != beats.p_offset_s)
     ordered = (onset_s < offset_s) & (offset_s < beats.r_s[:, None])
     status = beats.status.copy()
@@ -61,13 +61,13 @@ def corrected(beats: Beats, by_reviewer: Iterable[Sequence[Decision]]) -> Beats:
         p_peak_s=np.where(moved, np.clip(beats.p_peak_s, onset_s, offset_s), beats.p_peak_s),
         p_offset_s=offset_s,
         status=status,
-        notes=(*beats.notes, *dict.fromkeys(note for o in opinions for note in o.notes)),
+        notes=(*beats.notes, *dict.fromkeys(note for o in each for note in o.notes)),
     )
 
 
-def _opinion(beats: Beats, decisions: Sequence[Decision]) -> _Opinion:
+def _corrections(beats: Beats, decisions: Sequence[Decision]) -> _Corrections:
     marks_s = {mark: times_s.copy() for mark, times_s in marks_of(beats).items()}
-    opinion = _Opinion(marks_s, np.zeros(beats.status.shape, bool), [])
+    own = _Corrections(marks_s, np.zeros(beats.status.shape, bool), [])
     for decision in decisions:
         if decision.action in (Action.SHIFT, Action.MOVE):
             times_s = marks_s[decision.mark][:, _column(beats, decision)]
@@ -78,14 +78,14 @@ def _opinion(beats: Beats, decisions: Sequence[Decision]) -> _Opinion:
                 if beat >= 0 and np.isfinite(times_s[beat]):
                     times_s[beat] = decision.times_s[0]
                 elif _is_inside(beats, decision.times_s[0]):
-                    opinion.notes.append(_LOST)
+                    own.notes.append(_LOST)
         elif decision.action in (Action.REJECT_LEAD, Action.REJECT_BEAT, Action.REJECT_SPAN):
-            opinion.rejected[np.ix_(_rows(beats, decision), _columns(beats, decision))] = True
-    return opinion
+            own.rejected[np.ix_(_rows(beats, decision), _columns(beats, decision))] = True
+    return own
 
 
 def _shift_s(r_s: Floats, times_s: Floats, decision: Decision) -> float:
-    """Return what brings the marks to where the reviewer left them, whoever found them since."""
+    """Return the shift to the reviewer's stored times, even if the automatic marks changed."""
     dragged_s, left_s = (decision.shift_ms or 0) / 1000, np.array(decision.times_s)
     beat = next_beat(r_s, left_s)
     needed_s = (left_s - times_s[beat])[(beat >= 0) & np.isfinite(times_s[beat])]
@@ -107,7 +107,7 @@ def _rows(beats: Beats, decision: Decision) -> Flags:
 
 
 def _columns(beats: Beats, decision: Decision) -> Flags:
-    """Return a decision's leads. A limb lead takes with it those that are computed from it."""
+    """Return a decision's leads. A recorded limb lead includes the leads derived from it."""
     leads, derived = beats.recording.leads, beats.recording.derived_leads
     if not decision.lead:
         return np.ones(len(leads), bool)

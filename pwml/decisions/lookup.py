@@ -1,4 +1,4 @@
-"""Finds which decisions concern which recording, and which of them still stand."""
+"""Matches decisions to recordings, and drops those that are undone or outdated."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,18 +14,18 @@ from pwml.io.sheets.paths import PathFinder
 from pwml.support.cache import key_of
 
 Files = str | PathLike[str] | Sequence[str | PathLike[str]] | None
-Name = tuple[str, str, str]
+RecordName = tuple[str, str, str]
 """Subject, record and part."""
 
 
 @dataclass(frozen=True)
-class Standing:
+class ActiveReview:
     """The decisions about a recording's present signal that were not undone.
 
     Attributes:
-        by_reviewer: Each one's, in order.
-        outdated: Those who decided only on an earlier signal of this recording.
-        unblinded: Those who could see labels at any of their decisions, undone or not.
+        by_reviewer: Each reviewer's decisions, in order.
+        outdated: Reviewers who decided only on an earlier signal of this recording.
+        unblinded: Reviewers who could see labels at any of their decisions, undone or not.
     """
 
     by_reviewer: dict[str, list[Decision]] = field(default_factory=dict)
@@ -35,14 +35,14 @@ class Standing:
 
 
 def signal_key(recording: Recording, digest: str) -> str:
-    """Return what names a signal in a review file. No spreadsheet takes it for a number."""
+    """Return a signal's hash for the review file, prefixed so that spreadsheets keep it as text."""
     stored = [lead for lead in recording.leads if lead not in recording.derived_leads]
     timing = [round(float(value), 6) for value in (recording.sampling_rate, recording.start_s)]
     return "s" + key_of(digest, stored, timing)[:16]
 
 
-def name_of(entry: Entry) -> Name:
-    """Return what a row of a sheet is filed under."""
+def name_of(entry: Entry) -> RecordName:
+    """Return the subject, record and part that identify a sheet's row in a review file."""
     times = (("from", entry.start_s), ("to", entry.end_s))
     words = [f"{word} {time_s:.12g} s" for word, time_s in times if time_s is not None]
     return entry.subject, entry.record, " ".join([*words, *(entry.leads or ())])
@@ -57,7 +57,7 @@ def as_paths(files: Files) -> list[Path]:
 def with_decisions(
     entries: Sequence[Entry], files: Files, sheet: Path | None = None
 ) -> tuple[list[Entry], list[str]]:
-    """Return a cohort's entries with their decisions, and what the user should know."""
+    """Return a cohort's entries with their decisions, and notes for the user."""
     paths = as_paths(files)
     notes = []
     if sheet and not paths and (beside := file_beside(sheet)).is_file():
@@ -66,33 +66,37 @@ def with_decisions(
         )
     filed = list(entries)
     for path in paths:
-        filed = filed_under(filed, read_decisions(path), path.parent)
+        filed = attach_decisions(filed, read_decisions(path), path.parent)
     if paths and not any(entry.decisions for entry in filed):
         where = sheet.name if sheet else "those given"
         notes.append(f"No decision in {listed(p.name for p in paths)} names a record of {where}.")
     return filed, notes
 
 
-def filed_under(
+def attach_decisions(
     entries: Sequence[Entry], decisions: Iterable[Decision], folder: Path
 ) -> list[Entry]:
     """Add to each entry the decisions that may concern it, from a file in `folder`."""
-    named: dict[Name, list[Decision]] = defaultdict(list)
+    named: dict[RecordName, list[Decision]] = defaultdict(list)
     for decision in decisions:
         if decision.action != Action.UNBLIND:
             named[decision.subject, decision.record, decision.part].append(decision)
     names = [name_of(entry) for entry in entries]
-    strays: dict[str, list[Name]] = defaultdict(list)
+    unmatched: dict[str, list[RecordName]] = defaultdict(list)
     for name in sorted(named.keys() - set(names)):
-        for word in _words(name):
-            strays[word].append(name)
+        for word in _match_keys(name):
+            unmatched[word].append(name)
     finder, filed = PathFinder(folder), []
     for entry, name in zip(entries, names, strict=True):
-        near = dict.fromkeys([name, *(stray for word in _words(name) for stray in strays[word])])
+        near = dict.fromkeys(
+            [name, *(stray for word in _match_keys(name) for stray in unmatched[word])]
+        )
         found = entry.decisions
         for other in filter(named.__contains__, near):
             found = found or Decisions()
-            if other[:2] == name[:2] and not _is_another(finder.find(entry.record), entry.path):
+            if other[:2] == name[:2] and not _is_other_record(
+                finder.find(entry.record), entry.path
+            ):
                 found = replace(found, own=(*found.own, *named[other]))
             else:
                 found = replace(found, similar=(*found.similar, *named[other]))
@@ -100,30 +104,30 @@ def filed_under(
     return filed
 
 
-def _words(name: Name) -> set[str]:
-    """Return what survives when either the subject is renamed or the file is moved."""
+def _match_keys(name: RecordName) -> set[str]:
+    """Return the subject and the file's stem: one still matches after a rename or a move."""
     return {name[0].casefold(), PureWindowsPath(name[1]).stem.casefold()}
 
 
-def _is_another(reviewed: Path, path: Path) -> bool:
-    """Tell whether a review speaks of another cohort's record that has the same name."""
+def _is_other_record(reviewed: Path, path: Path) -> bool:
+    """Return whether the reviewed file is another cohort's record of the same name."""
     try:
         return reviewed != path and not record_files(reviewed)[0].samefile(record_files(path)[0])
     except (InputError, OSError):
         return False
 
 
-def review_of(entry: Entry, recording: Recording, digest: str | None = None) -> Standing:
+def review_of(entry: Entry, recording: Recording, digest: str | None = None) -> ActiveReview:
     """Return the decisions that hold for an entry's whole recording, reading it only if needed."""
     if entry.decisions is None:
-        return Standing()
-    return standing(entry, signal_key(recording, digest or recording.digest()))
+        return ActiveReview()
+    return active_review(entry, signal_key(recording, digest or recording.digest()))
 
 
-def standing(entry: Entry, signal: str) -> Standing:
+def active_review(entry: Entry, signal: str) -> ActiveReview:
     """Return the decisions that hold for an entry, given its `signal_key`."""
     if entry.decisions is None:
-        return Standing()
+        return ActiveReview()
     own = entry.decisions.own
     made = sorted(dict.fromkeys([*own, *entry.decisions.similar]), key=lambda d: d.time)
     undone = {decision.step for decision in made if decision.action == Action.UNDO}
@@ -134,12 +138,12 @@ def standing(entry: Entry, signal: str) -> Standing:
             by_reviewer.setdefault(decision.reviewer, []).append(decision)
     refused = [d for d in kept if d.reviewer not in by_reviewer]
     notes = []
-    if namesakes := {d.reviewer for d in refused if (d.subject, d.record) == name_of(entry)[:2]}:
+    if mismatched := {d.reviewer for d in refused if (d.subject, d.record) == name_of(entry)[:2]}:
         notes.append(
-            f"The decisions of {listed(sorted(namesakes))} under this name are about another "
+            f"The decisions of {listed(sorted(mismatched))} under this name are about another "
             "signal, and are refused."
         )
-    return Standing(
+    return ActiveReview(
         dict(sorted(by_reviewer.items())),
         sorted({decision.reviewer for decision in refused if decision in own}),
         sorted({d.reviewer for d in made if d.signal == signal and not d.blind}),

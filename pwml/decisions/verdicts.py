@@ -1,13 +1,12 @@
-"""What each reviewer made of a recording, and whether it can still be used."""
+"""Each reviewer's verdict on a recording, and whether the recording can still be used."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import astuple
-from typing import Any
 
 from pwml.beats import Beats
 from pwml.decisions.correcting import corrected
-from pwml.decisions.lookup import Standing
+from pwml.decisions.lookup import ActiveReview
 from pwml.errors import listed
 from pwml.features.arrays import count, median
 from pwml.features.declaration import MIN_BEATS
@@ -30,33 +29,33 @@ _VERDICTS = (Action.ACCEPT, Action.REJECT)
 _DRIFT_MS = 10.0  # about the CSE's tolerance for a P boundary
 
 
-def last_word(decisions: Sequence[Decision]) -> Decision | None:
+def last_verdict(decisions: Sequence[Decision]) -> Decision | None:
     """Return a reviewer's latest acceptance or rejection of the whole recording."""
     return next((d for d in reversed(decisions) if d.action in _VERDICTS), None)
 
 
 def verdict(decisions: Sequence[Decision]) -> str:
-    """Return what one reviewer's decisions amount to."""
-    if (last := last_word(decisions)) and last.action == Action.REJECT:
+    """Return one reviewer's verdict: accepted, corrected or rejected."""
+    if (last := last_verdict(decisions)) and last.action == Action.REJECT:
         return REJECTED
     return CORRECTED if any(d.action not in _VERDICTS for d in decisions) else ACCEPTED
 
 
-def why_unusable(review: Standing) -> str | None:
+def why_unusable(review: ActiveReview) -> str | None:
     """Return the reason for leaving a recording out, if its review gives one."""
     if review.outdated and not review.by_reviewer:
         return (
             f"Its signal has changed since {listed(review.outdated)} reviewed it, so those "
             "decisions are refused. Review it again, or restore the file and its row of the sheet."
         )
-    last = filter(None, map(last_word, review.by_reviewer.values()))
+    last = filter(None, map(last_verdict, review.by_reviewer.values()))
     said = [
         f"{d.reviewer}: {d.reason or 'no reason given'}" for d in last if d.action == Action.REJECT
     ]
     return f"Rejected in review ({'; '.join(said)})." if said else None
 
 
-def corrections_key(review: Standing) -> str | None:
+def corrections_key(review: ActiveReview) -> str | None:
     """Return a hash of all that changes the beats; None if nothing does, as after an `accept`."""
     changes = [
         [astuple(decision) for decision in decisions if decision.action not in _VERDICTS]
@@ -74,14 +73,14 @@ def p_duration_ms(beats: Beats) -> float:
     return 1000 * float(median(durations_s)) if count(durations_s) >= MIN_BEATS else math.nan
 
 
-def durations_ms(automatic: Beats, review: Standing) -> dict[str, float]:
+def durations_ms(automatic: Beats, review: ActiveReview) -> dict[str, float]:
     """Return each reviewer's own P duration, and under "" that of the automatic marks."""
     own = {name: corrected(automatic, [made]) for name, made in review.by_reviewer.items()}
     return {name: p_duration_ms(beats) for name, beats in ({"": automatic} | own).items()}
 
 
-def review_rows(review: Standing, durations: dict[str, float]) -> list[dict[str, Any]]:
-    """Return a row for each reviewer, with `REVIEW_COLUMNS` but for the recording's names."""
+def review_rows(review: ActiveReview, durations: dict[str, float]) -> list[dict[str, str | float]]:
+    """Return a row for each reviewer, with the `REVIEW_COLUMNS` from `reviewer` on."""
     return [
         {
             "reviewer": name,
@@ -95,12 +94,12 @@ def review_rows(review: Standing, durations: dict[str, float]) -> list[dict[str,
 
 
 def has_drifted(decisions: Sequence[Decision], duration_ms: float) -> bool:
-    """Tell whether marks that were accepted have since been found in clearly other places."""
+    """Return whether P duration has changed by over `_DRIFT_MS` since it was accepted."""
     seen_ms = decisions[-1].p_duration_ms if decisions else None
     return seen_ms is not None and abs(duration_ms - seen_ms) > _DRIFT_MS
 
 
-def drift_notes(review: Standing, durations: dict[str, float]) -> list[str]:
+def drift_notes(review: ActiveReview, durations: dict[str, float]) -> list[str]:
     """Return a note if a later beat finder has moved marks that a reviewer accepted."""
     if not any(has_drifted(made, durations[name]) for name, made in review.by_reviewer.items()):
         return []

@@ -9,7 +9,6 @@ from pwml.errors import Notice, listed
 from pwml.io.leads import LIMB
 from pwml.io.stored import VALUES_WRONG, Floats
 
-NOTICE = "By Einthoven's law"  # how each notice begins
 LIMB_LEADS = "limb leads"  # what each notice is `about`
 
 _WINDOWS = 3
@@ -45,7 +44,7 @@ def check_limb_leads(
     wrong = tuple(lead for lead, fit in fits.items() if fit is False)
     if not wrong:
         return Verdict()
-    said = f"{NOTICE}, {listed(wrong)} cannot have been recorded with leads I and II"
+    said = f"By Einthoven's law, {listed(wrong)} cannot have been recorded with leads I and II"
     # I and II deserve trust if they explain some lead, under its own name or another.
     if any(_fits(slopes[0], slopes[1], own, name) for own in stored.values() for name in fits):
         note = f"{said}: names or gains are mixed up. They are derived from I and II instead."

@@ -19,26 +19,26 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.serving import make_server
 
 from pwml.errors import InputError
-from pwml.review.desk import Desk, Item
-from pwml.review.orders import Order, one_line
+from pwml.review.actions import ActionRequest, one_line
+from pwml.review.session import ListedRecord, ReviewSession
 from pwml.support.parallel import workers
 
 HOST = "127.0.0.1"
 _SCRIPTS = ("tools.js", "waves.js", "strip.js", "app.js")
 _LONGEST_NAME = 100
-_LARGEST_ORDER_BYTES = 10_000
-_WIND_DOWN_S = 2.0
+_LARGEST_REQUEST_BYTES = 10_000
+_SHUTDOWN_S = 2.0
 
 
-def make_app(desk: Desk, token: str, port: int, reviewer: str = "") -> Flask:
+def make_app(session: ReviewSession, token: str, port: int, reviewer: str = "") -> Flask:
     """Return the application. Recordings go by opaque ids, and no address names a file."""
     app = Flask(__name__, static_folder=None)
-    app.config["MAX_CONTENT_LENGTH"] = _LARGEST_ORDER_BYTES
+    app.config["MAX_CONTENT_LENGTH"] = _LARGEST_REQUEST_BYTES
     html, policy = _page()
     hosts = {f"{name}:{port}".removesuffix(":80") for name in (HOST, "localhost")}
 
     @app.before_request
-    def admit() -> None:
+    def check_access() -> None:
         host = request.headers.get("Host")
         if host not in hosts or request.headers.get("Origin") not in (None, f"http://{host}"):
             abort(403, "This page answers only at the address that `pwml review` printed.")
@@ -49,7 +49,7 @@ def make_app(desk: Desk, token: str, port: int, reviewer: str = "") -> Flask:
             )
 
     @app.after_request
-    def protect(response: Response) -> Response:
+    def add_headers(response: Response) -> Response:
         response.headers["Content-Security-Policy"] = policy
         response.headers["Cache-Control"] = "no-store"
         response.headers["Referrer-Policy"] = "same-origin"
@@ -62,48 +62,50 @@ def make_app(desk: Desk, token: str, port: int, reviewer: str = "") -> Flask:
 
     @app.errorhandler(InputError)
     def explain(error: InputError) -> Response:
-        item = desk.items.get((request.view_args or {}).get("key", ""))
+        item = session.items.get((request.view_args or {}).get("key", ""))
         return Response(
-            desk.discreet(item, str(error)) if item else str(error), 409, mimetype="text/plain"
+            session.without_paths(item, str(error)) if item else str(error),
+            409,
+            mimetype="text/plain",
         )
 
-    def who() -> str:
+    def reviewer_name() -> str:
         name = one_line(request.args.get("reviewer", ""))
         if not 0 < len(name) <= _LONGEST_NAME:
             abort(400, f"Give your name, in at most {_LONGEST_NAME} characters.")
-        return desk.known_as(name)
+        return session.stored_name(name)
 
-    def item(key: str) -> Item:
-        return desk.items.get(key) or abort(404, "There is no such recording.")
+    def item(key: str) -> ListedRecord:
+        return session.items.get(key) or abort(404, "There is no such recording.")
 
     @app.get("/")
     def page() -> str:
         return html
 
-    @app.get("/sitting")
-    def sitting() -> Response:
-        return jsonify(reviewer=reviewer, unblind=desk.unblind)
+    @app.get("/session")
+    def about_session() -> Response:
+        return jsonify(reviewer=reviewer, unblind=session.unblind)
 
     @app.get("/recordings")
     def recordings() -> Response:
-        return jsonify(desk.listing(who()))
+        return jsonify(session.listing(reviewer_name()))
 
     @app.get("/recordings/<key>")
     def recording(key: str) -> Response:
-        return jsonify(desk.view(item(key), who()))
+        return jsonify(session.view(item(key), reviewer_name()))
 
     @app.get("/recordings/<key>/strip/<int(max=1000000):number>")
     def strip(key: str, number: int) -> Response:
-        return jsonify(desk.tile(item(key), who(), number))
+        return jsonify(session.tile(item(key), reviewer_name(), number))
 
     @app.post("/recordings/<key>/decisions")
     def decide(key: str) -> Response:
         try:
-            order = Order.model_validate(request.get_json())
+            asked = ActionRequest.model_validate(request.get_json())
         except ValidationError as error:
             abort(400, "; ".join(f"{p['loc']}: {p['msg']}" for p in error.errors()))
-        desk.decide(item(key), who(), order)
-        return jsonify(saved=order.step)
+        session.decide(item(key), reviewer_name(), asked)
+        return jsonify(saved=asked.step)
 
     return app
 
@@ -128,13 +130,17 @@ def _page() -> tuple[str, str]:
 
 
 def serve(
-    desk: Desk, port: int, reviewer: str, jobs: int | None, announce: Callable[[str], None]
+    session: ReviewSession,
+    port: int,
+    reviewer: str,
+    jobs: int | None,
+    announce: Callable[[str], None],
 ) -> None:
     """Serve until Ctrl-C, ranking meanwhile. Port 0 is any free one; `announce` gets the link."""
-    with workers(jobs):  # a bad number is refused here, and not in the background
+    with workers(jobs):  # a bad `jobs` is refused here, and not in the background
         pass
-    for logbook in desk.logbooks.values():
-        logbook.add(list)  # so is a file that cannot be written
+    for log in session.logs.values():
+        log.add(list)  # adds nothing, but refuses a file that cannot be written
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:
@@ -142,14 +148,14 @@ def serve(
         raise InputError(f"Port {port}: {cause}. Choose another --port.") from error
     token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
     logging.getLogger("werkzeug").setLevel(logging.ERROR)  # its log would repeat the token
-    app = make_app(desk, token, port, reviewer)
+    app = make_app(session, token, port, reviewer)
     server = make_server(HOST, port, app, threaded=True, fd=listener.fileno())
     stop = threading.Event()
 
     def rank() -> None:
         # Other processes, so that the page never waits for this one's interpreter.
         with workers(jobs or max(2, joblib.cpu_count() - 1)):
-            desk.rank(stop)
+            session.rank(stop)
 
     ranking = threading.Thread(target=rank, daemon=True)
     with listener, suppress(KeyboardInterrupt):
@@ -157,5 +163,5 @@ def serve(
         ranking.start()
         server.serve_forever()
     stop.set()
-    with warnings.catch_warnings(action="ignore"):  # joblib's, of the tasks that are dropped
-        ranking.join(_WIND_DOWN_S)
+    with warnings.catch_warnings(action="ignore"):  # joblib warns of the dropped tasks
+        ranking.join(_SHUTDOWN_S)

@@ -1,9 +1,8 @@
-"""What is to be reviewed: the sheets of a result, or one sheet."""
+"""Opens the sheets to review: those of a result, or a single one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from pwml.cohorts.sources import open_sheet
 from pwml.errors import InputError, listed
@@ -26,7 +25,7 @@ class Sheet:
     predictions: Path | None = None
 
     def labels(self) -> list[dict[str, str]]:
-        """Return for each entry all that a blind reviewer must not see."""
+        """Return each entry's labels and predictions, which a blind reviewer must not see."""
         predicted: dict[str, dict[str, str]] = {}
         if self.predictions and self.predictions.is_file():
             table = read_table(self.predictions, key="subject").drop_duplicates("subject")
@@ -39,14 +38,14 @@ class Sheet:
 
 
 @dataclass(frozen=True)
-class Source:
+class ReviewInput:
     """Sheets, and the annotator that their study took the rhythm from."""
 
     sheets: list[Sheet] = field(default_factory=list)
     rhythm: str | None = None
 
 
-def open_source(path: Path, review: Path | None = None) -> Source:
+def open_input(path: Path, review: Path | None = None) -> ReviewInput:
     """Read a sheet, an experiment file, or a result's folder or report."""
     path = path.expanduser().absolute()
     if not path.exists():
@@ -56,7 +55,7 @@ def open_source(path: Path, review: Path | None = None) -> Source:
         if not path.is_file():
             raise InputError(f"{path.parent} holds no result. Give a result, or a cohort sheet.")
     if path.suffix.lower() not in (".yaml", ".yml"):
-        return Source([Sheet(open_sheet(path), review or file_beside(path))])
+        return ReviewInput([Sheet(open_sheet(path), review or file_beside(path))])
     settings, finder = load_yaml(path), PathFinder(path.parent)
     named = [finder.find(text) for text in _texts(settings.get("review"))]
     sheets: dict[Path, Sheet] = {}
@@ -70,7 +69,7 @@ def open_source(path: Path, review: Path | None = None) -> Source:
             f"{path} names no ECGs under {listed(_SHEET_KEYS)}: a ready table has no marks to "
             "review. Give the sheet from which it was measured."
         )
-    return Source(list(sheets.values()), settings.get("rhythm"))
+    return ReviewInput(list(sheets.values()), settings.get("rhythm"))
 
 
 def _file_among(named: list[Path], sheet: Path) -> Path:
@@ -79,7 +78,7 @@ def _file_among(named: list[Path], sheet: Path) -> Path:
     return beside if beside in named or len(named) != 1 else named[0]
 
 
-def _texts(value: Any) -> list[str]:
+def _texts(value: object) -> list[str]:
     if isinstance(value, Mapping):
         value = list(value.values())
     return [str(item) for item in (value if isinstance(value, list) else [value]) if item]

@@ -14,8 +14,8 @@ from pwml.features.arrays import Floats, median
 from pwml.features.declaration import MIN_BEATS
 from pwml.features.waves.leads import FAULTS
 from pwml.io import Recording
-from pwml.review.doubts import STATUS_WORDS
-from pwml.review.waves import Waves, spread
+from pwml.review.triage import STATUS_WORDS
+from pwml.review.waves import OverlaidWaves, spread
 
 Json = dict[str, Any]
 
@@ -67,7 +67,7 @@ def overview(beats: Beats) -> Json:
     }
 
 
-def p_waves(beats: Beats, waves: Waves) -> Json:
+def p_waves(beats: Beats, waves: OverlaidWaves) -> Json:
     """Return each lead's overlaid and median waves with its bounds, and the joint bounds."""
     bounds, leads, ok = waves.bounds_ms(beats), [], beats.ok
     has_p = np.asarray(ok[waves.index].any(axis=1))
@@ -92,7 +92,7 @@ def p_waves(beats: Beats, waves: Waves) -> Json:
     return {"time_ms": plain(waves.time_ms), "leads": leads, "joint": joint, "whole": waves.whole}
 
 
-def measures(beats: Beats, waves: Waves, joint: Json | None) -> Json:
+def measures(beats: Beats, waves: OverlaidWaves, joint: Json | None) -> Json:
     """Return the `clinical` extractor's values. On a sampled recording, intervals use all beats."""
     plan = make_plan([{"clinical": {"epoch_s": waves.settings.epoch_s}}])
     measured = plan.measure(waves.sampled(beats))
@@ -121,21 +121,21 @@ def tile(recording: Recording, number: int) -> Json:
         "start_s": recording.start_s + first / rate,
         "step_s": step / rate,
         "leads": [
-            packed(_levelled(lead, rate)[before : before + stop - first + step + 1 : step])
+            packed(_without_wander(lead, rate)[before : before + stop - first + step + 1 : step])
             for lead in samples
         ],
     }
 
 
-def _levelled(samples: Floats, rate: float) -> Floats:
+def _without_wander(samples: Floats, rate: float) -> Floats:
     known = np.flatnonzero(np.isfinite(samples))
     if len(known) <= rate or rate <= 2 * _BASELINE_HZ:
         return samples - (np.median(samples[known]) if len(known) else 0)
     bridged = np.interp(np.arange(len(samples)), known, samples[known])
     sections = butter(2, _BASELINE_HZ, "highpass", fs=rate, output="sos")
     pad = min(len(samples) - 1, round(_MARGIN_S * rate))
-    levelled = sosfiltfilt(sections, bridged, padtype="even", padlen=pad)
-    return np.where(np.isfinite(samples), levelled, np.nan)
+    filtered = sosfiltfilt(sections, bridged, padtype="even", padlen=pad)
+    return np.where(np.isfinite(samples), filtered, np.nan)
 
 
 def tile_beats(beats: Beats, number: int) -> list[Json]:

@@ -1,4 +1,4 @@
-"""The P waves of a recording on one time axis, which stays put while marks are moved."""
+"""The P waves of a recording on one time axis, which stays fixed while marks are moved."""
 
 from dataclasses import dataclass, replace
 
@@ -23,11 +23,11 @@ _FILTER_MARGINS_S = 40.0
 
 
 @dataclass(frozen=True)
-class Waves:
-    """Time runs from each beat's automatic P onset across the leads.
+class OverlaidWaves:
+    """P waves on one time axis, whose zero is each beat's automatic P onset across the leads.
 
     Attributes:
-        zero_s: For every beat of the recording; NaN without a P wave.
+        zero_s: That onset, for every beat of the recording; NaN without a P wave.
         index: The beats whose waves were cut.
         uv: Those beats x leads x points, from the level before the wave.
         settings, edges_s: The epochs that they came from; `edges_s` is epochs x 2.
@@ -71,7 +71,7 @@ class Waves:
         )
 
 
-def cut_waves(beats: Beats) -> Waves | None:
+def cut_waves(beats: Beats) -> OverlaidWaves | None:
     """Return the waves around the automatic marks; None if there are too few."""
     recording, has_p = beats.recording, beats.ok.any(axis=1)
     values_a_second = recording.sampling_rate * len(recording.leads)
@@ -107,7 +107,7 @@ def cut_waves(beats: Beats) -> Waves | None:
             index.append(epoch.index.start + rows)
     zero_s = (joint.onset_s + joint.offset_s - duration_s)[:, 0] / 2
     spans_s = np.c_[edges_s[usable], edges_s[usable + 1]]
-    return Waves(
+    return OverlaidWaves(
         time_ms, zero_s, np.concatenate(index), np.concatenate(uv), settings, spans_s, short
     )
 

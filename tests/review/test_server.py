@@ -13,9 +13,13 @@ import pytest
 import wfdb
 
 import pwml
-from pwml.errors import InputError
+from pwml.beats.notices import REVERSED_ARMS
+from pwml.errors import InputError, with_code
+from pwml.io.recording import VALUES_WRONG
 from pwml.io.sheets.cohort import read_cohort
 from pwml.io.sheets.decisions import read_decisions
+from pwml.review.open_record import OpenRecord
+from pwml.support.cache import Cache
 from tests.command import refusal
 from tests.reviewing import PORT, REVIEW, Reviewer
 
@@ -59,7 +63,7 @@ def test_nothing_of_the_sheet_but_subjects_is_sent_not_even_in_an_error(names):
     Path("blind.csv").write_text("\n".join(["subject,record,diagnosis,visit", *rows]))
     ann = Reviewer(source="blind.csv")
     paths = [f"/recordings/{key}{part}" for key in ann.ids.values() for part in ("", "/strip/0")]
-    for path in ("/", "/sitting", *paths, "/recordings"):
+    for path in ("/", "/session", *paths, "/recordings"):
         assert "secret" not in ann.ask(path).text, path
     assert ann.view("s3")["problem"]
     assert "s1" not in Reviewer(source="blind.csv", hide_names=True).rows()
@@ -138,7 +142,7 @@ def test_the_doubtful_come_first_with_their_reasons(names):
     rows = [(e.subject, e.record) for e in entries] + [(n, n) for n in ("noisy", "flat", "gone")]
     pd.DataFrame(rows, columns=["subject", "record"]).to_csv("cohort.csv", index=False)
     ann = Reviewer()
-    ann.desk.rank(threading.Event())
+    ann.session.rank(threading.Event())
     listed = ann.rows()
     assert set(list(listed)[:2]) == {"flat", "gone"}
     doubted = [bool(row["reasons"]) for row in listed.values()]
@@ -160,9 +164,11 @@ def test_exchanged_arm_electrodes_top_the_list(data, workdir):
         write_record(f"r{number}", signal, 500, read.leads)
     Path("cohort.csv").write_text("subject,record\n" + "".join(f"{n},r{n}\n" for n in numbers))
     ann = Reviewer()
-    ann.desk.rank(threading.Event())
+    ann.session.rank(threading.Event())
     first = next(iter(ann.rows().values()))
     assert (first["name"], first["reasons"][0]) == ("3", "electrodes may be reversed")
+    opened = OpenRecord.of(ann.session.items[first["id"]].entry, None, Cache.default())
+    assert with_code(opened.beats.notes, VALUES_WRONG) == [REVERSED_ARMS]  # from the cache
 
 
 def test_a_long_recording_is_sent_and_read_in_pieces(names):

@@ -1,4 +1,4 @@
-"""Finds a recording's heartbeats, times them finely, and compares each QRS with its neighbours'."""
+"""Finds a recording's heartbeats, times them between samples, and compares their QRS shapes."""
 
 from pwml.beats.complexes.search import Complexes, find_complexes
 from pwml.beats.complexes.shapes import UNLIKE

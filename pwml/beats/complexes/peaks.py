@@ -42,12 +42,12 @@ class Peaks(NamedTuple):
     at: Floats  # on the working grid
     height: Floats  # 1 is the usual QRS
     background: Floats  # on the same scale
-    weight: Singles  # peaks x leads: each lead's say, from its signal-to-noise ratio
+    weight: Singles  # peaks x leads: each lead's weight, from its signal-to-noise ratio
     unreadable: Indices  # first samples of the stretches where no lead shows beats
 
 
 def find_peaks(trace: Trace, leads: Flags, start: int, stop: int) -> Peaks:
-    """Return the peaks from grid index `start` to `stop`, on the evidence of `leads`."""
+    """Return the peaks from grid index `start` to `stop`, using only `leads`."""
     band = smooth(trace.values[leads], _BAND)
     skip = -trace.first % PERIOD
     envelope = smooth(np.square(band, out=band), _ENVELOPE)
@@ -116,7 +116,7 @@ def _t_waves(peaks: Peaks, frequency_hz: Floats) -> Flags:
     follows = blunt & (delay < _LATEST_T) & (frequency_hz < _BLUNTER * earlier(frequency_hz))
     if not follows.any():
         return follows
-    # Where the signal begins, a T wave has lost its QRS.
+    # Where the signal begins, a T wave may have no QRS before it.
     first = np.diff(np.searchsorted(peaks.unreadable, peaks.at), prepend=-1) > 0
     t_wave = np.zeros(len(delay), dtype=bool)
     for step in range(2, 7):  # two or three beats
@@ -130,7 +130,7 @@ def _t_waves(peaks: Peaks, frequency_hz: Floats) -> Flags:
 
 @njit(cache=True)
 def _frequency_hz(shapes: Singles, weight: Singles) -> Floats:
-    """Return each peak's mean frequency: that of a sine with as much bend for its slope."""
+    """Return each peak's mean frequency: its RMS second derivative over its RMS slope."""
     out = np.empty(len(shapes))
     for peak in range(len(shapes)):
         total = 0.0

@@ -1,4 +1,4 @@
-"""Times each QRS finely, and compares its shape with its neighbours'.
+"""Times each QRS between samples, and compares its shape with its neighbours'.
 
 `windows` is beats x leads x samples, and `weight` and `present` are beats x leads. `steady` marks
 the beats that did not come early, from which the usual shape is taken.
@@ -12,7 +12,7 @@ from numba import njit
 from pwml.beats.neighbours import median_and_spread, nearest, peak_position
 from pwml.beats.trace import Flags, Floats, Indices, Singles
 
-UNLIKE = 0.45  # ours: the unlikeness that parts normal from ventricular beats in MIT-BIH
+UNLIKE = 0.45  # ours: the shape distance that separates normal from ventricular beats in MIT-BIH
 
 _HALF = 10  # samples either side of a QRS's centre that are compared: 80 ms
 _LAGS = 5  # samples by which alignment may move a beat
@@ -22,8 +22,9 @@ _TEMPLATE_BEATS = 255
 _LOCAL_BEATS = 15
 _LEAST_MATCH = 0.6  # correlation below which a beat is timed by its own peak, not by the template
 _READABLE = 0.05  # of the best lead's weight
-# Ours. The start of a QRS holds this share of its steepness; then a cosine, and a ratio of sizes.
-_START, _SAME_WAY, _NO_LARGER = 0.3, 0.8, 1.3
+_START = 0.3  # ours, like the next two: the share of its squared slope that starts a QRS
+_SAME_WAY = 0.8  # the least cosine between the starts of two complexes
+_NO_LARGER = 1.3  # the largest ratio of their sizes
 _BATCH = 4096
 
 
@@ -34,12 +35,12 @@ class Aligned(NamedTuple):
     windows: Singles  # the middle of each QRS after its move, less its mean
 
 
-class Likeness(NamedTuple):
-    """One value a beat."""
+class ShapeComparison(NamedTuple):
+    """How each beat's QRS differs from those around it."""
 
-    unlikeness: Floats  # 0 is the shape of its steady neighbours, 1 has nothing in common
-    oddness: Floats  # the same from the most similar of the unlike beats around, or 1
-    starts_alike: Flags  # unlike, but begins as its neighbours do and is no larger
+    shape_distance: Floats  # 0 is the shape of its steady neighbours, 1 has nothing in common
+    repeat_distance: Floats  # the same, from the most similar abnormal QRS nearby, or 1
+    starts_alike: Flags  # abnormal, but begins as its neighbours do and is no larger
 
 
 def align(windows: Singles, weight: Singles, steady: Flags, present: Flags) -> Aligned:
@@ -62,19 +63,19 @@ def align(windows: Singles, weight: Singles, steady: Flags, present: Flags) -> A
     return Aligned(peak, _shifted(windows, shift))
 
 
-def compare(windows: Singles, weight: Singles, steady: Flags, present: Flags) -> Likeness:
+def compare(windows: Singles, weight: Singles, steady: Flags, present: Flags) -> ShapeComparison:
     """Return how each aligned QRS compares with those around it."""
     members = nearest(steady, _LOCAL_BEATS)
-    unlikeness, starts_alike = np.empty(len(windows)), np.zeros(len(windows), dtype=bool)
+    shape_distance, starts_alike = np.empty(len(windows)), np.zeros(len(windows), dtype=bool)
     for start in range(0, len(windows), _BATCH):
         part = slice(start, start + _BATCH)
         usual, _ = median_and_spread(windows, members[part], present)
-        unlikeness[part] = _distance(windows[part], usual, weight[part])
-        if len(rows := (unlikeness[part] > UNLIKE).nonzero()[0]):
+        shape_distance[part] = _distance(windows[part], usual, weight[part])
+        if len(rows := (shape_distance[part] > UNLIKE).nonzero()[0]):
             beats = start + rows
             starts_alike[beats] = _starts_alike(windows[beats], usual[rows], weight[beats])
-    oddness = _oddness(windows, weight, (unlikeness > UNLIKE).nonzero()[0])
-    return Likeness(unlikeness, oddness, starts_alike)
+    repeat_distance = _repeat_distance(windows, weight, (shape_distance > UNLIKE).nonzero()[0])
+    return ShapeComparison(shape_distance, repeat_distance, starts_alike)
 
 
 def _thinned(beats: Indices) -> Indices:
@@ -99,7 +100,7 @@ def _tallest(windows: Singles, weight: Singles) -> Floats:
 
 
 def _starts_alike(windows: Singles, usual: Singles, weight: Singles) -> Flags:
-    """A blocked bundle branch spares the start of the QRS. A ventricular focus seldom does."""
+    """Return which complexes start as usual: aberrant ones do, and ventricular ones seldom."""
     both = np.stack([windows, usual]).astype(float) * _readable(weight)
     size = np.sqrt((both**2).sum(axis=(2, 3)))
     slopes = np.diff(both)
@@ -111,8 +112,8 @@ def _starts_alike(windows: Singles, usual: Singles, weight: Singles) -> Flags:
     return np.asarray(same_way & (size[0] < _NO_LARGER * size[1]))
 
 
-def _oddness(windows: Singles, weight: Singles, unlike: Indices) -> Floats:
-    """A ventricular focus gives the same shape again, and an artefact does not."""
+def _repeat_distance(windows: Singles, weight: Singles, unlike: Indices) -> Floats:
+    """Return each abnormal QRS's distance from the most similar one: artefacts do not repeat."""
     out = np.ones(len(windows))
     for start in range(0, len(unlike), _BATCH):
         for step in range(1, min(_LOCAL_BEATS, len(unlike) - start)):
@@ -128,7 +129,7 @@ def _oddness(windows: Singles, weight: Singles, unlike: Indices) -> Floats:
 def _distance(windows: Singles, others: Singles, weight: Singles) -> Floats:
     out = np.empty(len(windows))
     for beat in range(len(windows)):
-        total = say = 0.0
+        total = weight_sum = 0.0
         for lead in range(windows.shape[1]):
             apart, power = 0.0, 1e-60
             for i in range(windows.shape[2]):
@@ -136,8 +137,8 @@ def _distance(windows: Singles, others: Singles, weight: Singles) -> Floats:
                 apart += (own - other) ** 2
                 power += own * own + other * other
             total += weight[beat, lead] * np.sqrt(apart / power)
-            say += weight[beat, lead]
-        out[beat] = total / say
+            weight_sum += weight[beat, lead]
+        out[beat] = total / weight_sum
     return out
 
 
@@ -165,7 +166,7 @@ def _match(windows: Singles, template: Singles, weight: Singles) -> Floats:
     """
     out = np.zeros((len(windows), 2 * _LAGS + 1))
     own, usual = np.empty(2 * REACH - 1), np.empty(2 * _HALF + 1)
-    match, says = np.empty(2 * _LAGS + 1), np.zeros(len(windows))
+    match, weight_sums = np.empty(2 * _LAGS + 1), np.zeros(len(windows))
     for lead in range(len(template)):
         usual_power = 1e-60
         for i in range(2 * _HALF + 1):
@@ -182,11 +183,11 @@ def _match(windows: Singles, template: Singles, weight: Singles) -> Floats:
                     own_power += own[i + lag] * own[i + lag]
                 match[lag] = both / np.sqrt(own_power * usual_power)
                 best = max(best, match[lag])
-            say = weight[beat, lead] / (1.05 - best)
-            says[beat] += say
+            lead_weight = weight[beat, lead] / (1.05 - best)
+            weight_sums[beat] += lead_weight
             for lag in range(2 * _LAGS + 1):
-                out[beat, lag] += say * match[lag]
+                out[beat, lag] += lead_weight * match[lag]
     for beat in range(len(windows)):
         for lag in range(2 * _LAGS + 1):
-            out[beat, lag] /= says[beat]
+            out[beat, lag] /= weight_sums[beat]
     return out

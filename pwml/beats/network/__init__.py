@@ -1,7 +1,7 @@
 """The delineating network. training/ retrains it.
 
 A lead's sign cannot matter, because the first layer keeps only the size of its filters' outputs.
-Dilated convolutions follow, and halfway the leads of a beat share what they have seen.
+Dilated convolutions follow, and halfway the activations of a beat's leads are pooled.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import numpy as np
 from pwml.beats.network.layers import Weights, run
 from pwml.beats.network.reading import read_marks
 from pwml.beats.trace import Flags, Floats
-from pwml.beats.windows import Windows
+from pwml.beats.windows import BeatWindows
 
 __all__ = ["WEIGHTS_FILE", "Prediction", "Weights", "load_weights", "predict", "shipped_weights"]
 
@@ -22,10 +22,10 @@ WEIGHTS_FILE = Path(__file__).parents[1] / "weights.npz"
 
 @dataclass(frozen=True)
 class Prediction:
-    """What the network says of each beat and lead."""
+    """The network's output for each beat and lead."""
 
     marks_s: Floats  # beats x leads x MARKS, from R
-    doubt_s: Floats  # beats x leads x MARKS: the SD of each mark's distribution
+    sd_s: Floats  # beats x leads x MARKS: the SD of each mark's distribution
     p_logit: Floats  # beats x leads: log odds that a P wave precedes the QRS
     af_logit: Floats  # beats x leads: log odds of fibrillation or flutter
 
@@ -42,8 +42,8 @@ def load_weights(path: Path) -> Weights:
         return {name: np.ascontiguousarray(arrays[name], dtype=np.float32) for name in arrays}
 
 
-def predict(windows: Windows, votes: Flags, weights: Weights) -> Prediction:
-    """Run the network. Only the leads in `votes` (beats x leads) inform a beat's other leads."""
-    logits = run(windows, votes, weights)
-    marks_s, doubt_s = read_marks(logits.marks, logits.whole, votes)
-    return Prediction(marks_s, doubt_s, logits.flags[..., 0], logits.flags[..., 1])
+def predict(windows: BeatWindows, trusted: Flags, weights: Weights) -> Prediction:
+    """Run the network. Only the leads in `trusted` (beats x leads) inform a beat's other leads."""
+    logits = run(windows, trusted, weights)
+    marks_s, sd_s = read_marks(logits.marks, logits.whole, trusted)
+    return Prediction(marks_s, sd_s, logits.flags[..., 0], logits.flags[..., 1])

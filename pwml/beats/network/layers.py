@@ -1,4 +1,4 @@
-"""The network's arithmetic, compiled by numba. training/model.py is its twin in torch.
+"""The network's arithmetic, compiled by numba. training/model.py is the same in torch.
 
 Every sum is taken in one order, so neither batches nor threads change results.
 """
@@ -10,7 +10,7 @@ from numba import njit
 
 from pwml.beats.network.rows import WIDTH, Row, larger, load, plus, store, zeros
 from pwml.beats.trace import Flags, Floats, Singles
-from pwml.beats.windows import MARGIN, SPAN, Windows, context
+from pwml.beats.windows import MARGIN, SPAN, BeatWindows, context
 
 Weights = dict[str, Singles]
 _Tile = tuple[Row, Row, Row, Row]
@@ -24,7 +24,7 @@ _LAYERS, _PAD = len(DILATIONS), max(DILATIONS)
 _TILE = 4  # steps whose sums stay in registers together
 _LINE = 64  # bytes
 _BATCH = 96  # windows at a time, which stay in the processor's cache
-_SILENCED = 50  # taken from the log odds by which a lead without a vote has its say
+_EXCLUDED_LOGIT = 50  # subtracted from an untrusted lead's attention, to leave it out of pooling
 
 
 class Logits(NamedTuple):
@@ -43,7 +43,7 @@ class _Layers(NamedTuple):
     convolutions: Singles  # the layers' taps, one under another
     biases: Singles  # of the mix, of each convolution and of the summary
     overall: Singles
-    say: Singles  # one row
+    attention: Singles  # one row
     share: Singles
     heads: Singles  # the columns of `marks`, then those of `whole`
     summary: Singles
@@ -74,9 +74,9 @@ def _widened(matrix: Singles) -> Singles:
     return wide
 
 
-def run(windows: Windows, votes: Flags, weights: Weights) -> Logits:
+def run(windows: BeatWindows, trusted: Flags, weights: Weights) -> Logits:
     """Return the last layer's outputs."""
-    beats, leads = votes.shape
+    beats, leads = trusted.shape
     layers, extra = _layers(weights), context(windows.spread, windows.previous_s)
     logits = np.empty((beats, leads, MARKS, SPAN), dtype=np.float32)
     whole = np.zeros((beats, 2, SPAN), dtype=np.float32)
@@ -86,7 +86,7 @@ def run(windows: Windows, votes: Flags, weights: Weights) -> Logits:
         part = slice(start, start + step)
         sizes = _filtered(windows.beat[part], windows.median[part], layers.stem)
         np.log(sizes, out=sizes)  # numpy's is several times as fast as numba's
-        _body(sizes, extra[part], votes[part], layers, logits[part], whole[part], flags[part])
+        _body(sizes, extra[part], trusted[part], layers, logits[part], whole[part], flags[part])
     flags += weights["flags_bias"]
     return Logits(logits, whole, flags)
 
@@ -120,17 +120,17 @@ def _filtered(beat: Singles, median: Singles, stem: Singles) -> Singles:
 def _body(
     sizes: Singles,
     extra: Singles,
-    votes: Flags,
+    trusted: Flags,
     layers: _Layers,
     logits: Singles,
     whole: Singles,
     flags: Floats,
 ) -> None:
     """Write the logits of each lead's marks, of the whole wave's, and of the flags."""
-    beats, leads = votes.shape
+    beats, leads = trusted.shape
     hidden, overall, summary = _matrix(leads * _STEPS), _matrix(leads), _matrix(3)
     active, shared, heads = _matrix(_STEPS + 2 * _PAD), _matrix(_STEPS), _matrix(_STEPS)
-    say = np.empty(leads)
+    attention = np.empty(leads)
     for b in range(beats):
         for lead in range(leads):
             own = hidden[lead * _STEPS : (lead + 1) * _STEPS]
@@ -138,12 +138,16 @@ def _body(
             _convolve(own, active, layers.convolutions, layers.biases, 0, SHARE_AFTER + 1)
             _summarise(own, summary)
             store(overall, lead, _times(zeros(), summary, 1, layers.overall))
-            say[lead] = _dot(summary, 0, layers.say, 0) - (0 if votes[b, lead] else _SILENCED)
-        _to_shares(say)
+            attention[lead] = _dot(summary, 0, layers.attention, 0) - (
+                0 if trusted[b, lead] else _EXCLUDED_LOGIT
+            )
+        _softmax(attention)
         for t in range(_STEPS):
             pooled = zeros()
             for lead in range(leads):
-                pooled = plus(pooled, say[lead], larger(load(hidden, lead * _STEPS + t), zeros()))
+                pooled = plus(
+                    pooled, attention[lead], larger(load(hidden, lead * _STEPS + t), zeros())
+                )
             store(active, _PAD + t, pooled)
         _dense(active, layers.share, shared)
         for lead in range(leads):
@@ -153,7 +157,7 @@ def _body(
             _convolve(own, active, layers.convolutions, layers.biases, SHARE_AFTER + 1, _LAYERS)
             _activate(own, active)
             _dense(active, layers.heads, heads)
-            _unfold(heads, say[lead], logits[b, lead], whole[b])
+            _unfold(heads, attention[lead], logits[b, lead], whole[b])
             _summarise(own, summary)
             inner = _times(load(layers.biases, _LAYERS + 1), summary, 2, layers.summary)
             store(summary, 2, larger(inner, zeros()))
@@ -190,10 +194,10 @@ def _put(out: Singles, t: int, tile: _Tile) -> None:
 @njit(cache=True)
 def _mix(sizes: Singles, extra: Singles, layers: _Layers, out: Singles) -> None:
     mix, bias, others = layers.mix, load(layers.biases, 0), extra.shape[1]
-    filters, seen, told = len(mix) - others, sizes.reshape(-1), extra.reshape(-1)
+    filters, seen, extras = len(mix) - others, sizes.reshape(-1), extra.reshape(-1)
     for t in range(0, _STEPS, _TILE):
         tile = _product((bias, bias, bias, bias), seen, t * WIDTH, WIDTH, mix, 0, filters)
-        _put(out, t, _product(tile, told, t * others, others, mix, filters, others))
+        _put(out, t, _product(tile, extras, t * others, others, mix, filters, others))
 
 
 @njit(cache=True)
@@ -256,7 +260,7 @@ def _dot(left: Singles, left_row: int, right: Singles, right_row: int) -> float:
 
 
 @njit(cache=True)
-def _to_shares(logits: Floats) -> None:
+def _softmax(logits: Floats) -> None:
     best, total = logits.max(), 0.0
     for i in range(len(logits)):
         logits[i] = np.exp(logits[i] - best)
@@ -266,11 +270,13 @@ def _to_shares(logits: Floats) -> None:
 
 
 @njit(cache=True)
-def _unfold(heads: Singles, say: float, marks: Singles, whole: Singles) -> None:
-    """Give each step's two samples their places, and add this lead's part of the whole wave."""
+def _unfold(heads: Singles, attention: float, marks: Singles, whole: Singles) -> None:
+    """Write each step's logits to its two samples, and add the lead's share to `whole`."""
     for t in range(_STEPS):
         for half in range(2):
             for mark in range(MARKS):
                 marks[mark, 2 * t + half] = heads[t, half * MARKS + mark]
             for end in range(2):
-                whole[end, 2 * t + half] += np.float32(say) * heads[t, 2 * (MARKS + half) + end]
+                whole[end, 2 * t + half] += (
+                    np.float32(attention) * heads[t, 2 * (MARKS + half) + end]
+                )

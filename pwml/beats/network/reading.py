@@ -15,19 +15,19 @@ _OFFSET = 1  # its place among the marks
 _LEAST_LOGIT = np.float32(-30)  # below the best: smaller odds would be slow, denormal numbers
 
 
-def read_marks(logits: Singles, whole: Singles, votes: Flags) -> Floats:
+def read_marks(logits: Singles, whole: Singles, trusted: Flags) -> Floats:
     """Return the marks and their SDs, 2 x beats x leads x MARKS. The logits are overwritten.
 
     `logits` is beats x leads x MARKS x SPAN, and `whole` is beats x (onset, offset) x SPAN for the
     wave that all leads show together. A mark is the mean of its squared odds: the plain mean would
     fall between two candidates, and pull every wave towards the usual length. Of two candidates
-    for its end, a lead prefers the whole wave's. Few leads cannot make up for what each one
-    misses, so there the marks move up to halfway to the whole wave's.
+    for its end, a lead prefers the whole wave's. With few leads, each lead's marks are
+    also moved up to halfway to the whole wave's.
     """
     whole_s = _moments(_odds(whole)[:, None], np.ones((len(whole), SPAN), np.float32))[0]
     apart = (TIME_S[MARGIN:-MARGIN] - whole_s[:, :, _OFFSET]) / _SHARED_END_SD_S
     found = _moments(_odds(logits), (_OWN_END_ODDS + np.exp(-0.5 * apart**2)).astype(np.float32))
-    share = np.interp(votes.sum(axis=1), _FEW_LEADS, (0.5, 0))[:, None, None]
+    share = np.interp(trusted.sum(axis=1), _FEW_LEADS, (0.5, 0))[:, None, None]
     bounds_s = found[0, :, :, : _OFFSET + 1]
     bounds_s += share * (whole_s - bounds_s)
     return found

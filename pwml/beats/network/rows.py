@@ -1,6 +1,6 @@
 """A row of WIDTH numbers as one value in compiled code, which the processor keeps in registers.
 
-The network's matrices are so small that BLAS, and numba's own loops, spend longer on setting out
+The network's matrices are so small that BLAS, and numba's own loops, spend longer on overhead
 than on arithmetic. LLVM turns these operations into the vector instructions of any processor.
 """
 

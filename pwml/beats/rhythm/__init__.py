@@ -1,4 +1,4 @@
-"""Where each beat began, and where the atria fibrillate or flutter."""
+"""Classifies each beat's origin, and detects atrial fibrillation and flutter."""
 
 from pwml.beats.rhythm.classify import Rhythm, classify
 from pwml.beats.rhythm.fibrillation import episodes

@@ -1,4 +1,4 @@
-"""Names each beat: normal, premature atrial, ventricular or paced."""
+"""Classifies each beat: normal, premature atrial, ventricular or paced."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwml.beats import faults
-from pwml.beats.beats import BeatKind
+from pwml.beats.arrays import BeatKind
 from pwml.beats.complexes import UNLIKE, Complexes
-from pwml.beats.delineate import Waves
+from pwml.beats.delineate import Delineation
 from pwml.beats.neighbours import earlier, later, nearest, running_quantile, share_around
 from pwml.beats.rhythm import fibrillation, timing
 from pwml.beats.trace import Flags, Floats
@@ -23,13 +23,13 @@ _INTERPOLATED = (0.9, 1.25)  # or to 1, if the next sinus beat is conducted
 _LONGEST_SINUS_S = 1.5  # a longer interval hides a blocked P wave
 _LONGEST_COUPLING_S = 1.0
 _ABERRANT_RUN = 3  # beats after the first
-# The network doubts a P wave whose PR is unlike its neighbours', as in Wenckebach block.
+# The network gives low odds to a P wave whose PR is unlike its neighbours', as in Wenckebach block.
 _POSSIBLE_P_LOGIT, _ON_TIME_LOGIT = -2.0, 4.0
 
 
 @dataclass(frozen=True)
 class Rhythm:
-    """One value a beat."""
+    """Each beat's origin, rhythm and RR interval."""
 
     kind: NDArray[np.uint8]  # BeatKind
     in_af: Flags
@@ -40,7 +40,7 @@ class Rhythm:
 
 @dataclass(frozen=True)
 class _Origins:
-    """What the beats of another QRS shape are."""
+    """The likely origin of each beat with an abnormal QRS."""
 
     aberrant: Flags  # premature atrial beats that a bundle branch did not conduct
     ventricular: Flags
@@ -48,12 +48,12 @@ class _Origins:
     interpolated: Flags  # between two sinus beats that are on time
 
 
-def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | None) -> Rhythm:
+def classify(found: Complexes, waves: Delineation, recorded: Flags, in_af: Flags | None) -> Rhythm:
     """Return the rhythm. AF is detected unless `in_af` is given."""
-    votes = faults.say(found.fault) * recorded
-    votes /= votes.sum(axis=1, keepdims=True)
-    p_logit, af_logit = ((x * votes).sum(axis=1) for x in (waves.p_logit, waves.af_logit))
-    unlike = found.unlikeness > UNLIKE
+    weight = faults.lead_weight(found.fault) * recorded
+    weight /= weight.sum(axis=1, keepdims=True)
+    p_logit, af_logit = ((x * weight).sum(axis=1) for x in (waves.p_logit, waves.af_logit))
+    unlike = found.shape_distance > UNLIKE
     paced = _paced(found, unlike)
     early = timing.premature(found.rr_s)
     origins = _origins(found, early, unlike & ~paced, p_logit > 0)
@@ -70,7 +70,7 @@ def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | Non
 
     atrial = timing.tachycardias(rr_s)
     if early.any():
-        p_s = np.where(p_logit > _POSSIBLE_P_LOGIT, (waves.p_onset_s * votes).sum(axis=1), np.nan)
+        p_s = np.where(p_logit > _POSSIBLE_P_LOGIT, (waves.p_onset_s * weight).sum(axis=1), np.nan)
         on_time = timing.beside_a_dropped_beat(rr_s + p_s - earlier(p_s))
         p_prior[on_time] += _ON_TIME_LOGIT
         on_time |= earlier(unlike & (origins.interpolated | ~origins.ventricular))
@@ -83,7 +83,7 @@ def classify(found: Complexes, waves: Waves, recorded: Flags, in_af: Flags | Non
 
 
 def _paced(found: Complexes, unlike: Flags) -> Flags:
-    """A stimulus must recur. It may also fall between samples, in a beat like its paced fellows."""
+    """Return beats with a recurring spike, and similar ones whose spike fell between samples."""
     spike = found.spike.max(axis=1) > _LEAST_SPIKE
     if not spike.any():
         return np.asarray(spike)
@@ -92,13 +92,13 @@ def _paced(found: Complexes, unlike: Flags) -> Flags:
 
 
 def _origins(found: Complexes, early: Flags, unlike: Flags, has_p: Flags) -> _Origins:
-    """An unlike QRS that follows its P wave on time is none of these: it is conducted otherwise."""
-    somewhat = found.unlikeness > _SOMEWHAT_UNLIKE
+    """Classify abnormal complexes. One that follows its P wave on time counts as conducted."""
+    somewhat = found.shape_distance > _SOMEWHAT_UNLIKE
     if not somewhat.any():
         return _Origins(somewhat, somewhat, somewhat, somewhat)
     rr_s, noisy = found.rr_s, found.background > _NOISY
     before_s, after_s = earlier(rr_s), later(rr_s)
-    sinus_s = timing.sinus_interval_s(rr_s, ~early & (found.unlikeness <= UNLIKE))
+    sinus_s = timing.sinus_interval_s(rr_s, ~early & (found.shape_distance <= UNLIKE))
     span = (rr_s + after_s) / sinus_s
     interpolated = (span < _INTERPOLATED[1]) & (sinus_s < _LONGEST_SINUS_S)
 
@@ -114,7 +114,7 @@ def _origins(found: Complexes, early: Flags, unlike: Flags, has_p: Flags) -> _Or
     alone = ~earlier(unlike) & ~later(unlike)
     paused = early & alone & ~(rr_s + after_s < 1.4 * running_quantile(rr_s, 10))
     conducted = has_p & (rr_s > 0.92 * before_s) & ~early
-    ventricular = unlike & ~conducted & ((found.oddness < UNLIKE / 2) & ~noisy | paused)
+    ventricular = unlike & ~conducted & ((found.repeat_distance < UNLIKE / 2) & ~noisy | paused)
     # A borderline shape is ventricular where the other early beats are.
     among = ventricular[nearest(early, 9)].mean(axis=1) > 0.5
     ventricular |= among & somewhat & paused & ~has_p & ~aberrant & ~noisy

@@ -1,4 +1,4 @@
-"""Where the atria fibrillate or flutter."""
+"""Detects atrial fibrillation and flutter."""
 
 import math
 
@@ -20,7 +20,7 @@ _SHORT_WEIGHT, _PAUSE_WEIGHT, _OTHER_WEIGHT = 0.3, 2.0, 0.25
 _PLAIN_P_LOGIT = 2.5
 _QUIET_LOGIT = -1.0
 _POSSIBLE_LOGIT, _FAINT_P_LOGIT = -2.2, 1.5  # one chance in ten; set on chapman
-_SWITCH = 7.0  # the price of starting or ending an episode
+_SWITCH = 7.0  # the penalty, in log odds, for starting or ending an episode
 
 
 def detect(rr_s: Floats, p_logit: Floats, af_logit: Floats, unlike: Flags, paced: Flags) -> Flags:
@@ -30,7 +30,7 @@ def detect(rr_s: Floats, p_logit: Floats, af_logit: Floats, unlike: Flags, paced
     tell them apart, since only there is the baseline seen.
     """
     if af_logit.max() + _IRREGULARITY_WEIGHT * math.log(_IRREGULAR / _NEUTRAL_IRREGULARITY) <= 0:
-        return np.zeros(len(rr_s), dtype=bool)  # no beat speaks for AF
+        return np.zeros(len(rr_s), dtype=bool)  # no beat has positive log odds of AF
     before_s = earlier(rr_s)
     short = rr_s < _SHORT * np.fmax(before_s, earlier(before_s))
     pause = rr_s > np.maximum(_PAUSE * running_quantile(rr_s, 8, 0.2), _LEAST_PAUSE_S)
@@ -41,7 +41,7 @@ def detect(rr_s: Floats, p_logit: Floats, af_logit: Floats, unlike: Flags, paced
     evidence[pause & ~short] *= _PAUSE_WEIGHT
     evidence[unlike | paced] *= _OTHER_WEIGHT
     in_af = _best_path(evidence, _SWITCH)
-    # The network sees a beat beside its neighbours, so it is slow to call an episode's ends.
+    # The network sees a beat beside its neighbours, so it misses the ends of an episode.
     unsure = (p_logit < _PLAIN_P_LOGIT) & ~(pause & (af_logit < _QUIET_LOGIT))
     for _ in range(NEIGHBOURS // 2 if in_af.any() else 0):
         in_af = in_af | (earlier(in_af) | later(in_af)) & unsure
@@ -51,8 +51,8 @@ def detect(rr_s: Floats, p_logit: Floats, af_logit: Floats, unlike: Flags, paced
 def suspected(p_logit: Floats, af_logit: Floats) -> Flags:
     """Return the beats among which flutter is not ruled out, and no P wave is plain.
 
-    Flutter that conducts regularly is never called by its intervals. A lead or two may then show
-    one of its waves where a P wave would be, while the leads together doubt it.
+    Flutter that conducts regularly cannot be told by its intervals. A lead or two may then show
+    one of its waves where a P wave would be, while the mean odds of a P wave are low.
     """
     possible = running_quantile(af_logit, NEIGHBOURS) > _POSSIBLE_LOGIT
     return np.asarray(possible & (running_quantile(p_logit, NEIGHBOURS) < _FAINT_P_LOGIT))
@@ -70,7 +70,7 @@ def _irregularity(rr_s: Floats) -> Floats:
 
 @njit(cache=True)
 def _best_path(evidence: Floats, switch: float) -> Flags:
-    """Return the labelling that collects most evidence, at a price for each change (Viterbi)."""
+    """Return the labelling with most evidence, less a penalty for each change (Viterbi)."""
     lead = np.empty(len(evidence))  # of the best path ending in AF over the best ending outside
     carried = 0.0
     for i in range(len(evidence)):

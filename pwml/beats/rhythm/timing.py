@@ -1,4 +1,4 @@
-"""Which beats came early. Each interval is the one before its beat."""
+"""Finds premature beats from the RR intervals. Each interval is the one before its beat."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from pwml.beats.complexes import UNLIKE, Complexes
 from pwml.beats.neighbours import earlier, later, nearest, running_quantile
 from pwml.beats.trace import Flags, Floats
 
-# Ours, set on mitdb, cpsc2021 and LUDB. Intervals are shares of the one that was due.
+# Ours, set on mitdb, cpsc2021 and LUDB. Intervals are shares of the expected one.
 _ALWAYS_EARLY = 0.75
 _NEVER_EARLY = 0.88
 _JITTERS = 5  # between those two, early means this many times the sinus rhythm's own change
@@ -24,7 +24,7 @@ _LEAST_SINUS_PP_S = 0.55
 
 def usual_beats(found: Complexes) -> Flags:
     """Return the beats that are neither early nor of another QRS shape."""
-    return ~premature(found.rr_s) & (found.unlikeness <= UNLIKE)
+    return ~premature(found.rr_s) & (found.shape_distance <= UNLIKE)
 
 
 def premature(rr_s: Floats) -> Flags:

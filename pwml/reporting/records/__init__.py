@@ -1,1 +1,1 @@
-"""One recording, in words and in a figure."""
+"""A text summary and a figure of one recording."""

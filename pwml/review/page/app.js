@@ -23,8 +23,8 @@ const page = {
   reviewer: "",
   rows: [],
   view: null,
-  wanted: null, // the recording that is on its way, or shown
-  chosen: 0, // lead
+  wanted: null, // the id of the recording that is loading or shown
+  chosen: 0, // the selected lead's index
   busy: false,
   left: [], // the recordings that were accepted or rejected one after another, for undo
   ahead: new Map(),
@@ -32,9 +32,9 @@ const page = {
 };
 const isReady = () => !page.busy && Boolean(page.view?.signal) && page.view.id === page.wanted;
 
-async function ask(path, order) {
+async function request(path, body) {
   const query = new URLSearchParams({ token: TOKEN, reviewer: page.reviewer });
-  const post = order && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(order) };
+  const post = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(`${path}?${query}`, post).catch(() => {
     throw new Error("The server does not answer. Start pwml review again: earlier decisions are safe.");
   });
@@ -49,13 +49,13 @@ function warn(text) {
 const fail = (error) => warn(error.message);
 
 async function fetchTile(view, number) {
-  const tile = await ask(`/recordings/${view.id}/strip/${number}`);
+  const tile = await request(`/recordings/${view.id}/strip/${number}`);
   return { ...tile, leads: tile.leads.map(unpacked) };
 }
 
 /** Return a recording with the pieces of its strip that will be in view. */
 async function fetchRecording(id) {
-  const view = await ask(`/recordings/${id}`);
+  const view = await request(`/recordings/${id}`);
   const left_s = strip.view?.id === id ? strip.left_s : Strip.opening_s(view);
   const numbers = view.leads ? strip.needed(view, left_s) : [];
   return { view, tiles: await Promise.all(numbers.map(async (number) => [number, await fetchTile(view, number)])) };
@@ -71,7 +71,7 @@ function visibleRows() {
     && (!state || row.id === page.wanted || (state === "open" ? !DONE.includes(row.state) : row.state === state)));
 }
 
-/** Return the recordings that are still to do, from the one on the screen on and round again. */
+/** Return the recordings not yet reviewed, starting after the shown one and wrapping around. */
 function upcoming() {
   const rows = visibleRows();
   const at = page.reordered ? -1 : rows.findIndex((row) => row.id === page.wanted);
@@ -102,7 +102,7 @@ function drawList() {
 async function refreshList() {
   clearTimeout(page.poll);
   const { saves } = page;
-  const listing = await ask("/recordings");
+  const listing = await request("/recordings");
   if (saves !== page.saves) return refreshList();
   page.reordered ||= listing.ranked !== page.ranked && page.ranked !== undefined;
   Object.assign(page, { rows: listing.recordings, ranked: listing.ranked });
@@ -221,8 +221,8 @@ function preview(text) {
 
 // Decisions
 
-/** Save an order about the recording on the screen, and then show the next, or this one again. */
-async function decide(order, { moveOn = false } = {}) {
+/** Save a decision on the shown recording. Then show the next if `moveOn`, or else this one again. */
+async function decide(decision, { moveOn = false } = {}) {
   if (!isReady()) return;
   const { id, signal, name, steps } = page.view;
   const step = `d${crypto.randomUUID().slice(-12)}`;
@@ -231,10 +231,10 @@ async function decide(order, { moveOn = false } = {}) {
   warn("");
   let next = id;
   try {
-    await ask(`/recordings/${id}/decisions`, { step, signal, ...order });
+    await request(`/recordings/${id}/decisions`, { step, signal, ...decision });
     page.saves++;
     const changed = steps.some(({ action }) => action !== "accept" && action !== "reject");
-    const state = order.action === "reject" ? "rejected" : changed ? "corrected" : "accepted";
+    const state = decision.action === "reject" ? "rejected" : changed ? "corrected" : "accepted";
     if (moveOn) {
       rowOf(id).state = state;
       next = upcoming()[0]?.id ?? id;
@@ -264,7 +264,7 @@ async function undo() {
   if (last) await decide({ action: "undo", step: last.step });
 }
 
-/** Go to a recording by choice. Undo then no longer leads back. */
+/** Show a recording that the reviewer picked. Undo then no longer returns to earlier ones. */
 function visit(id) {
   page.left = [];
   page.reordered = false;
@@ -339,7 +339,7 @@ function onKey(event) {
   if (typing || follow.active || !page.view || document.querySelector("dialog[open]")) return;
   if (key === "enter" && event.target.matches("button")) return;
   const scroll_s = event.shiftKey ? strip.width_s : 1;
-  const click = (id) => () => event.repeat || $(id).click(); // a held key must not accept unseen
+  const click = (id) => () => event.repeat || $(id).click(); // a held key must not accept recordings that nobody saw
   const action = event.ctrlKey || event.metaKey ? key === "z" && !event.shiftKey && click("undo") : {
     arrowdown: () => stepBy(1),
     arrowup: () => stepBy(-1),
@@ -354,7 +354,7 @@ function onKey(event) {
   action();
 }
 
-// The start
+// Start-up
 
 function askName() {
   $("typed-name").value = page.reviewer || (localStorage.reviewer ?? "");
@@ -399,7 +399,7 @@ const strip = new Strip({
 });
 
 for (const [id, command] of Object.entries(COMMANDS)) $(id).addEventListener("click", command);
-// A button that was clicked with the mouse must not keep Enter for itself.
+// A button that was clicked with the mouse must lose focus, or Enter would press it again.
 addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur(), true);
 addEventListener("keydown", onKey);
 $("list").addEventListener("click", ({ target }) => target.closest("li") && visit(target.closest("li").dataset.id));
@@ -413,7 +413,7 @@ addEventListener("focus", () => {
   if (page.reviewer) refreshList().then(() => isReady() && !follow.active && page.view.state !== rowOf(page.wanted).state && show(page.wanted)).catch(fail);
 });
 
-ask("/sitting").then(({ reviewer }) => {
+request("/session").then(({ reviewer }) => {
   const name = sessionStorage.token === TOKEN ? sessionStorage.reviewer || reviewer : reviewer;
   sessionStorage.token = TOKEN;
   if (name) return begin(name);

@@ -22,7 +22,7 @@ function sized(canvas, width, height) {
 }
 
 class Strip {
-  /** `on.tile(view, number)` fetches a piece; `on.move(...)` takes a dropped mark. */
+  /** `on.tile(view, number)` fetches a piece; `on.move(...)` is called when a mark is dropped. */
   constructor(on) {
     this.on = on;
     this.all = false;
@@ -83,7 +83,7 @@ class Strip {
     return Array.from({ length: to - from + 1 }, (_, at) => from + at);
   }
 
-  /** `tiles` are those in view, by number. The same recording keeps its place. */
+  /** `tiles` are those in view, by number. Showing the same recording again keeps its scroll position. */
   show(view, tiles, chosen) {
     const same = this.view?.id === view.id;
     this.view = view.leads ? view : null;

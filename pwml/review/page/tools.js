@@ -1,4 +1,4 @@
-// What the parts of the page share. The server joins the scripts into one module, this one first.
+// Helpers for the page's scripts. The server joins the scripts into one module, this one first.
 
 const $ = (id) => document.getElementById(id);
 const MARKS = ["onset", "offset"];

@@ -4,7 +4,7 @@ const SHORTEST_P_MS = 12;
 const GRID_MS = 40;
 
 class Waves {
-  /** `on.shift(lead, mark, to_ms)` takes a dropped bound; `on.preview(text)` one on its way. */
+  /** `on.shift(lead, mark, to_ms)` is called when a bound is dropped, `on.preview(text)` while it is dragged. */
   constructor(on) {
     this.on = on;
     this.panels = [];

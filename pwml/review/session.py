@@ -1,4 +1,4 @@
-"""One sitting: the recordings, their ranking, and the decisions as they are made."""
+"""A review session: the recordings, their ranking, and the decisions as they are made."""
 
 import os
 import re
@@ -15,101 +15,101 @@ from itertools import groupby
 from pwml.beats import Beats
 from pwml.cohorts.record import Failure, contained
 from pwml.decisions.correcting import corrected
-from pwml.decisions.lookup import filed_under, name_of, standing
-from pwml.decisions.verdicts import has_drifted, last_word, p_duration_ms, verdict
+from pwml.decisions.lookup import active_review, attach_decisions, name_of
+from pwml.decisions.verdicts import has_drifted, last_verdict, p_duration_ms, verdict
 from pwml.errors import InputError
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.decisions import Action, Decision
 from pwml.review import views
-from pwml.review.doubts import GRAVE, Survey, ranked, survey, survey_in_background
-from pwml.review.logbook import Logbook
-from pwml.review.opened import Opened, stamp_of
-from pwml.review.orders import Order, rows_for
-from pwml.review.sources import Sheet, Source
+from pwml.review.actions import ActionRequest, decisions_for
+from pwml.review.decision_log import DecisionLog
+from pwml.review.open_record import OpenRecord, stamp_of
+from pwml.review.sources import ReviewInput, Sheet
+from pwml.review.triage import SEVERE, Screening, ranked, screen, screen_in_background
 from pwml.review.views import Json
 from pwml.support.cache import Cache, key_of
 from pwml.support.parallel import stream_tasks
 
 MOST_OPEN = 6
 _FILE_NAME = re.compile(r"[\w./\\-]*\w\.[A-Za-z]\w{1,4}\b")
-_UNREADABLE = Survey(doubts={"cannot be read": 2 * GRAVE})
+_UNREADABLE = Screening(concerns={"cannot be read": 2 * SEVERE})
 
 
-class Shelf:
-    """A sheet with its review file."""
+class ReviewedSheet:
+    """A sheet whose entries follow the decisions in its review file."""
 
-    def __init__(self, sheet: Sheet, logbook: Logbook) -> None:
-        self.sheet, self.logbook = sheet, logbook
-        self._filed: tuple[tuple[Decision, ...], list[Entry]] = (), sheet.cohort.entries
+    def __init__(self, sheet: Sheet, log: DecisionLog) -> None:
+        self.sheet, self.log = sheet, log
+        self._attached: tuple[tuple[Decision, ...], list[Entry]] = (), sheet.cohort.entries
 
     def entries(self) -> list[Entry]:
         """Return the sheet's entries with the decisions that are on disk now."""
-        filed, decisions = self._filed, self.logbook.read()
+        filed, decisions = self._attached, self.log.read()
         if decisions is not filed[0]:
             known = len(filed[0])
             grown = decisions[:known] == filed[0]
             entries = filed[1] if grown else self.sheet.cohort.entries
             new = decisions[known:] if grown else decisions
-            filed = self._filed = decisions, filed_under(entries, new, self.logbook.path.parent)
+            filed = self._attached = decisions, attach_decisions(entries, new, self.log.path.parent)
         return filed[1]
 
 
 @dataclass(eq=False)
-class Item:
+class ListedRecord:
     """A recording in the list. Its `id` says nothing of its place in the sheet."""
 
     id: str
     name: str
-    shelf: Shelf
+    parent: ReviewedSheet
     row: int
     labels: dict[str, str]
-    survey: Survey | None = None
+    screening: Screening | None = None
     lock: threading.Lock = field(default_factory=threading.Lock)
-    mine: tuple[Sequence[Decision], Beats] | None = None
+    reviewed: tuple[Sequence[Decision], Beats] | None = None
 
     @property
     def entry(self) -> Entry:
-        """Without decisions."""
-        return self.shelf.sheet.cohort.entries[self.row]
+        """The sheet's row, without its decisions."""
+        return self.parent.sheet.cohort.entries[self.row]
 
 
-class Desk:
-    """Answers the page. A reviewer is shown their own decisions and nobody else's."""
+class ReviewSession:
+    """Answers the page's requests. A reviewer is shown only their own decisions."""
 
     def __init__(
-        self, source: Source, store: Cache, *, unblind: bool = False, hide_names: bool = False
+        self, source: ReviewInput, store: Cache, *, unblind: bool = False, hide_names: bool = False
     ) -> None:
         self.unblind, self._hide_names = unblind, hide_names
         self._rhythm, self._store = source.rhythm, store
-        self.logbooks = {sheet.review: Logbook(sheet.review) for sheet in source.sheets}
-        self.items: dict[str, Item] = {}
+        self.logs = {sheet.review: DecisionLog(sheet.review) for sheet in source.sheets}
+        self.items: dict[str, ListedRecord] = {}
         for number, sheet in enumerate(source.sheets):
-            shelf, entries = Shelf(sheet, self.logbooks[sheet.review]), sheet.cohort.entries
+            parent, entries = ReviewedSheet(sheet, self.logs[sheet.review]), sheet.cohort.entries
             labels = sheet.labels() if unblind else [{}] * len(entries)
             for row, name in enumerate(_names(entries)):
                 key = key_of(number, row, name_of(entries[row]))[:12]
                 shown = f"ECG {key[:6]}" if hide_names else name
-                self.items[key] = Item(key, shown, shelf, row, labels[row])
+                self.items[key] = ListedRecord(key, shown, parent, row, labels[row])
         self.items = dict(sorted(self.items.items()))
-        self._open: OrderedDict[Item, Opened] = OrderedDict()
+        self._open: OrderedDict[ListedRecord, OpenRecord] = OrderedDict()
         self._opening = threading.Lock()
 
     def rank(self, stop: threading.Event) -> None:
-        """Survey every recording, which also leaves its beats in the cache."""
+        """Screen every recording, which also leaves its beats in the cache."""
         items = list(self.items.values())
         task = partial(
-            contained, partial(survey_in_background, self._rhythm, self._store, os.getpid())
+            contained, partial(screen_in_background, self._rhythm, self._store, os.getpid())
         )
         outcomes = stream_tasks(task, [item.entry for item in items], "Ranking recordings")
         for at, outcome in enumerate(outcomes):
-            if items[at].survey is None:
-                items[at].survey = _UNREADABLE if isinstance(outcome, Failure) else outcome
+            if items[at].screening is None:
+                items[at].screening = _UNREADABLE if isinstance(outcome, Failure) else outcome
             if stop.is_set():
                 return
 
-    def known_as(self, typed: str) -> str:
+    def stored_name(self, typed: str) -> str:
         """Return a reviewer's name as it is spelt in the review files, whatever its case."""
-        names = {d.reviewer for book in self.logbooks.values() for d in book.read()}
+        names = {d.reviewer for log in self.logs.values() for d in log.read()}
         alike = sorted(name for name in names if name.casefold() == typed.casefold())
         return typed if typed in names or not alike else alike[0]
 
@@ -117,20 +117,20 @@ class Desk:
         """Return the recordings, the most doubtful first and those not yet ranked last."""
         self._note_unblinding(reviewer)
         items = list(self.items.values())
-        surveys = [item.survey for item in items]
-        entries = {shelf: shelf.entries() for shelf in {item.shelf for item in items}}
+        screenings = [item.screening for item in items]
+        entries = {one: one.entries() for one in {item.parent for item in items}}
         rows = []
-        for item, found, doubt in zip(
-            items, surveys, ranked([s or Survey() for s in surveys]), strict=True
+        for item, found, priority in zip(
+            items, screenings, ranked([s or Screening() for s in screenings]), strict=True
         ):
-            entry = entries[item.shelf][item.row]
+            entry = entries[item.parent][item.row]
             own = entry.decisions.own if entry.decisions else ()
             signal = found.signal if found else own[-1].signal if own else ""
-            review = standing(entry, signal)
+            review = active_review(entry, signal)
             made = review.by_reviewer.get(reviewer, [])
-            state, reasons, score = _state(made), doubt.reasons, doubt.score if found else -1
+            state, reasons, score = _state(made), priority.reasons, priority.score if found else -1
             if reviewer in review.outdated and signal:
-                reasons, score = ["signal changed since your review", *reasons], score + 2 * GRAVE
+                reasons, score = ["signal changed since your review", *reasons], score + 2 * SEVERE
             elif found and state == "accepted" and has_drifted(made, found.duration_ms):
                 state, reasons = "", ["marks moved since you accepted", *reasons]
             rows.append(
@@ -145,34 +145,34 @@ class Desk:
         return {
             "reviewer": reviewer,
             "blind": self._is_blind(reviewer),
-            "ranked": sum(found is not None for found in surveys),
+            "ranked": sum(found is not None for found in screenings),
             "recordings": sorted(rows, key=lambda row: -row["score"]),
         }
 
-    def view(self, item: Item, reviewer: str) -> Json:
+    def view(self, item: ListedRecord, reviewer: str) -> Json:
         """Return a recording as this reviewer has left it."""
         self._note_unblinding(reviewer)
         head: Json = {"id": item.id, "name": item.name, "labels": item.labels}
         with item.lock:
             opened = contained(lambda _: self._opened(item), item.entry)
             if isinstance(opened, Failure):
-                item.survey = _UNREADABLE
+                item.screening = _UNREADABLE
                 return head | {
-                    "problem": self.discreet(item, opened.reason),
+                    "problem": self.without_paths(item, opened.reason),
                     "notes": [],
                     "steps": [],
                 }
-            made, beats = self._mine(item, opened, reviewer)
-            item.survey = survey(opened)
+            made, beats = self._reviewed(item, opened, reviewer)
+            item.screening = screen(opened)
             notes = [*opened.recording.notes, *(beats.notes if beats else ())]
-            if reviewer in standing(item.shelf.entries()[item.row], opened.signal).outdated:
+            if reviewer in active_review(item.parent.entries()[item.row], opened.signal).outdated:
                 notes.insert(0, "The signal has changed, so your earlier decisions are refused.")
             head |= views.about(opened.recording) | {
                 "signal": opened.signal,
                 "state": _state(made),
                 "steps": [_step(list(rows)) for _, rows in groupby(made, lambda d: d.step)],
-                "notes": [self.discreet(item, note) for note in dict.fromkeys(notes)],
-                "problem": "" if beats else self.discreet(item, str(opened.found)),
+                "notes": [self.without_paths(item, note) for note in dict.fromkeys(notes)],
+                "problem": "" if beats else self.without_paths(item, str(opened.found)),
             }
             if beats:
                 head["overview"] = views.overview(beats)
@@ -186,87 +186,91 @@ class Desk:
                     head["state"] = ""
             return head
 
-    def tile(self, item: Item, reviewer: str, number: int) -> Json:
+    def tile(self, item: ListedRecord, reviewer: str, number: int) -> Json:
         """Return a piece of the strip with its beats."""
         with item.lock:
             opened = self._opened(item)
-            _, beats = self._mine(item, opened, reviewer)
+            _, beats = self._reviewed(item, opened, reviewer)
             marks = views.tile_beats(beats, number) if beats else []
             return views.tile(opened.recording, number) | {"beats": marks}
 
-    def decide(self, item: Item, reviewer: str, order: Order) -> None:
+    def decide(self, item: ListedRecord, reviewer: str, asked: ActionRequest) -> None:
         """Put a decision on disk, or raise an `InputError`."""
-        logbook = item.shelf.logbook
+        log = item.parent.log
 
         def rows() -> list[Decision]:
-            earlier = logbook.read()
-            made, beats = self._mine(item, opened, reviewer)
-            if order.action == Action.UNDO:
-                if not any(decision.step == order.step for decision in made):
+            earlier = log.read()
+            made, beats = self._reviewed(item, opened, reviewer)
+            if asked.action == Action.UNDO:
+                if not any(decision.step == asked.step for decision in made):
                     return []
-                if made[-1].step != order.step:
+                if made[-1].step != asked.step:
                     raise InputError("Another tab has added a decision since. Undo that one first.")
-            elif any(decision.step == order.step for decision in earlier):
+            elif any(decision.step == asked.step for decision in earlier):
                 return []
             when, blind = _now(earlier), self._is_blind(reviewer)
             names = name_of(item.entry)
             blank = Decision(
-                order.step, when, reviewer, blind, Action.ACCEPT, *names, signal=opened.signal
+                asked.step, when, reviewer, blind, Action.ACCEPT, *names, signal=opened.signal
             )
-            return rows_for(order, blank, made, beats, opened.waves)
+            return decisions_for(asked, blank, made, beats, opened.waves)
 
         with item.lock:
             opened = self._opened(item)
-            if order.signal != opened.signal:
+            if asked.signal != opened.signal:
                 raise InputError(
                     f"The signal of {item.name} has changed since it was drawn. Look at it again."
                 )
-            logbook.add(rows)
+            log.add(rows)
 
-    def discreet(self, item: Item, text: str) -> str:
+    def without_paths(self, item: ListedRecord, text: str) -> str:
         """Return a message without the record's path, whose folders may be named by class."""
         if self.unblind:
             return text
         entry = item.entry
-        names = [str(entry.path.parent), entry.record, *[entry.path.stem] * self._hide_names]
+        names = [str(entry.path.parent), entry.record]
+        if self._hide_names:
+            names.append(entry.path.stem)
         paths = "|".join(re.escape(name) for name in names if name and name != item.name)
         text = re.sub(rf"(?<![\w.])(?:{paths})(?!\w)(?:[/\\.][^\s:,]*)?", "the file", text)
         return _FILE_NAME.sub("a file", text)
 
-    def _opened(self, item: Item) -> Opened:
+    def _opened(self, item: ListedRecord) -> OpenRecord:
         with self._opening:
             opened = self._open.pop(item, None)
         if opened is None or opened.stamp != stamp_of(item.entry):
-            item.mine, opened = None, Opened.of(item.entry, self._rhythm, self._store)
+            item.reviewed, opened = None, OpenRecord.of(item.entry, self._rhythm, self._store)
         with self._opening:
             self._open[item] = opened
             if len(self._open) > MOST_OPEN:
-                self._open.popitem(last=False)[0].mine = None
+                self._open.popitem(last=False)[0].reviewed = None
         return opened
 
-    def _mine(
-        self, item: Item, opened: Opened, reviewer: str
+    def _reviewed(
+        self, item: ListedRecord, opened: OpenRecord, reviewer: str
     ) -> tuple[list[Decision], Beats | None]:
-        """Return a reviewer's standing decisions, and the beats under them."""
-        made = standing(item.shelf.entries()[item.row], opened.signal).by_reviewer.get(reviewer, [])
+        """Return a reviewer's active decisions, and the beats as those correct them."""
+        made = active_review(item.parent.entries()[item.row], opened.signal).by_reviewer.get(
+            reviewer, []
+        )
         if opened.beats is None or not made:
             return made, opened.beats
-        mine = item.mine
-        if mine is None or mine[0] != made:
-            mine = item.mine = made, corrected(opened.beats, [made])
-        return made, mine[1]
+        reviewed = item.reviewed
+        if reviewed is None or reviewed[0] != made:
+            reviewed = item.reviewed = made, corrected(opened.beats, [made])
+        return made, reviewed[1]
 
     def _is_blind(self, reviewer: str) -> bool:
-        """Who has seen the labels once is not blind in a later sitting."""
-        seen = (d for book in self.logbooks.values() for d in book.read() if not d.blind)
+        """Return whether a reviewer has never seen the labels, in this or an earlier session."""
+        seen = (d for log in self.logs.values() for d in log.read() if not d.blind)
         return not self.unblind and all(decision.reviewer != reviewer for decision in seen)
 
     def _note_unblinding(self, reviewer: str) -> None:
-        for logbook in self.logbooks.values() if self.unblind else ():
-            if all(d.blind or d.reviewer != reviewer for d in logbook.read()):
-                step, when = "d" + secrets.token_hex(6), _now(logbook.read())
+        for log in self.logs.values() if self.unblind else ():
+            if all(d.blind or d.reviewer != reviewer for d in log.read()):
+                step, when = "d" + secrets.token_hex(6), _now(log.read())
                 row = Decision(step, when, reviewer, False, Action.UNBLIND)
-                logbook.add([row].copy)
+                log.add([row].copy)
 
 
 def _names(entries: Sequence[Entry]) -> list[str]:
@@ -281,7 +285,7 @@ def _names(entries: Sequence[Entry]) -> list[str]:
 
 
 def _state(made: Sequence[Decision]) -> str:
-    return verdict(made) if last_word(made) else "started" if made else ""
+    return verdict(made) if last_verdict(made) else "started" if made else ""
 
 
 def _step(rows: Sequence[Decision]) -> Json:
@@ -291,7 +295,7 @@ def _step(rows: Sequence[Decision]) -> Json:
 
 
 def _now(earlier: Sequence[Decision]) -> str:
-    """Return the time, which orders the decisions: after the last one, whatever the clock says."""
+    """Return a new decision's time: later than the last one's, even if the clock went back."""
     now = datetime.now(UTC)
     with suppress(IndexError, TypeError, ValueError):  # a first decision, or an edited time
         now = max(now, datetime.fromisoformat(earlier[-1].time) + timedelta(milliseconds=1))

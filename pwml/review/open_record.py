@@ -12,16 +12,16 @@ from pwml.beats import Beats
 from pwml.beats.find import analyse
 from pwml.cohorts.record import record_key
 from pwml.decisions.lookup import signal_key
-from pwml.errors import InputError
+from pwml.errors import InputError, Notice
 from pwml.io import Recording, record_files
 from pwml.io.sheets.cohort import Entry
-from pwml.review.waves import Waves, cut_waves
+from pwml.review.waves import OverlaidWaves, cut_waves
 from pwml.support.cache import Cache, key_of
 
 
 @dataclass(frozen=True)
-class Opened:
-    """`stamp` changes with the files, and `key` with all that the beats depend on."""
+class OpenRecord:
+    """An opened recording. `stamp` changes with its files, and `key` with its beats' inputs."""
 
     entry: Entry
     rhythm: str | None
@@ -32,7 +32,7 @@ class Opened:
     key: str
 
     @classmethod
-    def of(cls, entry: Entry, rhythm: str | None, store: Cache) -> "Opened":
+    def of(cls, entry: Entry, rhythm: str | None, store: Cache) -> "OpenRecord":
         """Open an entry. Its samples are read span by span, and none is kept."""
         stamp, recording = stamp_of(entry), entry.open()
         digest = recording.digest()
@@ -45,7 +45,8 @@ class Opened:
         key = key_of(self.key, "beats")
         if stored := self.store.get(key):
             with np.load(io.BytesIO(base64.b64decode(stored["arrays"]))) as arrays:
-                return Beats(self.recording, notes=tuple(stored["notes"]), **arrays)
+                notes = tuple(Notice(*note) for note in stored["notes"])
+                return Beats(self.recording, notes=notes, **arrays)
         try:
             beats = analyse(self.recording, marks=self.entry.marks, rhythm=self.rhythm)
         except InputError as error:
@@ -53,9 +54,8 @@ class Opened:
         file = io.BytesIO()
         tables: dict[str, Any] = {n: v for n, v in vars(beats).items() if isinstance(v, np.ndarray)}
         np.savez(file, **tables)
-        self.store.put(
-            key, {"arrays": base64.b64encode(file.getvalue()).decode(), "notes": beats.notes}
-        )
+        coded = [(n, n.code, n.about) if isinstance(n, Notice) else (n,) for n in beats.notes]
+        self.store.put(key, {"arrays": base64.b64encode(file.getvalue()).decode(), "notes": coded})
         return beats
 
     @property
@@ -64,13 +64,13 @@ class Opened:
         return self.found if isinstance(self.found, Beats) else None
 
     @cached_property
-    def waves(self) -> Waves | None:
+    def waves(self) -> OverlaidWaves | None:
         """The P waves as they are drawn."""
         return None if self.beats is None else cut_waves(self.beats)
 
 
 def stamp_of(entry: Entry) -> object:
-    """Return what changes whenever an entry's files do."""
+    """Return the sizes and times of an entry's files, by which a change is noticed."""
     try:
         found = [path.stat() for path in record_files(entry.path)]
     except (InputError, OSError):

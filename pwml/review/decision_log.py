@@ -1,4 +1,4 @@
-"""Keeps a review file that several tabs and servers write to."""
+"""Reads and appends to a review file that several tabs and servers write to."""
 
 import os
 import shutil
@@ -13,11 +13,11 @@ from pwml.io.sheets.table import read_table, require_column
 from pwml.io.sheets.writer import write_table
 from pwml.support.atomic import atomic
 
-PATIENCE_S = 10
+LOCK_TIMEOUT_S = 10
 
 
-class Logbook:
-    """The decisions in a file. It is replaced whole, so a reader never meets half a row."""
+class DecisionLog:
+    """The decisions in a file. It is replaced whole, so a reader never sees half a row."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
@@ -33,9 +33,11 @@ class Logbook:
         return known[1]
 
     def add(self, decide: Callable[[], Sequence[Decision]]) -> None:
-        """Put on disk what `decide` returns. Nobody else writes in between."""
+        """Append the decisions that `decide` returns, holding the file's lock while it runs."""
         try:
-            with FileLock(self.path.with_name(f".{self.path.name}.lock"), PATIENCE_S, mode=0o666):
+            with FileLock(
+                self.path.with_name(f".{self.path.name}.lock"), LOCK_TIMEOUT_S, mode=0o666
+            ):
                 if new := decide():
                     earlier = self.read()
                     self._write(as_csv(new).encode())
@@ -52,9 +54,9 @@ class Logbook:
         earlier = (self.path.read_bytes() if self.path.exists() else b"") or HEADER.encode()
         with atomic(self.path) as partial:
             if not earlier.startswith(HEADER.encode()) or not _is_utf8(earlier):
-                earlier, rows = self._respelt(rows, partial)
+                earlier, rows = self._normalised(rows, partial)
             with partial.open("wb") as file:
-                file.write(earlier + b"\n" * (not earlier.endswith(b"\n")) + rows)
+                file.write(earlier.removesuffix(b"\n") + b"\n" + rows)
                 file.flush()
                 os.fsync(file.fileno())
             if self.path.exists():
@@ -66,8 +68,8 @@ class Logbook:
             finally:
                 os.close(folder)
 
-    def _respelt(self, rows: bytes, scratch: Path) -> tuple[bytes, bytes]:
-        """Return a file that a spreadsheet saved in our spelling, with the user's columns kept."""
+    def _normalised(self, rows: bytes, scratch: Path) -> tuple[bytes, bytes]:
+        """Return a spreadsheet's save in pwml's CSV format, and `rows` padded to its columns."""
         frame = read_table(self.path, key="reviewer")
         frame = frame.rename(columns={require_column(frame, n, self.path): n for n in COLUMNS})
         theirs = [name for name in frame if name not in COLUMNS]

@@ -1,0 +1,150 @@
+"""Checks a reviewer's actions, and turns them into rows of the review file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from pwml.beats import Beats
+from pwml.beats.user_marks import next_beat, same_beat
+from pwml.decisions.correcting import DECIMALS, anchors_s, corrected, marks_of
+from pwml.decisions.verdicts import p_duration_ms
+from pwml.errors import InputError, unknown_name
+from pwml.features.arrays import Flags
+from pwml.io.sheets.decisions import Action, Decision
+from pwml.io.text import tidy
+from pwml.review.waves import OverlaidWaves
+
+_SHORTEST_P_S = 0.01
+_REJECTIONS = (Action.REJECT, Action.REJECT_LEAD, Action.REJECT_BEAT, Action.REJECT_SPAN)
+
+
+def one_line(text: str) -> str:
+    """Return typed text as it will be read back from a file."""
+    return " ".join(tidy("".join(c if c.isprintable() else " " for c in text)).split())
+
+
+class ActionRequest(BaseModel):
+    """One action of a reviewer.
+
+    Attributes:
+        step: Chosen by the page, so that a request which is sent twice counts once.
+        signal: The `signal_key` of the recording on the screen.
+        lead: Empty for all leads.
+        to_ms: Where a median wave's bound was dropped. It is absolute, as another tab may move it.
+        start_s: The start of a span, or a beat's R peak.
+    """
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    step: str = Field(pattern=r"^d[0-9a-f]{12}$")
+    signal: str
+    action: Action
+    lead: str = ""
+    mark: Literal["onset", "offset", ""] = ""
+    to_ms: float | None = None
+    shift_ms: float | None = None
+    start_s: float | None = None
+    end_s: float | None = None
+    reason: Annotated[str, Field(max_length=500), AfterValidator(one_line)] = ""
+
+
+def decisions_for(
+    asked: ActionRequest,
+    blank: Decision,
+    made: Sequence[Decision],
+    beats: Beats | None,
+    waves: OverlaidWaves | None,
+) -> list[Decision]:
+    """Return the rows that record an action.
+
+    Args:
+        blank: A row with only the reviewer, the time and the recording.
+        made, beats: The reviewer's active decisions, and the beats as those correct them.
+    """
+    if asked.action == Action.UNDO:
+        return [replace(blank, action=Action.UNDO, step=made[-1].step)] if made else []
+    if asked.action == Action.ACCEPT:
+        seen_ms = np.nan if beats is None else round(p_duration_ms(beats), 1)
+        return [replace(blank, p_duration_ms=None if np.isnan(seen_ms) else seen_ms)]
+    if asked.action in _REJECTIONS and not asked.reason:
+        raise InputError("A rejection needs a reason.")
+    if asked.action == Action.REJECT:
+        return [replace(blank, action=Action.REJECT, reason=asked.reason)]
+    if beats is None or asked.action == Action.UNBLIND:
+        raise InputError("This recording can only be accepted or rejected.")
+    if asked.lead and asked.lead not in beats.recording.leads:
+        raise unknown_name("lead", asked.lead, beats.recording.leads)
+    if asked.action in (Action.SHIFT, Action.MOVE):
+        moved = (_shifts if asked.action == Action.SHIFT else _moves)(asked, blank, beats, waves)
+        _check_mark_order(beats, corrected(beats, [moved]), every_beat=asked.action == Action.MOVE)
+        return moved
+    start_s, end_s = (at if at is None else round(at, 3) for at in (asked.start_s, asked.end_s))
+    where = {"lead": asked.lead, "start_s": start_s, "end_s": end_s, "reason": asked.reason}
+    return [replace(blank, action=asked.action, **where)]  # type: ignore[arg-type]
+
+
+def _shifts(
+    asked: ActionRequest, blank: Decision, beats: Beats, waves: OverlaidWaves | None
+) -> list[Decision]:
+    if waves is None or asked.to_ms is None or not asked.mark:
+        raise InputError("A shift needs a median wave, a mark and a place.")
+    leads = _leads(asked, beats, beats.ok.sum(axis=0) > 0)
+    if asked.lead:
+        at_ms = float(waves.bounds_ms(beats)[asked.mark][leads[0]])
+    else:
+        at_ms = waves.joint_ms(beats)[asked.mark]
+    if not (shift_ms := round(asked.to_ms - at_ms, 1)):
+        return []
+    return [
+        _moved(asked, blank, beats, lead, shift_ms, anchors_s(beats, lead, asked.mark, shift_ms))
+        for lead in leads
+    ]
+
+
+def _moves(
+    asked: ActionRequest, blank: Decision, beats: Beats, waves: OverlaidWaves | None
+) -> list[Decision]:
+    if asked.start_s is None or asked.shift_ms is None or not asked.mark:
+        raise InputError("A move needs a beat, a mark and a distance.")
+    [beat] = same_beat(beats.r_s, np.array([asked.start_s]))
+    leads = _leads(asked, beats, beats.ok[beat] & (beat >= 0))
+    times_s = (marks_of(beats)[asked.mark][beat, leads] + asked.shift_ms / 1000).round(DECIMALS)
+    if (next_beat(beats.r_s, times_s) != beat).any():
+        raise InputError("The mark must stay before its own QRS complex.")
+    return [
+        _moved(asked, blank, beats, lead, round(asked.shift_ms, 1), (time_s,))
+        for lead, time_s in zip(leads, times_s.tolist(), strict=True)
+    ]
+
+
+def _moved(
+    asked: ActionRequest,
+    blank: Decision,
+    beats: Beats,
+    lead: int,
+    by_ms: float,
+    to_s: tuple[float, ...],
+) -> Decision:
+    name = beats.recording.leads[lead]
+    return replace(
+        blank, action=asked.action, lead=name, mark=asked.mark, shift_ms=by_ms, times_s=to_s
+    )
+
+
+def _leads(asked: ActionRequest, beats: Beats, usable: Flags) -> list[int]:
+    names = beats.recording.leads
+    if leads := [at for at, name in enumerate(names) if usable[at] and asked.lead in ("", name)]:
+        return leads
+    raise InputError("There is no usable P wave there to move.")
+
+
+def _check_mark_order(before: Beats, after: Beats, every_beat: bool) -> None:
+    """Refuse a drag that puts the dragged beat's marks, or most of a lead's, out of order."""
+    lengths_s = [beats.p_offset_s - beats.p_onset_s for beats in (before, after)]
+    shrunk = (lengths_s[1] < _SHORTEST_P_S) & (lengths_s[1] < lengths_s[0])
+    lost = (before.ok & (~after.ok | shrunk)).sum(axis=0)
+    if (lost > (0 if every_beat else before.ok.sum(axis=0) / 2)).any():
+        raise InputError("The onset must stay before the offset, and the offset before the QRS.")
