@@ -36,7 +36,7 @@ def pywt_energy(wave: np.ndarray, frequencies_hz: np.ndarray, rate: float) -> np
 
 def plain_loop(beats: Beats) -> tuple[dict[str, list[float]], float]:
     """Return per-beat values by column, and the CPU seconds of the loop alone."""
-    settings, rate = wavelet.Settings(), beats.recording.sampling_rate
+    settings, rate = wavelet.WaveletSettings(), beats.recording.sampling_rate
     bands = wavelet.band_frequencies(rate, settings.step_hz)
     frequencies_hz = np.concatenate(list(bands.values()))
     splits = np.cumsum([len(band) for band in bands.values()])[:-1]

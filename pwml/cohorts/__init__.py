@@ -1,1 +1,1 @@
-"""A sheet to a `Dataset`: measuring, the cache and exclusions."""
+"""Turns a cohort sheet into a `Dataset`: measuring, the cache and exclusions."""

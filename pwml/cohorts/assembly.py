@@ -5,7 +5,7 @@ from dataclasses import replace
 from pwml.cohorts.dataset import Dataset, signals_of, stacked
 from pwml.cohorts.exclusions import exclusion_notes
 from pwml.cohorts.listing import Listing
-from pwml.cohorts.measure import Tally, measure_cohort
+from pwml.cohorts.measure import CohortCollector, measure_cohort
 from pwml.cohorts.overlap import linked_groups
 from pwml.errors import InputError, listed, warn
 from pwml.features.plan import FeaturePlan
@@ -13,32 +13,32 @@ from pwml.support.cache import Cache
 
 
 def complete(listing: Listing, plan: FeaturePlan | None, cache: Cache) -> Dataset:
-    """Return the listing's dataset with its recordings measured, and tell what was noticed."""
+    """Return the listing's dataset with its recordings measured, and warn of its notes."""
     data = listing.data
     if listing.entries is not None and plan is not None:
         data = with_features(
             listing, *measure_cohort(listing.entries, [plan], listing.request, cache)
         )
-    return warned_of(data)
+    return warn_of_notes(data)
 
 
-def warned_of(data: Dataset) -> Dataset:
+def warn_of_notes(data: Dataset) -> Dataset:
     """Warn of a dataset's notes and exclusions, and return it."""
     warn(*data.notes, *exclusion_notes(data.excluded))
     return data
 
 
-def with_features(listing: Listing, tally: Tally) -> Dataset:
+def with_features(listing: Listing, collector: CohortCollector) -> Dataset:
     """Return a sheet's subjects with what was measured in their recordings."""
-    data, measured = listing.data, tally.cohort()
+    data, measured = listing.data, collector.cohort()
     features = list(measured.table.columns[1:])
     if clashes := [name for name in data.frame if name in features]:
         raise InputError(f"{listed(clashes)} names a feature too. Rename the sheet's column.")
     frame = data.frame.merge(measured.table, on="subject")
     labels = data.frame.set_index("subject")[data.label]
     records = measured.records.assign(label=measured.records["subject"].map(labels))
-    units = {name: tally.plan.unit_of(name) for name in features}
-    required = [] if listing.request.keep_without_p else filter(tally.plan.measures_p, features)
+    units = {name: collector.plan.unit_of(name) for name in features}
+    required = [] if listing.request.keep_without_p else filter(collector.plan.measures_p, features)
     return replace(
         data,
         frame=frame,
@@ -49,13 +49,15 @@ def with_features(listing: Listing, tally: Tally) -> Dataset:
         waves=measured.waves,
         own_waves=measured.own_waves,
         quality=measured.quality,
-        titles={name: tally.plan.label(name) for name in _with_measures(features, measured.visits)},
-        sources=[step.extractor.source for step in tally.plan.steps],
+        titles={
+            name: collector.plan.label(name) for name in _with_measures(features, measured.visits)
+        },
+        sources=[step.extractor.source for step in collector.plan.steps],
         units={name: unit for name, unit in units.items() if unit},
         visits=measured.visits,
         notes=[*data.notes, *measured.notes],
         required=list(required),
-        losses=tally.plan.losses,
+        losses=collector.plan.losses,
         twin=measured.twin,
         recorder=measured.recorder,
         review=measured.review,

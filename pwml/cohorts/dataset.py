@@ -1,4 +1,4 @@
-"""What a study is given: one row a subject, and the account of how the rows came about."""
+"""A study's input: one row a subject, with the recordings and exclusions behind the rows."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -60,7 +60,7 @@ def wave_table(waves: Sequence[tuple[str, Wave]]) -> pd.DataFrame:
 
 
 def stacked(*frames: pd.DataFrame) -> pd.DataFrame:
-    """Return frames one under the other, whichever of them are empty."""
+    """Concatenate frames, any of which may be empty."""
     return pd.concat([frame.astype(object) for frame in frames], ignore_index=True)
 
 
@@ -74,7 +74,7 @@ def by_cohort(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 def signals_of(records: pd.DataFrame) -> pd.DataFrame:
     """Return `subject`, `record` and several `key`s for each analysed recording.
 
-    Its hash finds a copy, its likeness another export of it, and its file another span of it.
+    Equal keys reveal a copy (`digest`), a second export (`likeness`) or spans of one `file`.
     """
     used = records[records["analysed"].astype(bool)].reindex(columns=RECORD_COLUMNS)
     used["likeness"] = used["likeness"].astype(object).fillna("").map(str.split)
@@ -98,7 +98,7 @@ class Dataset:
             lies, and `marks` is whether the P boundaries are the user's.
         waves: Median P waves of a sample of the subjects, in every lead; empty for a table.
         own_waves: By subject, the median P wave in one lead.
-        quality: `quality.csv`: a row a recording, with all that was noticed in it.
+        quality: `quality.csv`: a row a recording, with its notices and missing values.
         titles, sources: What a reader calls each feature, and where the methods come from.
         units: The unit of each feature, where it is known.
         visits: In the sheet's order. Each is a suffix of feature columns: `adi_V1_pre`.
@@ -111,7 +111,7 @@ class Dataset:
         group_names: By subject, the column of groups as it was typed.
         twin: By subject, the features of the steady twins; None without controls. Where a
             twin has no value the recording's own stands in, which can only hide a gain.
-        recorder: By subject, what the recordings are like; None without controls.
+        recorder: By subject, the `recorder` measures, such as noise and hum; None without controls.
         review: A row for each reviewed recording and reviewer; empty without a review.
         recordings: How many were listed, where `records` has no row for each.
         time: The column of `frame` with the time to the event, if the label is an event.
@@ -165,7 +165,7 @@ class Dataset:
         return self._with(self.twin[self.features], self.covariates)
 
     def of_recorder(self) -> Self | None:
-        """Return the cohort with what its recordings are like as the only inputs."""
+        """Return the cohort with the recorder's measures as its only features."""
         return None if self.recorder is None else self._with(self.recorder, [])
 
     def _with(self, features: pd.DataFrame, covariates: list[str]) -> Self:

@@ -1,4 +1,4 @@
-"""Tells once for a cohort what went wrong in its records."""
+"""Summarises a cohort's exclusions, notices and missing values in a few sentences."""
 
 import re
 from collections import Counter, defaultdict
@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS
-from pwml.errors import InputError, listed
+from pwml.errors import InputError, listed, with_code
+from pwml.io.recording import VALUES_WRONG
 from pwml.io.sheets.cohort import Entry
 
 MOST_NAMED = 10
@@ -17,11 +18,11 @@ _SEE_QUALITY = (
     "The quality table has every notice and gap, by recording: see quality.csv beside the "
     "output, or in Python the table's attrs."
 )
-_GRAVE = re.compile("revers|Einthoven|amplitude|calibrat|unit", re.IGNORECASE)
-_FIGURES = re.compile(r"(?<![A-Za-z])\d[\d.,]*")
+# Notes that differ only in their numbers are repeats of one note, however it is worded.
+_NUMBERS = re.compile(r"(?<![A-Za-z])\d[\d.,]*")
 
 
-class NothingLeft(InputError):
+class AllRecordsExcluded(InputError):
     """Every record of a cohort was excluded."""
 
 
@@ -37,17 +38,17 @@ class ExclusionLog:
         self._columns: dict[str, dict[str, None]] = defaultdict(dict)
 
     def exclude(self, entry: Entry, reason: str) -> None:
-        """Leave a record out."""
+        """Log that a record is excluded, and why."""
         self._excluded.append((entry.subject, entry.record, reason))
         self._reasons[entry].append(reason)
 
     def note(self, entry: Entry, notes: list[str]) -> None:
-        """Keep what was adapted in a record or looks wrong in it."""
+        """Log a record's notices."""
         if notes:
             self._noted[entry] += [note for note in notes if note not in self._noted[entry]]
 
-    def miss(self, entry: Entry, reasons: dict[str, str]) -> None:
-        """Keep why each of a record's columns is missing."""
+    def note_missing(self, entry: Entry, reasons: dict[str, str]) -> None:
+        """Log why each of a record's columns is missing."""
         for column, reason in reasons.items():
             self._columns[reason][column] = None
         if reasons:
@@ -64,15 +65,15 @@ class ExclusionLog:
         alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for entry, notes in self._noted.items():
             for note in notes:
-                alike[_FIGURES.sub("", note)].append((entry.record, note))
-        noted = [self._told(same) for same in sorted(alike.values(), key=_gravity)]
+                alike[_NUMBERS.sub("", note)].append((entry.record, note))
+        noted = [self._summary(same) for same in sorted(alike.values(), key=_priority)]
         gaps: dict[str, list[str]] = defaultdict(list)
         for entry, reasons in self._missing.items():
             for reason in reasons:
                 gaps[reason].append(entry.record)
         missing = [
             f"{self._where(names)}, values are missing: {reason.rstrip('.')} "
-            f"({_some(list(self._columns[reason]))})."
+            f"({_named_columns(list(self._columns[reason]))})."
             for reason, names in sorted(gaps.items(), key=lambda item: -len(item[1]))
         ]
         if self.total == 1 or not noted + missing:
@@ -84,7 +85,7 @@ class ExclusionLog:
         return [*noted[:MOST_LINES], *missing, _SEE_QUALITY]
 
     def quality(self, entries: Sequence[Entry], facts: pd.DataFrame) -> pd.DataFrame:
-        """Return `facts`, which has a row an entry, with all that was noticed in each."""
+        """Return `facts`, which has a row an entry, with its notices and missing values."""
         gaps = [self._missing.get(entry, Counter()) for entry in entries]
         return facts.assign(
             excluded_because=[" ".join(dict.fromkeys(self._reasons.get(e, ()))) for e in entries],
@@ -96,32 +97,32 @@ class ExclusionLog:
             ],
         )
 
-    def _told(self, same: list[tuple[str, str]]) -> str:
+    def _summary(self, same: list[tuple[str, str]]) -> str:
         records, notes = zip(*same, strict=True)
-        example = f", as in {records[0]}" * (len(set(notes)) > 1)
+        example = f", as in {records[0]}" if len(set(notes)) > 1 else ""
         return f"{self._where(records)}{example}: {notes[0]}"
 
     def require_any(self) -> None:
-        """Refuse a cohort of which nothing is left."""
+        """Raise `AllRecordsExcluded` if no record is left."""
         if len(self._excluded) == self.total:
-            raise NothingLeft(f"No record could be used:{_lines(self.excluded, 5)}")
+            raise AllRecordsExcluded(f"No record could be used:{_lines(self.excluded, 5)}")
 
     def _where(self, records: Sequence[str]) -> str:
         if self.total == 1:
             return f"In {records[0]}"
-        named = f" ({listed(records)})" * (len(records) <= FEW)
+        named = f" ({listed(records)})" if len(records) <= FEW else ""
         return f"In {len(records)} of {self.total} records{named}"
 
 
-def _some(columns: list[str]) -> str:
+def _named_columns(columns: list[str]) -> str:
     return (
         listed(columns) if len(columns) <= FEW else f"{len(columns)} columns, such as {columns[0]}"
     )
 
 
-def _gravity(same: list[tuple[str, str]]) -> tuple[bool, int]:
-    """Put first what makes values wrong and not only missing, and then the commonest."""
-    return not _GRAVE.search(same[0][1]), -len(same)
+def _priority(same: list[tuple[str, str]]) -> tuple[bool, int]:
+    """Sort key: notices of wrong values come first, and then the commonest."""
+    return not with_code([same[0][1]], VALUES_WRONG), -len(same)
 
 
 def exclusion_notes(excluded: pd.DataFrame) -> list[str]:

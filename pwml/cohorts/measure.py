@@ -16,7 +16,7 @@ from pwml.cohorts.exclusions import ExclusionLog
 from pwml.cohorts.overlap import copies
 from pwml.cohorts.record import Failure, MeasuredRecord, Request, contained, measure
 from pwml.cohorts.reviewed import review_table
-from pwml.cohorts.rows import Rows
+from pwml.cohorts.rows import FeatureRows
 from pwml.errors import listed
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.cohort import Entry
@@ -44,22 +44,22 @@ class MeasuredCohort:
 
     @property
     def attrs(self) -> dict[Hashable, Any]:
-        """What goes with a table that is handed to the user."""
+        """The `DataFrame.attrs` of a feature table: its exclusions and its quality table."""
         return {
             "excluded": self.excluded.to_dict("records"),
-            "quality": _Shared(self.quality.to_dict("records")),
+            "quality": _UncopiedList(self.quality.to_dict("records")),
         }
 
 
-class _Shared(list[Any]):
+class _UncopiedList(list[dict[Hashable, Any]]):
     """pandas deep-copies `attrs` in every operation, which a large cohort would pay for."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
 
-class Tally:
-    """Gathers a cohort's recordings under the plan at `position` of those that are measured."""
+class CohortCollector:
+    """Collects each recording's values under one feature plan, the `position`th of those run."""
 
     def __init__(
         self, plan: FeaturePlan, position: int, request: Request, entries: Sequence[Entry]
@@ -67,7 +67,7 @@ class Tally:
         self.plan, self._position, self._request = plan, position, request
         self._measures_p = cache(plan.measures_p)
         self._entries, self._log = entries, ExclusionLog(len(entries))
-        self._rows, self._twins, self._recorders = Rows(), Rows(), Rows()
+        self._rows, self._twins, self._recorders = FeatureRows(), FeatureRows(), FeatureRows()
         self._visits = list(dict.fromkeys(entry.visit for entry in entries if entry.visit))
         self._records: list[dict[str, Any]] = []
         self._reviews: list[tuple[Entry, Sequence[dict[str, Any]]]] = []
@@ -77,7 +77,7 @@ class Tally:
         self._own_waves: dict[str, Wave] = {}
 
     def add(self, entry: Entry, outcome: MeasuredRecord | Failure) -> None:
-        """Take the next recording."""
+        """Add a measured recording, or log its exclusion."""
         row = {"subject": entry.subject, "record": entry.record, "analysed": False}
         self._records.append(row)
         self._reviews.append((entry, outcome.review))
@@ -89,7 +89,9 @@ class Tally:
         self._log.note(entry, list(dict.fromkeys([*outcome.notes, *measured.notes])))
         known = [name for name, value in measured.values.items() if not math.isnan(value)]
         if not known and not self._request.keep_empty:
-            self._log.exclude(entry, _why("No feature", measured.missing, measured.notes))
+            self._log.exclude(
+                entry, _failure_reason("No feature", measured.missing, measured.notes)
+            )
         elif any(map(self._measures_p, known)):
             self._with_p.add(entry.subject)
             self._use(entry, outcome, row)
@@ -106,7 +108,7 @@ class Tally:
     def _use(self, entry: Entry, outcome: MeasuredRecord, row: dict[str, Any]) -> None:
         measured = outcome.measured[self._position]
         row["analysed"] = True
-        self._log.miss(entry, measured.missing)
+        self._log.note_missing(entry, measured.missing)
         self._rows.add(entry, measured.values)
         self._recorders.add(entry, outcome.recorder)
         if not outcome.twin:
@@ -123,11 +125,11 @@ class Tally:
                 self._measures_p(name) and not math.isnan(value) for name, value in values.items()
             )
             if not row["twin"]:
-                self._log.note(entry, [_why("No steady twin", lacks, [])])
+                self._log.note(entry, [_failure_reason("No steady twin", lacks, [])])
             values |= {name: measured.values[name] for name in [*lacks, *measured.missing]}
         else:
             lacks = {f"{name}_twin": why for name, why in lacks.items()}
-            self._log.miss(entry, measured.missing | lacks)
+            self._log.note_missing(entry, measured.missing | lacks)
         self._twins.add(entry, values)
 
     def cohort(self) -> MeasuredCohort:
@@ -138,11 +140,11 @@ class Tally:
             else:
                 measured = outcome.measured[self._position]
                 missing = {n: why for n, why in measured.missing.items() if self._measures_p(n)}
-                self._log.exclude(entry, _why("No P wave", missing, measured.notes))
+                self._log.exclude(entry, _failure_reason("No P wave", missing, measured.notes))
         self._without_p.clear()
         self._log.require_any()
         request = self._request
-        columns = [*RECORD_COLUMNS, *self.plan.losses, *["twin"] * request.controls]
+        columns = [*RECORD_COLUMNS, *self.plan.losses, *(["twin"] if request.controls else [])]
         records = pd.DataFrame(self._records, columns=columns)
         has_twins = request.twin or (request.controls and records["twin"].any())
         return MeasuredCohort(
@@ -157,33 +159,36 @@ class Tally:
             ),
             self._log.excluded,
             self._visits,
-            [*self._log.notes, *_mixed_leads(records), *_repeats(records)],
+            [*self._log.notes, *_mixed_lead_notes(records), *_duplicate_notes(records)],
             review_table(self._reviews),
         )
 
 
 def measure_cohort(
     entries: Sequence[Entry], plans: Sequence[FeaturePlan], request: Request, store: Cache
-) -> list[Tally]:
-    """Measure each recording under all plans at once, and return a tally a plan."""
-    tallies, cached = [Tally(plan, at, request, entries) for at, plan in enumerate(plans)], 0
+) -> list[CohortCollector]:
+    """Measure each recording under all plans at once, and return a collector for each plan."""
+    collectors, cached = (
+        [CohortCollector(plan, at, request, entries) for at, plan in enumerate(plans)],
+        0,
+    )
     task = partial(contained, partial(measure, plans, request, store))
     for at, outcome in enumerate(stream_tasks(task, entries, "Measuring records")):
         cached += isinstance(outcome, MeasuredRecord) and outcome.cached
-        for tally in tallies:
-            tally.add(entries[at], outcome)
+        for collector in collectors:
+            collector.add(entries[at], outcome)
     if cached:
         print(f"{cached} of {len(entries)} records came from the cache.", file=sys.stderr)
-    return tallies
+    return collectors
 
 
-def _why(what: str, missing: Mapping[str, str], notes: list[str]) -> str:
+def _failure_reason(what: str, missing: Mapping[str, str], notes: list[str]) -> str:
     reasons = Counter(missing.values()).most_common(1)
     cause = next((reason for reason, _ in reasons), " ".join(notes)).rstrip(".")
-    return f"{what} could be measured{': ' * bool(cause)}{cause}."
+    return f"{what} could be measured: {cause}." if cause else f"{what} could be measured."
 
 
-def _mixed_leads(records: pd.DataFrame) -> list[str]:
+def _mixed_lead_notes(records: pd.DataFrame) -> list[str]:
     leads = records.loc[records["analysed"], "leads"].value_counts()
     if len({frozenset(names.split()) for names in leads.index}) < 2:
         return []
@@ -191,7 +196,7 @@ def _mixed_leads(records: pd.DataFrame) -> list[str]:
     return [f"The records differ in their leads: {kinds}. An absent lead's values are missing."]
 
 
-def _repeats(records: pd.DataFrame) -> list[str]:
+def _duplicate_notes(records: pd.DataFrame) -> list[str]:
     signals = signals_of(records).drop_duplicates()
     if not (sets := copies(signals["subject"] + " (" + signals["record"] + ")", signals["key"])):
         return []

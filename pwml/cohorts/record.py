@@ -21,7 +21,7 @@ from pwml.decisions.verdicts import (
     review_rows,
     why_unusable,
 )
-from pwml.errors import InputError
+from pwml.errors import InputError, Notice
 from pwml.features import median_wave
 from pwml.features.declaration import Measured
 from pwml.features.plan import FeaturePlan, make_plan
@@ -38,7 +38,7 @@ MOST_WAVES = 200  # about this many records' median P waves are drawn in a repor
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a recording gave nothing, and what its reviewers said of it."""
+    """Why a recording could not be measured, with its reviewers' decisions."""
 
     reason: str
     review: Sequence[dict[str, Any]] = ()
@@ -46,11 +46,11 @@ class Failure:
 
 @dataclass(frozen=True)
 class Request:
-    """What is wanted of a cohort's recordings, beyond the plans of features.
+    """Options for measuring a cohort's recordings, apart from the feature plans.
 
     Attributes:
         twin: Measure every plan on the steady twin too.
-        controls: That, and what the recording is like.
+        controls: Measure the twin, and the recorder's noise and settings.
         every_lead: The share of subjects whose median P wave is kept in every lead; the others'
             is kept in one. None keeps no waves.
         keep_empty: Give a row to a recording that has beats but none of the features.
@@ -66,7 +66,7 @@ class Request:
 
     @classmethod
     def of(cls, config: LabelledConfig, recordings: int) -> "Request":
-        """Return what a study of this many recordings wants."""
+        """Return the options for a study of this many recordings."""
         return cls(
             config.rhythm,
             config.combine,
@@ -132,8 +132,9 @@ def measure(
         return value
 
     def under(plan: FeaturePlan, on_twin: bool = False) -> Measured:
+        suffix = " twin" if on_twin else ""
         return plan.merge(
-            Measured(**through_cache(step.key + " twin" * on_twin, partial(_values, step, on_twin)))
+            Measured(**through_cache(step.key + suffix, partial(_values, step, on_twin)))
             for step in plan.steps
         )
 
@@ -159,7 +160,8 @@ def measure(
     if review.by_reviewer:
         part = key_of("review", list(review.by_reviewer))
         durations = through_cache(part, lambda _: durations_ms(automatic(), review))
-    notes = [*recording.notes, *summary["notes"], *review.notes, *drift_notes(review, durations)]
+    beat_notes = [Notice(*parts) for parts in summary["notes"]]
+    notes = [*recording.notes, *beat_notes, *review.notes, *drift_notes(review, durations)]
     cached = not found.cache_info().currsize
     verdicts = review_rows(review, durations)
     return MeasuredRecord(measured, twin, recorder, about, waves, notes, cached, verdicts)
@@ -196,7 +198,7 @@ def file_of(entry: Entry, recording: Recording) -> str | None:
 
 @cache
 def recorder_plan() -> FeaturePlan:
-    """Return what measures the recorder, and nothing of the P wave."""
+    """Return the feature plan of the `recorder` control."""
     return make_plan(["recorder"])
 
 
@@ -210,7 +212,12 @@ def _summary(beats: Beats) -> dict[str, Any]:
         "ok_pct": 100 * float(beats.ok.any(axis=1).mean()),
         "af_pct": 100 * float(beats.in_af.mean()),
     }
-    return {"counts": counts, "notes": list(beats.notes)}
+    return {"counts": counts, "notes": [_with_code(note) for note in beats.notes]}
+
+
+def _with_code(note: str) -> list[str]:
+    """Return the arguments of `Notice`: JSON would keep only its text."""
+    return [note, note.code, note.about] if isinstance(note, Notice) else [note]
 
 
 def main_lead(leads: Sequence[str]) -> str:

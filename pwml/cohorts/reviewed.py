@@ -1,4 +1,4 @@
-"""A row of a sheet to its beats, as its reviewers left them."""
+"""Finds the beats of a sheet's row, and applies its reviewers' corrections."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

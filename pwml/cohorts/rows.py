@@ -9,8 +9,8 @@ from pwml.errors import InputError, listed
 from pwml.io.sheets.cohort import Entry
 
 
-class Rows:
-    """Rows as arrays, with each distinct header kept once: a cohort costs little but its table."""
+class FeatureRows:
+    """Feature values by recording, as arrays. Each distinct header is stored once, for memory."""
 
     def __init__(self) -> None:
         self._headers: dict[tuple[str, ...], NDArray[np.intp]] = {}
@@ -18,7 +18,7 @@ class Rows:
         self._rows: list[tuple[Entry, NDArray[np.intp], NDArray[np.float64]]] = []
 
     def add(self, entry: Entry, values: dict[str, float]) -> None:
-        """Take one recording's values."""
+        """Add one recording's values."""
         header = tuple(values)
         if header not in self._headers:
             places = [self._columns.setdefault(name, len(self._columns)) for name in header]

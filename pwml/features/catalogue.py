@@ -22,15 +22,15 @@ _SUFFIXES = {"", "pre", "post", "change", "twin"}
 def label(column: str) -> str:
     """Return a reader's name for a built-in column, with its unit; any other name as it is.
 
-    With no plan to say what was measured, `area_code` must not pass for the P area in a lead.
+    Only known leads and suffixes match, so that a user's `area_code` is not labelled a P area.
     """
-    found = [each for each in _built_in_columns() if _is_surely(each, column)]
+    found = [each for each in _built_in_columns() if _is_built_in(each, column)]
     return max(found, key=lambda each: len(each.name)).label_of(column) if found else column
 
 
 def family(column: str) -> str:
     """Return the extractor of a built-in column; of any other, its name up to `_` or a digit."""
-    found = [each for each in _built_in_columns() if _is_surely(each, column)]
+    found = [each for each in _built_in_columns() if _is_built_in(each, column)]
     if not found:
         return re.split(r"[_\d]", column, maxsplit=1)[0] or column
     return _extractor_of()[max(found, key=lambda each: len(each.name)).name]
@@ -47,7 +47,7 @@ def _extractor_of() -> dict[str, str]:
     return {c.name: step.extractor.name for step in _built_in_steps()[::-1] for c in step.columns}
 
 
-def _is_surely(declared: Column, name: str) -> bool:
+def _is_built_in(declared: Column, name: str) -> bool:
     if not declared.matches(name):
         return False
     lead, suffix = declared.parts_of(name)

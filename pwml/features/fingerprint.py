@@ -1,4 +1,4 @@
-"""A hash of a user's function and of all that it refers to, so that no edit is served stale."""
+"""A hash of a user's function and of all that it refers to, so that any edit misses the cache."""
 
 import dis
 import hashlib
@@ -23,7 +23,7 @@ def fingerprint(*objects: object) -> str:
 
 
 def _never_equal() -> str:
-    """What cannot be compared is never taken from the cache."""
+    """Return a random hash, so that an unhashable value always misses the cache."""
     return uuid.uuid4().hex
 
 

@@ -1,4 +1,4 @@
-"""Work that the extractors of one record share. It is dropped with the record's beats."""
+"""Results that the extractors of one record share in memory, freed with its beats."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
@@ -9,7 +9,7 @@ from pwml.beats import Beats
 Value = TypeVar("Value")
 
 MOST_KEPT = 16
-"""Results a record; the oldest goes first, so that trying many settings does not fill memory."""
+"""For each record; the oldest goes first, so that trying many settings does not fill memory."""
 
 _kept: WeakKeyDictionary[Beats, dict[Hashable, Any]] = WeakKeyDictionary()
 

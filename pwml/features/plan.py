@@ -1,4 +1,4 @@
-"""From the names in an experiment to the steps that measure them."""
+"""Resolves an experiment's feature names to a plan of extractors and settings."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _SET_KEYS = ("name", "description", "citation", "features")
 
 @dataclass(frozen=True)
 class FeaturePlan:
-    """The steps of an extraction, in order. It travels to workers with users' functions inside."""
+    """The steps of an extraction, in order. It pickles with users' functions, for workers."""
 
     steps: tuple[Step, ...]
 

@@ -24,7 +24,7 @@ class Options(BaseModel):
         use_attribute_docstrings=True,
     )
     formerly: ClassVar[Mapping[str, Any]] = {}
-    """For a setting that models stored before it lack: the value that measures as they did."""
+    """Values for settings that older stored models lack, which reproduce their measurements."""
 
     def unit_of(self, column: Column) -> str:
         """Return a column's unit under these settings."""
@@ -59,13 +59,13 @@ class WaveSettings(Options):
 
     @field_validator("leads", mode="before")
     @classmethod
-    def _as_list(cls, leads: Any) -> Any:
+    def _as_list(cls, leads: object) -> object:
         return [lead.strip() for lead in leads.split(",")] if isinstance(leads, str) else leads
 
     @field_validator("mains_hz", mode="before")
     @classmethod
-    def _as_number(cls, mains: Any) -> Any:
-        return int(mains) if mains in ("50", "60", 50, 60) else mains
+    def _as_number(cls, mains: object) -> object:
+        return int(float(str(mains))) if mains in ("50", "60", 50, 60) else mains
 
     @model_validator(mode="after")
     def _groups_stand_alone(self) -> Self:

@@ -1,4 +1,4 @@
-"""One extractor with its settings: checks its needs, runs it, and accounts for every column."""
+"""One extractor with its settings: checks its needs, runs it, and fills in missing columns."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""Per-beat values of a whole record, and their way into a row."""
+"""Per-beat values of a whole record, and the writing of per-lead values into a row."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

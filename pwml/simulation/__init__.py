@@ -1,6 +1,6 @@
 """ECGs and cohorts with known truth, from a dipole model.
 
-It is the oracle of the measuring code's tests, and shares no code with it.
+The tests of the measuring code take their truth from it, so the two share no code.
 """
 
 from pwml.simulation.cohort import simulate_cohort

@@ -1,4 +1,4 @@
-"""The heart as a moving dipole, and the leads that look at it.
+"""The heart as a moving dipole, and its projection onto the leads.
 
 Axes: X to the left, Y down, Z backwards. A wave is a sum of lobes, each a fixed vector times a
 power of a half sine, so that it is exactly zero outside its boundaries.

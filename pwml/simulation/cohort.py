@@ -62,9 +62,9 @@ def _diagnoses(plan: Design, subjects: int | None) -> list[str]:
     counts = np.zeros(len(shares))
     names, diagnoses = list(plan.groups), []
     for _ in range(shares.sum() if subjects is None else subjects):
-        neediest = int(np.argmin(counts / shares))
-        counts[neediest] += 1
-        diagnoses.append(names[neediest])
+        furthest_behind = int(np.argmin(counts / shares))
+        counts[furthest_behind] += 1
+        diagnoses.append(names[furthest_behind])
     return diagnoses
 
 

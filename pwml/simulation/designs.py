@@ -17,7 +17,7 @@ _FOLLOWED_MONTHS = (6.0, 36.0)
 
 @dataclass(frozen=True)
 class Person:
-    """What a design's recordings are drawn from.
+    """A simulated subject, from whom recordings are drawn.
 
     Attributes:
         disease: The state of the atria: the group's mean plus a standard normal draw.

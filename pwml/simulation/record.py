@@ -1,6 +1,7 @@
 """One simulated ECG, in memory or on disk."""
 
 import re
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from pwml.simulation.waves import plan_beats
 
 _COUNTS_PER_MV = 2000
 _LARGEST_COUNT = 2**15 - 1
+_RHYTHM, _SKIP, _AUX = 28, 59, 63  # WFDB annotation codes
+_CODE_UNIT = 1024  # an annotation is a 6-bit code above a 10-bit interval
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,6 @@ def simulate_record(path: str | Path, *, annotate: bool = False, **settings: Any
     path.parent.mkdir(parents=True, exist_ok=True)
     sums = np.zeros(len(checked.leads), dtype=np.int64)
     first_counts = None
-    # wfdb's own writer needs the whole signal at once.
     with path.with_suffix(".dat").open("wb") as file:
         for block in signal_blocks(checked, lobes):
             rounded = np.rint(block * _COUNTS_PER_MV)
@@ -83,20 +85,19 @@ def simulate_record(path: str | Path, *, annotate: bool = False, **settings: Any
 
 
 def _write_rhythm(path: Path, settings: SimulationSettings) -> None:
-    import wfdb
-
+    """Write the rhythm changes as annotations, in the format of the WFDB manual's annot(5)."""
     episodes = [(start, end, "(AFIB") for start, end in settings.af_episodes_s]
     episodes += [(start, end, "(AFL") for start, end in settings.flutter_episodes_s]
     changes = {0: "(N"}
     for start_s, end_s, rhythm in sorted(episodes):
         changes[round(start_s * settings.sampling_rate)] = rhythm
         changes[round(end_s * settings.sampling_rate)] = "(N"
-    samples = sorted(sample for sample in changes if sample < sample_count(settings))
-    wfdb.wrann(
-        path.name,
-        "atr",
-        np.array(samples),
-        symbol=["+"] * len(samples),
-        aux_note=[changes[sample] for sample in samples],
-        write_dir=str(path.parent),
-    )
+    data, previous = b"", 0
+    for sample in sorted(sample for sample in changes if sample < sample_count(settings)):
+        interval, text, previous = sample - previous, changes[sample].encode(), sample
+        if interval >= _CODE_UNIT:
+            data += struct.pack("<3H", _SKIP * _CODE_UNIT, *divmod(interval, 2**16))
+            interval = 0
+        data += struct.pack("<2H", _RHYTHM * _CODE_UNIT + interval, _AUX * _CODE_UNIT + len(text))
+        data += text + bytes(len(text) % 2)
+    path.with_suffix(".atr").write_bytes(data + bytes(2))

@@ -60,7 +60,7 @@ def _place(
 
 
 def _own_vectors(settings: SimulationSettings, part: int, vectors: ArrayLike) -> Floats:
-    """Return textbook vectors (n x 3) as this person has them."""
+    """Return textbook vectors (n x 3) with this person's random variation."""
     textbook = np.asarray(vectors, dtype=float)
     if settings.anatomy_seed is None:
         return textbook
@@ -110,7 +110,7 @@ def _ventricular_lobes(truth: pd.DataFrame, settings: SimulationSettings) -> lis
     return parts
 
 
-def _deal_shapes(mix: dict[str, float], count: int, rng: np.random.Generator) -> NDArray[np.str_]:
+def _draw_shapes(mix: dict[str, float], count: int, rng: np.random.Generator) -> NDArray[np.str_]:
     """Return `count` shapes in random order, in the mix's shares to the nearest beat."""
     edges = np.round(np.cumsum([0, *mix.values()]) / sum(mix.values()) * count).astype(int)
     return rng.permutation(np.repeat(list(mix), np.diff(edges)))
@@ -134,7 +134,7 @@ def _time_p_waves(
     premature = (truth["kind"] == "pac").to_numpy()
     shapes = np.full(count, "", dtype=object)
     shapes[has_p & premature] = "ectopic"
-    shapes[has_p & ~premature] = _deal_shapes(settings.p_shapes, (has_p & ~premature).sum(), rng)
+    shapes[has_p & ~premature] = _draw_shapes(settings.p_shapes, (has_p & ~premature).sum(), rng)
     truth["shape"] = shapes
 
 

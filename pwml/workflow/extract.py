@@ -64,8 +64,8 @@ def extract(
         warn(*notes)
     request = Request(rhythm, how, twin, keep_without_p=True, keep_empty=True)
     with workers(jobs, scheduler):
-        [tally] = measure_cohort(entries, [plan], request, Cache.default(cache))
-    measured = tally.cohort()
+        [collector] = measure_cohort(entries, [plan], request, Cache.default(cache))
+    measured = collector.cohort()
     warn(*measured.notes, *exclusion_notes(measured.excluded))
     table = measured.table
     if measured.twin is not None:

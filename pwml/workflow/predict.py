@@ -109,8 +109,8 @@ def predict(
     needed = [] if keep_without_p else _p_features(card)
     request = Request(card.rhythm, combining(card.combine), keep_without_p=not needed)
     with workers(jobs, scheduler):
-        [tally] = measure_cohort(_visits(card, entries), [plan], request, Cache.default(cache))
-    measured = tally.cohort()
+        [collector] = measure_cohort(_visits(card, entries), [plan], request, Cache.default(cache))
+    measured = collector.cohort()
     warn(*measured.notes)
     rates = set(measured.records["sampling_rate"].dropna()) - set(card.sampling_rates)
     if rates:

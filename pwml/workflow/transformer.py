@@ -95,8 +95,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         ]
         request = Request(self.rhythm, keep_without_p=True, keep_empty=True)
         with workers(self.jobs):
-            [tally] = measure_cohort(entries, [plan], request, Cache.default(self.cache))
-        measured = tally.cohort()
+            [collector] = measure_cohort(entries, [plan], request, Cache.default(self.cache))
+        measured = collector.cohort()
         warn(*measured.notes, *exclusion_notes(measured.excluded))
         index = given.index if isinstance(given, pd.Series | pd.DataFrame) else range(len(rows))
         return measured.table.set_index("subject").reindex(rows).set_axis(index)

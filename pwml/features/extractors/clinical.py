@@ -135,21 +135,21 @@ def _averaged(beats: Beats, leads: Leads, settings: WaveSettings) -> dict[str, A
     return {name: AveragedWave(uv, step_ms, error) for name, uv, error in pooled if error >= 0}
 
 
-def _unless(waves: Mapping[str, AveragedWave], *leads: str) -> Missing | None:
+def _missing_leads(waves: Mapping[str, AveragedWave], *leads: str) -> Missing | None:
     if set(leads) <= waves.keys():
         return None
-    return Missing(f"it needs readable lead{'s' * (len(leads) > 1)} {', '.join(leads)}")
+    return Missing(f"it needs readable {'leads' if len(leads) > 1 else 'lead'} {', '.join(leads)}")
 
 
 def single_leads(waves: Mapping[str, AveragedWave]) -> Values:
     """Return the indices of leads I, II and V1."""
     values: Values = {
-        "p_voltage_I": _unless(waves, "I") or waves["I"].voltage,
-        "p_area_II": _unless(waves, "II") or waves["II"].area,
-        "p_notch_II": _unless(waves, "II") or _notch_ms(waves["II"]),
+        "p_voltage_I": _missing_leads(waves, "I") or waves["I"].voltage,
+        "p_area_II": _missing_leads(waves, "II") or waves["II"].area,
+        "p_notch_II": _missing_leads(waves, "II") or _notch_ms(waves["II"]),
     }
     names = "p_terminal_depth_V1", "p_terminal_duration_V1", "p_ptfv1"
-    if absent := _unless(waves, "V1"):
+    if absent := _missing_leads(waves, "V1"):
         return values | dict.fromkeys(names, absent)
     lobes = waves["V1"].lobes()
     if not lobes:
@@ -168,7 +168,9 @@ def _notch_ms(wave: AveragedWave) -> float:
 def block(waves: Mapping[str, AveragedWave], duration_ms: float) -> Values:
     """Return the two grades of inter-atrial block."""
     long = duration_ms >= BLOCK_MS
-    advanced = _unless(waves, *INFERIOR) or (long and all(_plus_minus(waves[n]) for n in INFERIOR))
+    advanced = _missing_leads(waves, *INFERIOR) or (
+        long and all(_plus_minus(waves[n]) for n in INFERIOR)
+    )
     return {"p_iab_partial": long, "p_iab_advanced": advanced}
 
 

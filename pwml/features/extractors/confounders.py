@@ -59,7 +59,7 @@ COLUMNS = (
 )
 
 
-class Settings(WaveSettings):
+class ConfounderSettings(WaveSettings):
     lowpass_hz: float | None = Field(default=80.0, ge=10)
     lowpass_kind: Literal["butterworth", "fir"] = "fir"
     detrend: bool = True
@@ -69,7 +69,7 @@ class Settings(WaveSettings):
 
 
 @dataclass(frozen=True)
-class _Series:
+class _ConfounderSeries:
     noise_uv: Floats
     """Beats x leads, as is the next: the size of the median wave of that beat's epoch."""
     p_size_uv: Floats
@@ -113,17 +113,17 @@ def _axis(epoch: Epoch) -> Floats | None:
     return frontal_axis({names[lead]: areas[:, lead] for lead in np.flatnonzero(epoch.live)})
 
 
-def _series(beats: Beats, leads: Leads, settings: Settings) -> _Series:
+def _series(beats: Beats, leads: Leads, settings: ConfounderSettings) -> _ConfounderSeries:
     noise, size = np.full((2, len(beats), len(leads.names)), np.nan)
     axis = np.full(len(beats), np.nan)
     for epoch in epochs(beats, leads, settings):
         noise[epoch.index], size[epoch.index] = _noise(epoch, settings.detrend), _p_size(epoch)
         if (degrees := _axis(epoch)) is not None:
             axis[epoch.index] = degrees
-    return _Series(noise, size, axis)
+    return _ConfounderSeries(noise, size, axis)
 
 
-def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+def _per_beat(beats: Beats, settings: ConfounderSettings) -> dict[str, Floats]:
     leads = choose_leads(beats, settings)
     found = _series(beats, leads, settings)
     return {"qrs_axis": found.axis_deg} | by_column({"noise": found.noise_uv}, leads.names)
@@ -133,10 +133,10 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     source="Laureanti et al., Computing in Cardiology 2020",
     columns=COLUMNS,
     needs=Needs(beats=MIN_BEATS),
-    settings=Settings,
+    settings=ConfounderSettings,
     per_beat=_per_beat,
 )
-def confounders(beats: Beats, settings: Settings) -> Row:
+def confounders(beats: Beats, settings: ConfounderSettings) -> Row:
     """What else makes P waves vary: heart rate, the heart's axis, noise and a small P wave."""
     leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
     found = _series(beats, leads, settings)

@@ -52,7 +52,7 @@ MEASURES = {
 }
 
 
-class Settings(WaveSettings):
+class EigenSettings(WaveSettings):
     leads: tuple[str, ...] = Field(default=("twelve",), min_length=1)
     before_r_ms: float = Field(default=300.0, ge=50, le=600)
     """Where the window starts."""
@@ -77,7 +77,7 @@ class Settings(WaveSettings):
 
 
 @dataclass(frozen=True)
-class _Series:
+class _EigenSeries:
     epochs: list[tuple[slice, dict[str, Floats]]]
     """The place and the measures of each epoch that keeps enough beats."""
     window: FixedWindow
@@ -96,7 +96,7 @@ def median_component(components: Floats) -> Floats:
     return median(components * np.where(units @ reference < 0, -1, 1)[:, None])
 
 
-def _kept_waves(epoch: Epoch, start_s: float, settings: Settings) -> Floats:
+def _kept_waves(epoch: Epoch, start_s: float, settings: EigenSettings) -> Floats:
     """Return beats x live leads x points; NaN for the beats that the two rules reject."""
     points = round(settings.window_ms / 1000 / STEP_S)
     first_s = epoch.r_s + start_s - MOST_LAG * STEP_S
@@ -113,7 +113,7 @@ def _kept_waves(epoch: Epoch, start_s: float, settings: Settings) -> Floats:
     return np.where(kept[:, None, None], waves, np.nan)
 
 
-def _measure(epoch: Epoch, start_s: float, settings: Settings) -> dict[str, Floats] | None:
+def _measure(epoch: Epoch, start_s: float, settings: EigenSettings) -> dict[str, Floats] | None:
     """Return beats x components of each per-beat measure; None if too few beats are kept."""
     waves = _kept_waves(epoch, start_s, settings)
     kept = np.isfinite(waves[:, 0, 0])
@@ -134,7 +134,7 @@ def _measure(epoch: Epoch, start_s: float, settings: Settings) -> dict[str, Floa
     return {"eig": values, "ev": 100 * shares, "d": d, "dm": dm}
 
 
-def _series(beats: Beats, settings: Settings) -> _Series:
+def _series(beats: Beats, settings: EigenSettings) -> _EigenSeries:
     window = FixedWindow.of(beats, settings.before_r_ms, settings.window_ms)
     found, lacking, notes = [], [], list(window.notes)
     for epoch in epochs(beats, choose_leads(beats, settings), settings):
@@ -144,10 +144,10 @@ def _series(beats: Beats, settings: Settings) -> _Series:
             notes += combination_notes(epoch)
     if lacking and all(lacking):
         raise too_few_leads(len(NUMBERS))
-    return _Series(found, window, notes)
+    return _EigenSeries(found, window, notes)
 
 
-def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+def _per_beat(beats: Beats, settings: EigenSettings) -> dict[str, Floats]:
     tables = {
         name: np.full((len(beats), len(NUMBERS)), np.nan) for name in ("eig", "ev", "d", "dm")
     }
@@ -159,7 +159,7 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     return {f"{name}{n}": table[:, n - 1] for name, table in tables.items() for n in NUMBERS}
 
 
-def _summary(measures: dict[str, Floats], settings: Settings) -> dict[str, Floats]:
+def _summary(measures: dict[str, Floats], settings: EigenSettings) -> dict[str, Floats]:
     values = measures["eig"]
     lp, reg = np.full((2, len(NUMBERS)), np.nan)
     for column in np.flatnonzero(count(values) >= MIN_SERIES_BEATS):
@@ -179,11 +179,11 @@ def _summary(measures: dict[str, Floats], settings: Settings) -> dict[str, Float
         for n in NUMBERS
     ],
     needs=Needs(beats=MIN_BEATS, independent_leads=len(NUMBERS)),
-    settings=Settings,
+    settings=EigenSettings,
     per_beat=_per_beat,
     losses=declared_losses("eigen"),
 )
-def eigen(beats: Beats, settings: Settings) -> Row:
+def eigen(beats: Beats, settings: EigenSettings) -> Row:
     """How the first three principal components of the P wave vary from beat to beat."""
     series = _series(beats, settings)
     found, row = series.epochs, Row(filter_notes(beats, settings) + series.notes)

@@ -32,7 +32,7 @@ COLUMNS = (
 )
 
 
-class Settings(WaveSettings):
+class ExcessSettings(WaveSettings):
     highpass_hz: float | None = Field(default=None, ge=0.05, le=5)
     lowpass_hz: float | None = Field(default=None, ge=10)
     """None is needed: only what is slower than 25 Hz is compared."""
@@ -43,8 +43,8 @@ class Settings(WaveSettings):
     """`remove` takes out the change that follows the QRS complex's, as breathing makes it."""
 
 
-def paired(beats: Beats, settings: Settings) -> list[Pairs]:
-    """Return a record's P waves and stretches, paired once for all who ask."""
+def paired(beats: Beats, settings: ExcessSettings) -> list[Pairs]:
+    """Return a record's P waves and stretches, paired once for each record and settings."""
 
     def compute() -> list[Pairs]:
         found = epochs(beats, choose_leads(beats, settings), settings)
@@ -54,7 +54,7 @@ def paired(beats: Beats, settings: Settings) -> list[Pairs]:
     return shared(beats, ("pairs", settings), compute)
 
 
-def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+def _per_beat(beats: Beats, settings: ExcessSettings) -> dict[str, Floats]:
     names = choose_leads(beats, settings).names
     table = np.full((len(beats), len(names)), np.nan)
     for each in paired(beats, settings):
@@ -66,10 +66,10 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     source="Ours",
     columns=COLUMNS,
     needs=Needs(beats=MIN_BEATS),
-    settings=Settings,
+    settings=ExcessSettings,
     per_beat=_per_beat,
 )
-def excess(beats: Beats, settings: Settings) -> Row:
+def excess(beats: Beats, settings: ExcessSettings) -> Row:
     """How much the P wave changes from beat to beat, beyond what the record's noise explains."""
     leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
     if not (groups := paired(beats, settings)):

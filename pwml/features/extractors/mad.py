@@ -25,7 +25,7 @@ STEP_S = 0.002
 MIN_WINDOW_BEATS = 20
 
 
-class Settings(WaveSettings):
+class MadSettings(WaveSettings):
     leads: tuple[str, ...] = Field(default=("three",), min_length=1)
     filter_order: int = Field(default=6, ge=1, le=8)
     epoch_s: float = Field(default=120.0, ge=10, le=3600)
@@ -56,7 +56,7 @@ class WindowEnergies:
 
 
 @dataclass(frozen=True)
-class _Waves:
+class _WindowWaves:
     """A window's usable beats, and their waves (first axis)."""
 
     beats: Indices
@@ -77,16 +77,16 @@ def mad_energy(waves: Floats) -> float:
     return float(norm(median(np.abs(waves - median(waves)))) ** 2)
 
 
-def _waves(epoch: Epoch, live: Flags, start_s: float, settings: Settings) -> _Waves:
+def _waves(epoch: Epoch, live: Flags, start_s: float, settings: MadSettings) -> _WindowWaves:
     """Return a window's waves as beats x live leads x points."""
     points = round(settings.wave_ms / 1000 / STEP_S)
     waves = epoch.window(epoch.r_s + start_s, STEP_S, points, *joint_bounds(epoch))[:, live]
     used = epoch.ok.any(1) & (epoch.readable[:, live] & np.isfinite(waves[..., 0])).all(1)
-    return _Waves(epoch.index.start + np.flatnonzero(used), waves[used])
+    return _WindowWaves(epoch.index.start + np.flatnonzero(used), waves[used])
 
 
 def _basis(
-    windows: Iterator[Epoch], from_s: float, start_s: float, settings: Settings
+    windows: Iterator[Epoch], from_s: float, start_s: float, settings: MadSettings
 ) -> _Basis | None:
     first = next((epoch for epoch in windows if epoch.live.any()), None)
     if first is None:
@@ -110,8 +110,8 @@ def _basis(
 
 
 def _first_component(
-    beats: Beats, edges_s: Floats, settings: Settings, notes: list[str]
-) -> Iterator[_Waves]:
+    beats: Beats, edges_s: Floats, settings: MadSettings, notes: list[str]
+) -> Iterator[_WindowWaves]:
     """Yield each window's waves in the learned lead; add to `notes`."""
     leads = choose_leads(beats, settings)
     fixed = FixedWindow.of(beats, settings.before_r_ms, settings.wave_ms)
@@ -121,10 +121,10 @@ def _first_component(
         for epoch in windows():
             waves = _waves(epoch, basis.live, fixed.start_s, settings)
             if len(waves.beats):
-                yield _Waves(waves.beats, basis.weights @ waves.uv)
+                yield _WindowWaves(waves.beats, basis.weights @ waves.uv)
 
 
-def window_energies(beats: Beats, edges_s: Floats, settings: Settings) -> WindowEnergies:
+def window_energies(beats: Beats, edges_s: Floats, settings: MadSettings) -> WindowEnergies:
     """Measure the windows between rising `edges_s`, in seconds from the record's start."""
     edges_s = np.asarray(edges_s, float)
     energies, counts = np.full(len(edges_s) - 1, np.nan), np.zeros(len(edges_s) - 1, np.intp)
@@ -139,7 +139,7 @@ def window_energies(beats: Beats, edges_s: Floats, settings: Settings) -> Window
     return WindowEnergies(energies, counts, np.concatenate(own), notes)
 
 
-def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+def _per_beat(beats: Beats, settings: MadSettings) -> dict[str, Floats]:
     """Each beat's own energy, and the relative MAD energy of its window."""
     own, of_window = np.full((2, len(beats)), np.nan)
     for waves in _first_component(beats, even_edges(beats, settings.epoch_s), settings, []):
@@ -161,11 +161,11 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
         )
     ],
     needs=Needs(beats=MIN_BEATS),
-    settings=Settings,
+    settings=MadSettings,
     per_beat=_per_beat,
     losses=declared_losses("mad"),
 )
-def mad(beats: Beats, settings: Settings) -> Row:
+def mad(beats: Beats, settings: MadSettings) -> Row:
     """Scatter of the P waves in their strongest direction, in 2-minute windows of 20+ beats."""
     found = window_energies(beats, even_edges(beats, settings.epoch_s), settings)
     row, value = Row(found.notes), ratio(median(found.mad_energy), median(found.p_energies))

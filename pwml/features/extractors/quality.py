@@ -5,7 +5,7 @@ import numpy as np
 from pwml.beats import Beats
 from pwml.features.arrays import Floats, mean, ratio
 from pwml.features.declaration import Column, Row
-from pwml.features.extractors.excess import UNPAIRED, Settings, paired
+from pwml.features.extractors.excess import UNPAIRED, ExcessSettings, paired
 from pwml.features.noise.change import MIN_PAIRS, pooled
 from pwml.features.registry import extractor
 from pwml.features.tables import LeadWriter, blank, by_column
@@ -41,20 +41,20 @@ COLUMNS = (
 )
 
 
-def _mean_squares(beats: Beats, settings: Settings) -> dict[str, Floats]:
+def _mean_squares(beats: Beats, settings: ExcessSettings) -> dict[str, Floats]:
     tables = blank(beats, choose_leads(beats, settings), ["noise", "size"])
     for each in paired(beats, settings):
         tables["noise"][each.beats], tables["size"][each.beats] = each.noise, each.size
     return tables
 
 
-def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+def _per_beat(beats: Beats, settings: ExcessSettings) -> dict[str, Floats]:
     noise_uv = np.sqrt(_mean_squares(beats, settings)["noise"])
     return by_column({"noise_rms": noise_uv}, choose_leads(beats, settings).names)
 
 
-@extractor(source="Ours", columns=COLUMNS, settings=Settings, per_beat=_per_beat)
-def quality(beats: Beats, settings: Settings) -> Row:
+@extractor(source="Ours", columns=COLUMNS, settings=ExcessSettings, per_beat=_per_beat)
+def quality(beats: Beats, settings: ExcessSettings) -> Row:
     """Noise, signal-to-noise ratio and usable beats: to judge a record by, not to learn from."""
     row, squares = Row(), _mean_squares(beats, settings)
     writer = LeadWriter.of(row, beats, choose_leads(beats, settings), squares["noise"], MIN_PAIRS)

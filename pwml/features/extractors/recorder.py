@@ -1,4 +1,4 @@
-"""What the recorder and the electrodes leave in an ECG, apart from the heart."""
+"""Measures of the recorder and the electrodes: noise, hum, bandwidth and resolution."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pwml.features.noise.stretches import (
     MIN_STRETCHES,
     find_stretches,
     in_groups,
-    off_chord,
+    minus_baseline,
     room_s,
     whole_samples,
 )
@@ -76,7 +76,7 @@ def _spectra(epoch: Epoch) -> Floats:
         if found := find_stretches(signal, beats, index[rows], rooms_s[rows], STRETCH_S):
             windows = whole_samples(signal, found.start_s, points)
             windows[~epoch.leads.intact(beats.status[index[rows]])] = np.nan
-            noise = found.noise(off_chord(windows, max(1, round(EDGE_S * signal.rate))))
+            noise = found.noise(minus_baseline(windows, max(1, round(EDGE_S * signal.rate))))
             # Scatter about the group's own mean falls short of the noise by one beat's worth.
             known = count(noise[..., :1])
             power[rows] = np.abs(np.fft.rfft(noise * taper)) ** 2 * ratio(known, known - 1)
@@ -106,13 +106,13 @@ def _step_uv(samples_uv: Floats) -> float:
     steps = np.diff(np.unique(known.round(4)))
     if not len(steps) or len(steps) > DISTINCT * len(known):
         return 0.0 if len(steps) else np.nan
-    # Rounded, lest the error of floating point tell the size of the signal.
+    # Rounded, since floating-point error would reveal the signal's amplitude.
     values, times = np.unique(steps.round(2), return_counts=True)
     return float(values[times.argmax()])
 
 
 def _over_leads(values: Floats) -> float:
-    """Return the geometric mean: one bad electrode does not drown the others."""
+    """Return the geometric mean: one bad electrode does not dominate it."""
     known = values[values > 0]
     return float(np.exp(np.log(known).mean())) if len(known) else float(median(values))
 

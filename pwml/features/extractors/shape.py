@@ -72,7 +72,7 @@ RANGES = ("duration_dispersion", "ad", "adi")
 MEASURES = [column.name.removesuffix("_{lead}") for column in COLUMNS]
 
 
-class Settings(WaveSettings):
+class ShapeSettings(WaveSettings):
     epoch_s: float = Field(default=60.0, ge=10, le=3600)
     average: Literal["mean", "median"] = "mean"
     """How the values of single beats are pooled."""
@@ -106,7 +106,7 @@ def amplitude_dispersion(aligned: Floats, signed: bool) -> tuple[Floats, Floats]
     return spread.mean(-1), ratio(spread.max(-1), np.maximum(largest, 0))
 
 
-def _measure(epoch: Epoch, settings: Settings) -> tuple[dict[str, Floats], Floats]:
+def _measure(epoch: Epoch, settings: ShapeSettings) -> tuple[dict[str, Floats], Floats]:
     """Return the values of each beat, and the epoch's ranges with its beat count (4 x leads)."""
     onset_s, offset_s = epoch.marks.onset_s, epoch.marks.offset_s
     values = describe(epoch.waves(onset_s, offset_s, POINTS), 1000 * (offset_s - onset_s))
@@ -118,7 +118,9 @@ def _measure(epoch: Epoch, settings: Settings) -> tuple[dict[str, Floats], Float
     return values, np.where(known >= MIN_BEATS, [span(values["duration"]), ad, adi, known], np.nan)
 
 
-def _series(beats: Beats, leads: Leads, settings: Settings) -> tuple[dict[str, Floats], Floats]:
+def _series(
+    beats: Beats, leads: Leads, settings: ShapeSettings
+) -> tuple[dict[str, Floats], Floats]:
     tables = blank(beats, leads, [name for name in MEASURES if name not in RANGES])
     ranges = []
     for epoch in epochs(beats, leads, settings):
@@ -129,7 +131,7 @@ def _series(beats: Beats, leads: Leads, settings: Settings) -> tuple[dict[str, F
     return tables, np.reshape(ranges, (len(ranges), len(RANGES) + 1, len(leads.names)))
 
 
-def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+def _per_beat(beats: Beats, settings: ShapeSettings) -> dict[str, Floats]:
     leads = choose_leads(beats, settings)
     return by_column(_series(beats, leads, settings)[0], leads.names)
 
@@ -138,10 +140,10 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
     source="Ortigosa et al., Biomedical Signal Processing and Control 2021",
     columns=COLUMNS,
     needs=Needs(beats=MIN_BEATS),
-    settings=Settings,
+    settings=ShapeSettings,
     per_beat=_per_beat,
 )
-def shape(beats: Beats, settings: Settings) -> Row:
+def shape(beats: Beats, settings: ShapeSettings) -> Row:
     """Size and shape of the P wave in each lead, and how they vary within a minute."""
     leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
     tables, ranges = _series(beats, leads, settings)

@@ -64,7 +64,7 @@ COLUMNS = (
 )
 
 
-class Settings(WaveSettings):
+class SimilaritySettings(WaveSettings):
     lowpass_hz: float | None = Field(default=80.0, ge=10)
     lowpass_kind: Literal["butterworth", "fir"] = "fir"
     align_lead: str = "II"
@@ -104,7 +104,9 @@ def _lead_weights(epoch: Epoch, used: Flags) -> Floats:
     return np.linalg.eigh(covariance)[1][:, ::-1]
 
 
-def _measure(epoch: Epoch, reference: int | None, settings: Settings) -> tuple[Floats, Floats, int]:
+def _measure(
+    epoch: Epoch, reference: int | None, settings: SimilaritySettings
+) -> tuple[Floats, Floats, int]:
     """Return beats x (leads and components) x points, spatial similarity, and independent leads."""
     waves = epoch.waves(*aligned_jointly(epoch, reference), POINTS)
     waves[~_normal_qrs(epoch, settings.qrs_correlation)] = np.nan
@@ -127,7 +129,9 @@ def _measure(epoch: Epoch, reference: int | None, settings: Settings) -> tuple[F
     return waves, spatial, rank
 
 
-def _reference(beats: Beats, leads: Leads, settings: Settings) -> tuple[int | None, list[str]]:
+def _reference(
+    beats: Beats, leads: Leads, settings: SimilaritySettings
+) -> tuple[int | None, list[str]]:
     """Return the lead to align on, and a note if it is not the one asked for."""
     names = [name.lower() for name in leads.names]
     usable = leads.usable(beats.status).sum(0)
@@ -145,7 +149,7 @@ def _reference(beats: Beats, leads: Leads, settings: Settings) -> tuple[int | No
 
 
 def _series(
-    beats: Beats, leads: Leads, settings: Settings
+    beats: Beats, leads: Leads, settings: SimilaritySettings
 ) -> tuple[dict[str, Floats], int, list[str]]:
     """Return a series by column, the number of independent leads, and notes."""
     names = (*leads.names, *COMPONENTS)
@@ -165,10 +169,10 @@ def _series(
     source="Laureanti et al., Computing in Cardiology 2020",
     columns=COLUMNS,
     needs=Needs(beats=MIN_BEATS),
-    settings=Settings,
+    settings=SimilaritySettings,
     per_beat=lambda beats, settings: _series(beats, choose_leads(beats, settings), settings)[0],
 )
-def similarity(beats: Beats, settings: Settings) -> Row:
+def similarity(beats: Beats, settings: SimilaritySettings) -> Row:
     """How much each P wave differs from the one before it, and how flat its loop is."""
     leads, row = choose_leads(beats, settings), Row(filter_notes(beats, settings))
     series, rank, notes = _series(beats, leads, settings)

@@ -49,7 +49,7 @@ MEASURES = {
 }
 
 
-class Settings(MorphologySettings):
+class WaveletSettings(MorphologySettings):
     lowpass_hz: float | None = Field(default=40.0, ge=10)
     """Only for finding the main shape: the transform sees no low-pass."""
     step_hz: float = Field(default=2.5, ge=0.5, le=20)
@@ -121,7 +121,7 @@ def summarise(energy: morlet.Singles) -> tuple[Floats, Floats, Floats, Floats, F
 
 
 def _epoch_series(
-    beats: Beats, found: MainBeats, settings: Settings
+    beats: Beats, found: MainBeats, settings: WaveletSettings
 ) -> Iterator[tuple[slice, dict[str, Floats]]]:
     """Yield each epoch's place in the record, and its beats x leads by `<measure>_<band>`."""
     rate = beats.recording.sampling_rate
@@ -151,7 +151,7 @@ def _epoch_series(
         yield epoch.index, tables
 
 
-def _series(beats: Beats, settings: Settings) -> tuple[MainBeats, dict[str, Floats]]:
+def _series(beats: Beats, settings: WaveletSettings) -> tuple[MainBeats, dict[str, Floats]]:
     bands = band_frequencies(beats.recording.sampling_rate, settings.step_hz)
     if not bands:
         raise Missing("every band reaches the Nyquist frequency")
@@ -163,7 +163,7 @@ def _series(beats: Beats, settings: Settings) -> tuple[MainBeats, dict[str, Floa
     return found, tables
 
 
-def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
+def _per_beat(beats: Beats, settings: WaveletSettings) -> dict[str, Floats]:
     found, tables = _series(beats, settings)
     return by_column(tables, found.leads.names)
 
@@ -182,10 +182,10 @@ def _per_beat(beats: Beats, settings: Settings) -> dict[str, Floats]:
         )
     ],
     needs=Needs(beats=MIN_BEATS),
-    settings=Settings,
+    settings=WaveletSettings,
     per_beat=_per_beat,
 )
-def wavelet(beats: Beats, settings: Settings) -> Row:
+def wavelet(beats: Beats, settings: WaveletSettings) -> Row:
     """Morlet energy within main-shape P waves in three bands, each measured only below Nyquist."""
     found, tables = _series(beats, settings)
     row = Row(found.notes)

@@ -17,7 +17,7 @@ _WITHOUT_HUM = WaveSettings(highpass_hz=None, lowpass_hz=None)
 class Blocks:
     """A record in parts of about `BLOCK_S`, unfiltered but for the mains hum.
 
-    Hum is not in step with the heart, so it must stay where it is when noise is moved.
+    Hum is removed so that it is not copied along with a stretch of noise, out of phase.
     """
 
     def __init__(self, beats: Beats) -> None:

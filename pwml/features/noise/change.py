@@ -1,7 +1,7 @@
-"""Each P wave's departure from its neighbours, paired with that of a stretch of noise.
+"""Each P wave's deviation from the local mean wave, paired with that of a resting stretch.
 
-Whatever is done to a P wave is done to its stretch, and whatever picks or weighs a pair is blind
-to which of the two is which. So on a steady heart their difference is 0 on average, in any noise.
+Both are processed alike, and pairs are selected and weighted symmetrically in the two. So on a
+steady heart the difference of their energies is 0 on average, in any noise.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from pwml.features.noise.stretches import (
     EDGE_S,
     find_stretches,
     in_groups,
-    off_chord,
+    minus_baseline,
     qrs_modes,
     room_s,
     unexplained,
@@ -25,19 +25,19 @@ from pwml.features.noise.stretches import (
 from pwml.features.waves.epochs import Epoch
 
 TOP_HZ = 25.0
-"""Ours. Above it a P wave has next to nothing, and muscle noise has most."""
+"""Our choice: above it lies little of the P wave, and most of the muscle noise."""
 QRS_GUARD_S = 0.004
 ALIGNMENTS = 2
 MOST_STEP_S = 0.008
-"""An alignment follows the mean wave's slope, which holds no further than this."""
+"""The largest shift in one alignment: the linear approximation fails beyond it."""
 BURST = 6.0
 """A pair is dropped if either has this many times the usual energy: an artefact or an odd beat."""
 BURST_OVER_QUARTILE = 6.0
 """And this many times the gap between their upper quartiles: real change has a long tail."""
 MIN_PAIRS = MIN_BEATS - 1
 """A record's first beat has no stretch."""
-LOUDER = 1.25
-"""A stretch this much louder than any usable P wave would have had its beat rejected."""
+MOST_OVER_USABLE = 1.25
+"""A stretch with this many times any usable P wave's deviation would have been rejected."""
 BREATHING_MODES = 3
 
 
@@ -69,7 +69,9 @@ class _Window:
     """How much later it can lie without touching the QRS complex."""
 
     def cut(self, epoch: Epoch, start_s: Floats) -> Floats:
-        return off_chord(epoch.signal.cut(start_s, 1 / epoch.signal.rate, self.points), self.edge)
+        return minus_baseline(
+            epoch.signal.cut(start_s, 1 / epoch.signal.rate, self.points), self.edge
+        )
 
 
 def pairs(epoch: Epoch, *, without_breathing: bool = False) -> list[Pairs]:
@@ -93,8 +95,8 @@ def _pairs(epoch: Epoch, rows: Indices, without_breathing: bool) -> Pairs | None
     both = np.stack([window.cut(epoch, start_s), window.cut(epoch, stretches.start_s)])
     both[:, ~intact | np.isnan(both).any(axis=(0, 3))] = np.nan
     basis = _basis(window.points, window.edge, signal.rate)
-    cut_short = epoch.leads.in_a_source(epoch.beats.status[epoch.index] == Status.NOISE).any(0)
-    both[:, _bursts(both @ basis, np.asarray(cut_short))] = np.nan
+    has_rejections = epoch.leads.in_a_source(epoch.beats.status[epoch.index] == Status.NOISE).any(0)
+    both[:, _bursts(both @ basis, np.asarray(has_rejections))] = np.nan
 
     known, wave = count(both[0, ..., 0]), mean(both[0])
     left = np.stack([both[0] - wave, stretches.noise(both[1])])
@@ -105,10 +107,10 @@ def _pairs(epoch: Epoch, rows: Indices, without_breathing: bool) -> Pairs | None
     left *= np.sqrt(ratio(known, known - 1))[:, None]
     slow = left @ basis
     fast = norm(left) ** 2 / (window.points - 2 * window.edge) - norm(slow) ** 2
-    slope = off_chord(np.gradient(wave, axis=1), window.edge) @ basis
-    # A shift in time is the AV node's doing, or the R mark's. The noise loses its like.
-    trust = ratio(1, mean(norm(slow) ** 2, axis=1).min(0) + _floor(wave @ basis))
-    slow -= _along(slow, slope, trust)[..., None, None] * slope
+    slope = minus_baseline(np.gradient(wave, axis=1), window.edge) @ basis
+    # A shift in time comes from the AV node or the R mark: remove it from wave and noise alike.
+    precision = ratio(1, mean(norm(slow) ** 2, axis=1).min(0) + _floor(wave @ basis))
+    slow -= _projection(slow, slope, precision)[..., None, None] * slope
     change, noise = norm(slow) ** 2
     size = norm(wave @ basis) ** 2 - ratio(mean(change), known)
     weight = _weights(np.minimum(change, noise), fast.sum(0))
@@ -137,22 +139,24 @@ def _aligned(epoch: Epoch, rows: Indices, window: _Window, intact: Flags) -> Flo
         waves = window.cut(epoch, usual_s + shift_s)
         waves[~intact] = np.nan
         wave = mean(waves)
-        left, slope = (waves - wave) @ basis, off_chord(np.gradient(wave, axis=1), window.edge)
-        trust = ratio(1, median(norm(left) ** 2) + _floor(wave @ basis))
-        step_s = np.clip(_along(left, slope @ basis, trust) / rate, -MOST_STEP_S, MOST_STEP_S)
+        left, slope = (waves - wave) @ basis, minus_baseline(np.gradient(wave, axis=1), window.edge)
+        precision = ratio(1, median(norm(left) ** 2) + _floor(wave @ basis))
+        step_s = np.clip(
+            _projection(left, slope @ basis, precision) / rate, -MOST_STEP_S, MOST_STEP_S
+        )
         shift_s = np.minimum(shift_s - step_s[:, None], window.latest_s)
     return usual_s + shift_s
 
 
 def _floor(waves: Floats) -> float:
-    """Return an energy too small to matter, which keeps rounding from weighing spotless leads."""
+    """Return a negligible energy, so that rounding does not set the weights of noiseless leads."""
     return 1e-6 * float(np.fmax.reduce(norm(waves))) ** 2
 
 
-def _along(waves: Floats, direction: Floats, trust: Floats) -> Floats:
+def _projection(waves: Floats, direction: Floats, precision: Floats) -> Floats:
     """Return the least-squares amount of `direction` (leads x terms) in ... x leads x terms."""
-    shares = trust * np.einsum("...lk,lk->...l", waves, direction)
-    energy = np.where(np.isnan(shares), 0, trust * norm(direction) ** 2)
+    shares = precision * np.einsum("...lk,lk->...l", waves, direction)
+    energy = np.where(np.isnan(shares), 0, precision * norm(direction) ** 2)
     return np.nan_to_num(ratio(np.nansum(shares, axis=-1), energy.sum(-1)))
 
 
@@ -165,27 +169,29 @@ def _basis(points: int, edge: int, rate: float) -> Floats:
     return np.pad(cosines / norm(cosines.T) / np.sqrt(inner), ((edge, edge), (0, 0)))
 
 
-def _bursts(both: Floats, cut_short: Flags) -> Flags:
-    """From 2 x beats x leads x terms to beats x leads.
+def _bursts(both: Floats, has_rejections: Flags) -> Flags:
+    """Flag the beats x leads with a burst of noise, given 2 x beats x leads x terms.
 
-    In a lead that is `cut_short`, the noisiest P waves were rejected: so must such stretches be.
+    Where noisy P waves were rejected (`has_rejections`), equally noisy stretches are flagged too.
     """
     energy = norm(both - median(both, axis=1)[:, None]) ** 2
     usual = median(energy, axis=1)
     upper = median(np.where(energy > usual[:, None], energy, np.nan), axis=1)
     most = np.fmax(BURST * usual.max(0), BURST_OVER_QUARTILE * np.abs(upper[0] - upper[1]))
     most += _floor(median(both[0]))
-    most = np.where(cut_short, np.fmin(most, LOUDER * np.fmax.reduce(energy[0])), most)
+    most = np.where(
+        has_rejections, np.fmin(most, MOST_OVER_USABLE * np.fmax.reduce(energy[0])), most
+    )
     bursts = energy.max(0) > most
     return np.asarray(bursts & (count(np.where(bursts, np.nan, energy[0])) >= MIN_BEATS))
 
 
 def _weights(quieter: Floats, fast: Floats) -> Floats:
-    """Judge a beat's noise by what the P wave lacks: fast waves, and the beats on either side."""
+    """Weight beats down for noise, judged from high frequencies and from the adjacent beats."""
     padded = np.pad(quieter, ((1, 1), (0, 0)), constant_values=np.nan)
     around = mean(np.stack([padded[:-2], padded[2:]]))
-    loudness = mean(np.stack([ratio(each, mean(each)) for each in (around, fast)]))
-    return np.where(np.isnan(quieter), 0, np.fmax(loudness, 1) ** -2)
+    relative_noise = mean(np.stack([ratio(each, mean(each)) for each in (around, fast)]))
+    return np.where(np.isnan(quieter), 0, np.fmax(relative_noise, 1) ** -2)
 
 
 @dataclass(frozen=True)
@@ -207,9 +213,9 @@ def signed_root(values: Floats) -> Floats:
 def pooled(groups: list[Pairs]) -> Excess:
     """Pool groups and leads. One that is noisier than is usual in the record counts for less."""
     level = np.array([np.minimum(mean(each.change), mean(each.noise)) for each in groups])
-    loudness = ratio(level, median(level.ravel()))
-    trust = np.fmax(loudness, 1) ** -2
-    weight = np.concatenate([each.weight * t for each, t in zip(groups, trust, strict=True)])
+    relative_noise = ratio(level, median(level.ravel()))
+    precision = np.fmax(relative_noise, 1) ** -2
+    weight = np.concatenate([each.weight * t for each, t in zip(groups, precision, strict=True)])
     beyond = weight * np.nan_to_num(np.concatenate([each.change - each.noise for each in groups]))
     size = weight * np.nan_to_num(np.concatenate([each.size for each in groups]))
     known = (weight > 0).sum(0)
@@ -217,11 +223,13 @@ def pooled(groups: list[Pairs]) -> Excess:
     beyond, size = (each[:, known >= MIN_PAIRS].sum(1) for each in (beyond, size))
     square = ratio(beyond.sum(), max(size.sum(), 0))
     # A heart and its noise change over minutes, so neighbouring beats do not count as independent.
-    misses = ratio(beyond - square * size, size.sum())[size != 0]
-    error = np.fmax(_error(misses), _error(np.array([run.sum() for run in in_groups(misses)])))
+    residuals = ratio(beyond - square * size, size.sum())[size != 0]
+    error = np.fmax(
+        _error(residuals), _error(np.array([run.sum() for run in in_groups(residuals)]))
+    )
     low, high = signed_root(square + np.array([-error, error]))
     return Excess(signed_root(by_lead), known, float(signed_root(square)), float(high - low) / 2)
 
 
-def _error(misses: Floats) -> Floats:
-    return np.sqrt(misses @ misses * ratio(len(misses), len(misses) - 1))
+def _error(residuals: Floats) -> Floats:
+    return np.sqrt(residuals @ residuals * ratio(len(residuals), len(residuals) - 1))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pwml.beats import BeatKind, Beats
 from pwml.features.arrays import Floats, Indices, centred, count, mean, median, norm, ratio
-from pwml.features.waves.signal import Signal
+from pwml.features.waves.signal import FilteredSignal
 
 Number = TypeVar("Number", bound=np.generic)
 
@@ -36,7 +36,7 @@ BY_CHANCE = 3.0
 """Noise alone makes two places' scatter differ by less than this over the root of their count."""
 INDEPENDENT_LEADS = 4
 AMPLE_BEATS = 16
-"""With so many, what the ventricles explain is taken out of a flat stretch too: U waves vary."""
+"""With this many beats, ventricular change is regressed out of flat stretches too (U waves)."""
 BEATS_PER_COVARIATE = 4
 WORTH_FITTING = 0.85
 """In a flat stretch, the share of the usual beat's energy that a fit may leave at most."""
@@ -54,17 +54,17 @@ class Stretches:
     start_s: Floats
     """Beats x 1; NaN where there is no room, or the beat before is of another kind."""
     covariates: Floats | None
-    """Beats x covariates: what the ventricles' own changes follow."""
+    """Beats x covariates: the predictors of ventricular change in the stretch."""
     on_t_wave: bool = False
-    """No place was flat."""
+    """No part of the mean heartbeat was flat."""
 
     def noise(self, windows: Floats) -> Floats:
-        """Return beats x leads x points less what the heart explains; NaN rows stay NaN."""
+        """Return beats x leads x points less the mean beat and ventricular change; NaN stays."""
         plain = windows - mean(windows)
         plain[:, count(windows[..., 0]) < MIN_STRETCHES] = np.nan
         if self.covariates is None:
             return plain
-        # A fit spreads a burst of noise over all beats, so it must prove itself on the usual one.
+        # A fit spreads a burst of noise over all beats, so it must improve the median beat.
         left = unexplained(plain, self.covariates)
         gain = median(ratio(median(norm(left)), median(norm(plain)))) ** 2
         return left if gain < (ANY_GAIN if self.on_t_wave else WORTH_FITTING) else plain
@@ -94,7 +94,7 @@ def in_groups(chosen: NDArray[Number]) -> list[NDArray[Number]]:
     return np.array_split(chosen, max(1, round(len(chosen) / GROUP_BEATS)))
 
 
-def off_chord(windows: Floats, edge: int) -> Floats:
+def minus_baseline(windows: Floats, edge: int) -> Floats:
     """Subtract the line through the means of the first and last `edge` points (last axis)."""
     points = windows.shape[-1]
     first, last = (
@@ -122,7 +122,7 @@ def longest_s(rooms_s: Floats) -> float:
 
 
 def find_stretches(
-    signal: Signal, beats: Beats, index: Indices, rooms_s: Floats, length_s: float
+    signal: FilteredSignal, beats: Beats, index: Indices, rooms_s: Floats, length_s: float
 ) -> Stretches | None:
     """Place a stretch before each of the beats `index`; None if too few have room for it."""
     longest = longest_s(rooms_s)
@@ -136,19 +136,19 @@ def find_stretches(
     cycles = signal.cut(previous_s + AFTER_R_S, SEARCH_STEP_S, points + places - 1)
     cycles[np.isnan(cycles).any(2)] = np.nan
     known = int(np.isfinite(previous_s).sum())
-    place, flat = _calmest(cycles, points, known)
+    place, flat = _quietest_place(cycles, points, known)
     covariates = None
     if known >= (AMPLE_BEATS if flat else BEATS_PER_COVARIATE):
         rest = max(cycles[..., :place], cycles[..., place + points :], key=np.size)
         rr_s = beats.rr_s[index - 1]
-        followed = _followed(
+        followed = _ventricular_covariates(
             qrs_modes(signal, previous_s, 2), rest, np.nan_to_num(rr_s - mean(rr_s))
         )
         covariates = followed[:, : known // BEATS_PER_COVARIATE]
     return Stretches(previous_s + AFTER_R_S + place * SEARCH_STEP_S, covariates, not flat)
 
 
-def _calmest(cycles: Floats, points: int, known: int) -> tuple[int, bool]:
+def _quietest_place(cycles: Floats, points: int, known: int) -> tuple[int, bool]:
     """Return where a stretch starts in beats x leads x points, and if the mean beat is flat there.
 
     It is the last flat place, unless an earlier one scatters less than chance can explain.
@@ -161,17 +161,17 @@ def _calmest(cycles: Floats, points: int, known: int) -> tuple[int, bool]:
         np.nan_to_num(median(ratio(sliding_energy(usual[None], points, edge)[0], typical)))
     )
     flat = bends <= max(FLAT, AS_FLAT * bends.min())
-    unrest = np.where(flat, np.nan_to_num(mean(ratio(scatter, typical))), np.inf)
+    relative_scatter = np.where(flat, np.nan_to_num(mean(ratio(scatter, typical))), np.inf)
     chance = BY_CHANCE / np.sqrt(known * min(len(usual), INDEPENDENT_LEADS))
     place = np.flatnonzero(flat)[-1]
-    if unrest[place] > (1 + chance) * unrest.min():
-        place = np.flatnonzero(unrest <= (1 + chance / 2) * unrest.min())[-1]
+    if relative_scatter[place] > (1 + chance) * relative_scatter.min():
+        place = np.flatnonzero(relative_scatter <= (1 + chance / 2) * relative_scatter.min())[-1]
     return int(place), bool(bends[place] <= FLAT)
 
 
 @numba.njit(cache=True)
 def sliding_energy(waves: Floats, points: int, edge: int) -> Floats:
-    """Return the energy `off_chord` of every run of `points` in beats x leads x samples."""
+    """Return the energy, less its baseline, of each run of `points` in beats x leads x samples."""
     out = np.empty((waves.shape[0], waves.shape[1], waves.shape[2] - points + 1))
     for beat in range(out.shape[0]):
         for lead in range(out.shape[1]):
@@ -188,15 +188,15 @@ def sliding_energy(waves: Floats, points: int, edge: int) -> Floats:
     return out
 
 
-def qrs_modes(signal: Signal, r_s: Floats, modes: int) -> Floats:
-    """Return beats x modes: the main ways in which these QRS complexes differ."""
+def qrs_modes(signal: FilteredSignal, r_s: Floats, modes: int) -> Floats:
+    """Return beats x modes: the principal component scores of these QRS complexes."""
     return _modes(signal.cut(r_s - QRS_S / 2, QRS_S / (QRS_POINTS - 1), QRS_POINTS), modes)
 
 
-def _followed(of_qrs: Floats, rest: Floats, rr_s: Floats) -> Floats:
-    """Return beats x 5, the most telling first: what an ST segment's or T wave's changes follow.
+def _ventricular_covariates(of_qrs: Floats, rest: Floats, rr_s: Floats) -> Floats:
+    """Return beats x 5, the strongest first: predictors of change in the ST segment or T wave.
 
-    That is the rest of the T wave, the QRS complex (as in breathing) and the rate. All are measured
+    They are the rest of the T wave, the QRS complex (as in breathing) and the rate. All lie
     outside the stretch, so they explain little of its noise.
     """
     if rest.shape[2] < 2:
@@ -206,13 +206,13 @@ def _followed(of_qrs: Floats, rest: Floats, rr_s: Floats) -> Floats:
 
 
 def _modes(windows: Floats, modes: int) -> Floats:
-    """Return beats x modes: the main ways in which beats x leads x points differ between beats."""
+    """Return beats x modes: the principal component scores of beats x leads x points."""
     shapes = centred(windows)
     changes = np.nan_to_num(shapes - mean(shapes)).reshape(len(windows), -1)
     return np.asarray(np.linalg.eigh(changes @ changes.T)[1][:, : -modes - 1 : -1])
 
 
-def whole_samples(signal: Signal, start_s: Floats, points: int) -> Floats:
+def whole_samples(signal: FilteredSignal, start_s: Floats, points: int) -> Floats:
     """Return beats x leads x points of the signal's own samples, lined up at `start_s`.
 
     Interpolation would smooth the noise, so only the mean heartbeat is moved between samples.

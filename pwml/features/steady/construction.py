@@ -1,4 +1,4 @@
-"""From a record's beats to its twin's."""
+"""Builds the steady twin's beats from a record's."""
 
 from dataclasses import replace
 
@@ -30,7 +30,7 @@ def twin(beats: Beats, *, seed: int = 0) -> Beats:
     beats. What an extractor finds on the twin is therefore not beat-to-beat change of the atria.
     The signal is made as it is read, so a record may last days.
 
-    `seed` decides which beat lends its noise to one that has no resting stretch. Raises `NoTwin`,
+    `seed` decides whose noise is copied to a beat that has no resting stretch. Raises `NoTwin`,
     an `InputError` and a `Missing`, with the reason why a record has none.
     """
     if not isinstance(beats, Beats):
@@ -64,7 +64,7 @@ def twin(beats: Beats, *, seed: int = 0) -> Beats:
 
 
 def twin_of(beats: Beats) -> Beats:
-    """Return `twin(beats)`, made once for all who ask."""
+    """Return `twin(beats)`, computed once for each record."""
 
     def attempt() -> Beats | str:
         try:

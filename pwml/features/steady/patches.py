@@ -13,7 +13,7 @@ from pwml.features.noise.stretches import (
     find_stretches,
     in_groups,
     longest_s,
-    off_chord,
+    minus_baseline,
     room_s,
     whole_samples,
 )
@@ -41,13 +41,13 @@ class Patches:
 
 
 @dataclass(frozen=True)
-class _Borrowed:
+class _RestingNoise:
     """The noise that each beat's P wave is given."""
 
     noise: Floats
     """Beats x leads x samples, level at both ends."""
     ends: Floats
-    """Beats x leads x 2: the levels that those had; NaN where another beat lends its noise."""
+    """Beats x leads x 2: the original end levels; NaN where the noise is another beat's."""
 
 
 def patches(epoch: Epoch, template: Template, rng: np.random.Generator) -> list[Patches]:
@@ -90,7 +90,7 @@ def _patch(
     middle = ((template.onset_s + template.offset_s) / 2 + r_s - first_s[:, 0]) * rate
     at = np.arange(longest) - np.rint(middle - noise.shape[2] / 2).astype(int)[:, None]
     at = np.abs((at + noise.shape[2] - 1) % (2 * noise.shape[2] - 2) - noise.shape[2] + 1)
-    borrowed = spans.off_chord(np.take_along_axis(noise, at[:, None], axis=2))
+    borrowed = spans.minus_baseline(np.take_along_axis(noise, at[:, None], axis=2))
     borrowed -= spans.line(noise_in_steps(ends - found.ends, noise, edge, epoch.leads.names))
     # Sine and cosine keep the power of two unrelated noises constant across a seam.
     change = (np.cos(spans.fade()) - 1) * own + np.sin(spans.fade()) * borrowed
@@ -107,7 +107,7 @@ def _noise(
     template: Template,
     largest_rms: Floats,
     rng: np.random.Generator,
-) -> _Borrowed | None:
+) -> _RestingNoise | None:
     """Return each beat's noise, given the largest that each lead's P waves show."""
     signal, rooms_s = epoch.signal, room_s(epoch.beats, index, p_onset_s)
     wanted_s = template.offset_s - template.onset_s + 3 * EDGE_S
@@ -119,19 +119,19 @@ def _noise(
     windows = whole_samples(signal, stretches.start_s, points)
     edge = max(1, round(EDGE_S * signal.rate))
     ends = np.stack([windows[..., :edge].mean(2), windows[..., -edge:].mean(2)], axis=2)
-    windows = off_chord(windows, edge)
+    windows = minus_baseline(windows, edge)
     rms = norm(windows - median(windows)) / np.sqrt(points)
     burst = rms > BURST * np.fmax(largest_rms, 2 * median(rms))
     burst = with_limb_leads(burst, epoch.leads.names)
     windows[burst & (count(np.where(burst, np.nan, rms)) >= MIN_STRETCHES)] = np.nan
     ends[np.isnan(windows[..., 0])] = np.nan
-    return _Borrowed(_lend(stretches.noise(windows), rng), ends)
+    return _RestingNoise(_fill_missing_stretches(stretches.noise(windows), rng), ends)
 
 
-def _lend(noise: Floats, rng: np.random.Generator) -> Floats:
+def _fill_missing_stretches(noise: Floats, rng: np.random.Generator) -> Floats:
     """Give a beat without a stretch that of another, backwards; not a neighbour's if possible."""
     known, beats = np.isfinite(noise[..., 0]), np.arange(len(noise))
     merit = rng.random((len(noise), len(noise))) + (np.abs(beats[:, None] - beats) > 1)
-    lender = np.where(known, merit[..., None], -1).argmax(1)
-    lent = noise[lender, np.arange(noise.shape[1]), ::-1]
-    return np.where(known[..., None], noise, lent)
+    donor = np.where(known, merit[..., None], -1).argmax(1)
+    donated = noise[donor, np.arange(noise.shape[1]), ::-1]
+    return np.where(known[..., None], noise, donated)

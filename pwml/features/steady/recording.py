@@ -59,7 +59,7 @@ class Patcher:
 
 
 class TwinRecording(Recording):
-    """A recording in all but its P waves. It can be read, cropped and drawn like any other."""
+    """The original recording with its P waves replaced. It can be read, cropped and drawn."""
 
     def __init__(self, patcher: Patcher) -> None:
         self._patcher, self._original = patcher, patcher.blocks.beats.recording

@@ -1,4 +1,4 @@
-"""Joins borrowed noise to a beat's own baseline."""
+"""Cross-fades copied noise into a beat's own baseline. A seam is where the two overlap."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,7 +50,7 @@ class Spans:
         """Return the line through the means at both seams."""
         return ends @ self._lines
 
-    def off_chord(self, values: Floats) -> Floats:
+    def minus_baseline(self, values: Floats) -> Floats:
         """Subtract that line."""
         values = self.inside(values)
         return values - self.line(self.ends(values))
@@ -73,13 +73,15 @@ def noise_in_steps(steps: Floats, noise: Floats, edge: int, leads: tuple[str, ..
     # The mean and half the difference of two steps each vary as one level does: a sixth of a bend.
     turn = np.array([[1, -1], [1, 1]])
     parts = (steps - mean(steps)) @ turn / 2
-    chance, squares = (_shared(v, leads) for v in ((bends**2).mean(2, keepdims=True) / 6, parts**2))
+    chance, squares = (
+        _limb_mean(v, leads) for v in ((bends**2).mean(2, keepdims=True) / 6, parts**2)
+    )
     usual = np.maximum(median(squares) / MEDIAN_SQUARE - median(chance), 0)
     wander = np.maximum(usual, squares - BEYOND_NOISE * chance)
     return np.asarray(np.nan_to_num(parts * ratio(chance, chance + wander) @ turn.T))
 
 
-def _shared(values: Floats, leads: tuple[str, ...]) -> Floats:
+def _limb_mean(values: Floats, leads: tuple[str, ...]) -> Floats:
     """Give the limb leads (second axis) their mean, so that III stays II - I."""
     limb = np.array([lead in LIMB for lead in leads])
     return np.where(limb[:, None], mean(values[:, limb], axis=1)[:, None], values)

@@ -7,10 +7,10 @@ import numpy as np
 from pwml.beats import Beats
 from pwml.features.arrays import Flags, Floats, mean, median, norm
 from pwml.features.noise.blocks import Blocks
-from pwml.features.noise.stretches import EDGE_S, off_chord
+from pwml.features.noise.stretches import EDGE_S, minus_baseline
 from pwml.features.waves.epochs import LEVEL_S, Epoch, joint_marks
 from pwml.features.waves.leads import LIMB
-from pwml.features.waves.signal import Signal
+from pwml.features.waves.signal import FilteredSignal
 
 SAMPLED_BLOCKS = 8
 """For each lead, spread over its usable beats."""
@@ -28,7 +28,7 @@ PADDING = 4
 class Template:
     """Times are seconds from the R peak."""
 
-    wave: Signal
+    wave: FilteredSignal
     """Zero at both ends; NaN in a lead that has none."""
     onset_s: float
     offset_s: float
@@ -70,14 +70,14 @@ def learn(blocks: Blocks) -> Template:
         # A wave that lies nearer to its QRS than usual would bring some of it along.
         late = (moved_s + end_s > qrs_onset_s + EDGE_S)[rows]
         cut[~epoch.leads.intact(beats.status[epoch.index][rows]) | late] = np.nan
-        parts.append(off_chord(cut, max(1, round(EDGE_S * rate))))
+        parts.append(minus_baseline(cut, max(1, round(EDGE_S * rate))))
     waves = np.concatenate(parts)
     distance = norm(waves - median(waves))
     unlike = with_limb_leads(distance > UNLIKE * median(distance), beats.recording.leads)
     unlike &= (np.isfinite(distance) & ~unlike).any(0)
     waves[unlike | np.isnan(distance)] = np.nan
     padded = np.pad(mean(waves), ((0, 0), (PADDING, PADDING)), mode="edge")
-    return Template(Signal(padded, first_s, rate), onset_s, offset_s, qrs_onset_s)
+    return Template(FilteredSignal(padded, first_s, rate), onset_s, offset_s, qrs_onset_s)
 
 
 def _distinct(ok: Flags) -> list[Flags]:

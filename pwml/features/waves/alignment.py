@@ -1,4 +1,4 @@
-"""Lays an epoch's P waves over each other, to a fraction of a sample."""
+"""Aligns an epoch's P waves, to a fraction of a sample."""
 
 from functools import lru_cache
 
@@ -83,7 +83,7 @@ def _lag_scores(epoch: Epoch, onset_s: Floats, offset_s: Floats) -> Floats:
 
 
 def _shifted(onset_s: Floats, offset_s: Floats, scores: Floats) -> tuple[Floats, Floats]:
-    """Move windows to their best lag. A wave that fits best at the limit fits nowhere: it stays."""
+    """Move windows to their best lag. A best lag at the limit is no match, and is ignored."""
     lag = peak_position(scores) - MOST_LAG
     shift_s = np.where(np.abs(lag) < MOST_LAG, lag, 0) * (offset_s - onset_s) / (POINTS - 1)
     return onset_s + shift_s, offset_s + shift_s

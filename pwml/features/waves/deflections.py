@@ -17,7 +17,7 @@ TAIL_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Lobe:
+class WaveLobe:
     """A stretch of a wave on one side of the isoelectric line."""
 
     height_uv: float
@@ -43,13 +43,13 @@ class AveragedWave:
         """The largest deflection, with its sign."""
         return float(self.uv[np.abs(self.uv).argmax()])
 
-    def lobes(self) -> list[Lobe]:
+    def lobes(self) -> list[WaveLobe]:
         """Return the lobes that stand out from noise, in order."""
         found, least = [], self._least(LOBE_SHARE)
         for part in np.split(self.uv, np.flatnonzero(np.diff(self.uv > 0)) + 1):
             height = float(part[np.abs(part).argmax()])
             if abs(height) > least:
-                found.append(Lobe(height, self.step_ms * (part / height >= TAIL_SHARE).sum()))
+                found.append(WaveLobe(height, self.step_ms * (part / height >= TAIL_SHARE).sum()))
         return found
 
     def peaks(self, sign: int) -> Indices:

@@ -18,7 +18,7 @@ from pwml.features.memo import shared
 from pwml.features.settings import WaveSettings
 from pwml.features.waves.filtering import filtered
 from pwml.features.waves.leads import Leads
-from pwml.features.waves.signal import Signal, take_off_line
+from pwml.features.waves.signal import FilteredSignal, take_off_line
 
 LEVEL_S = 0.02
 """The isoelectric level is a mean over this long: one period of 50 Hz."""
@@ -51,7 +51,7 @@ class Epoch:
     beats: Beats
     index: slice
     leads: Leads
-    signal: Signal
+    signal: FilteredSignal
     isoelectric: Literal["line", "level"]
 
     @property
@@ -68,7 +68,7 @@ class Epoch:
         """Where some lead of the record shows a P wave, and this lead's signal is sound.
 
         The status `noise` weighs noise against the lead's own P wave, which may be next to
-        nothing. Such a lead still belongs in a measure across leads, unless it would drown others.
+        nothing. Such a lead still belongs in a measure across leads, unless its noise dominates.
         """
         status, joint = self.beats.status[self.index], self.joint
         intact = self.leads.intact(status) & np.isfinite(joint.onset_s)

@@ -1,4 +1,4 @@
-"""Reads and filters a span of a record, with margins so wide that its borders leave no trace."""
+"""Reads and filters a span of a record, with margins that absorb the edge effects."""
 
 from functools import partial
 
@@ -11,11 +11,11 @@ from pwml.features.settings import WaveSettings
 from pwml.features.waves import mains
 from pwml.features.waves.leads import Leads
 from pwml.features.waves.linear import butterworth, hamming_lowpass, smooth, zero_phase
-from pwml.features.waves.signal import Signal
+from pwml.features.waves.signal import FilteredSignal
 
 MARGIN_S = 20.0
 SETTLED = 16.0
-"""Time constants after which a filter has forgotten its start: exp(-16) is 1e-7."""
+"""Time constants after which a filter has settled: exp(-16) is 1e-7."""
 MIRROR_S = 2.0
 """Reflected at a record's ends, where there is no margin."""
 BRIDGED_S = 1.0
@@ -38,7 +38,7 @@ _FILTERS = (
 
 def filtered(
     beats: Beats, leads: Leads, settings: WaveSettings, start_s: float, end_s: float
-) -> Signal:
+) -> FilteredSignal:
     """Return a filtered signal that covers at least `start_s` to `end_s`."""
     recording = beats.recording
     if _is_small(beats):
@@ -82,7 +82,9 @@ def _quiet(beats: Beats, first: int, stop: int) -> Floats:
     return shared(beats, "quiet", weights) if _is_small(beats) else weights()
 
 
-def _filter(beats: Beats, leads: Leads, settings: WaveSettings, first: int, stop: int) -> Signal:
+def _filter(
+    beats: Beats, leads: Leads, settings: WaveSettings, first: int, stop: int
+) -> FilteredSignal:
     rate = beats.recording.sampling_rate
     samples = leads.mix(_read(beats, first, stop))
     hum_hz = _hum_frequencies(beats, settings)
@@ -107,7 +109,7 @@ def _filter(beats: Beats, leads: Leads, settings: WaveSettings, first: int, stop
                 part, weights = np.interp(at, run, samples[row, run]), quiet[at] * known[at]
                 cleaned[at] = _clean(part[None], weights, first + at[0], rate, hum_hz, settings)[0]
         samples[row] = np.where(known, cleaned, np.nan)
-    signal = Signal(samples, beats.recording.start_s + first / rate, rate)
+    signal = FilteredSignal(samples, beats.recording.start_s + first / rate, rate)
     if settings.spline_baseline:
         _subtract_spline(signal, beats)
     return signal
@@ -155,7 +157,7 @@ def _clean(
     return samples
 
 
-def _subtract_spline(signal: Signal, beats: Beats) -> None:
+def _subtract_spline(signal: FilteredSignal, beats: Beats) -> None:
     """Subtract a cubic spline through the level just before each QRS (Meyer and Keiser, 1977)."""
     from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
 

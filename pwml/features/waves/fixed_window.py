@@ -1,4 +1,4 @@
-"""A paper's window at a fixed time before the R peak, and what it loses."""
+"""A paper's window at a fixed time before the R peak, and the beats and P wave that it misses."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""From the `leads` setting to the leads of one record, with stand-ins for absent ones."""
+"""Resolves the `leads` setting on one record, with substitutes for absent leads."""
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def _clarity(beats: Beats) -> Floats:
             waves = epoch.waves(*own_bounds(epoch), POINTS)
             typical = median(waves)
             size, scatter = norm(typical), median(norm(waves - typical))
-            # A floor under the scatter keeps rounding from deciding between spotless leads.
+            # A floor under the scatter keeps rounding from deciding between noiseless leads.
             floor = 0.01 * np.fmax.reduce(size)
             scores.append(
                 np.where(count(waves[..., 0]) >= MIN_BEATS, size / (scatter + floor), np.nan)

@@ -121,7 +121,7 @@ def frank(beats: Beats, matrix: str) -> Leads | None:
 
 
 def gain_notes(beats: Beats) -> list[str]:
-    """Return the caution that is due where leads are combined on this record."""
+    """Return a caution about combining leads, if their gains are unknown."""
     return [] if beats.recording.calibrated else [EQUAL_GAINS]
 
 

@@ -1,4 +1,4 @@
-"""Finds what is not a P wave among one lead's aligned waves, and leaves their variability alone."""
+"""Flags false detections among one lead's aligned P waves, keeping true variation of shape."""
 
 import numpy as np
 from scipy.spatial.distance import cdist

@@ -10,7 +10,7 @@ from pwml.features.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Signal:
+class FilteredSignal:
     """Filtered leads x samples in µV, NaN in gaps."""
 
     samples: Floats

@@ -32,7 +32,7 @@ def independent_leads(epoch: Epoch, chosen: Flags) -> int:
 
 
 def combination_notes(epoch: Epoch) -> list[str]:
-    """Return the cautions that are due where an epoch's leads are combined."""
+    """Return the cautions that apply where an epoch's leads are combined."""
     if len(epoch.leads.names) < 2:
         return []
     left_out = "an unreadable lead is left out of the measures across leads"

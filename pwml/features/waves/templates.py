@@ -46,7 +46,7 @@ def classify(wide: Floats, scatter: Floats, clusters: int, correlation: float) -
     kept = np.flatnonzero((members >= MIN_TEMPLATE_WAVES) | (members == members.max()))
     shapes = np.array([np.median(waves[nearest == label], axis=0) for label in kept])
     nearest, fit, waves = _assign(wide, shapes)
-    by_noise = NOISE_ALLOWANCE * np.outer(noise, _loudness(scatter[0]))
+    by_noise = NOISE_ALLOWANCE * np.outer(noise, _relative_noise(scatter[0]))
     allowed = (1 - least[:, None] ** 2) * energies(waves) + by_noise
     matched = ((fit > 0) & (_unexplained(waves, fit) <= allowed)).all(0)
     members = np.bincount(nearest[matched], minlength=len(shapes))
@@ -70,7 +70,7 @@ def _fits(wide: Floats, templates: Floats) -> Floats:
     return np.minimum(np.nan_to_num(views, nan=-1), 1)
 
 
-def _loudness(scatter: Floats) -> Floats:
+def _relative_noise(scatter: Floats) -> Floats:
     """Return how many times noisier than usual the signal is around each beat; at least 1."""
     around = median(sliding_window_view(np.pad(scatter, 1, mode="reflect"), 3), axis=1)
     return np.asarray(np.fmax(ratio(around, median(scatter)), 1))

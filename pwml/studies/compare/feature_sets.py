@@ -6,10 +6,10 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Self
 
-from pwml.cohorts.assembly import warned_of, with_features
+from pwml.cohorts.assembly import warn_of_notes, with_features
 from pwml.cohorts.config import FeatureSpec
 from pwml.cohorts.dataset import Dataset
-from pwml.cohorts.exclusions import NothingLeft
+from pwml.cohorts.exclusions import AllRecordsExcluded
 from pwml.cohorts.listing import Listing
 from pwml.cohorts.measure import measure_cohort
 from pwml.errors import InputError, unknown_name, warn
@@ -61,17 +61,17 @@ class FeatureSets:
     def datasets(self, listing: Listing, cache: Cache) -> dict[str, Dataset]:
         """Return a cohort under each set."""
         if listing.entries is None:
-            data = warned_of(listing.data)
+            data = warn_of_notes(listing.data)
             return {
                 name: replace(data, features=[c for c in data.features if c in columns])
                 for name, columns in self.columns.items()
             }
         found = {}
-        tallies = measure_cohort(listing.entries, [*self.plans.values()], listing.request, cache)
-        for name, tally in zip(self.plans, tallies, strict=True):
+        collectors = measure_cohort(listing.entries, [*self.plans.values()], listing.request, cache)
+        for name, collector in zip(self.plans, collectors, strict=True):
             try:
-                found[name] = warned_of(with_features(listing, tally))
-            except NothingLeft as error:  # such a set is dropped, with a note
+                found[name] = warn_of_notes(with_features(listing, collector))
+            except AllRecordsExcluded as error:  # such a set is dropped, with a note
                 warn(f"For {name!r} in {listing.data.name!r}: {error}")
                 found[name] = listing.data
         return found

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from pwml.cohorts.config import ReviewFiles
 from pwml.errors import InputError
-from pwml.features.extractors.mad import Settings as MadSettings
+from pwml.features.extractors.mad import MadSettings
 from pwml.features.settings import checked
 from pwml.stats.turning_point import FEWEST_WINDOWS
 from pwml.support.config import StudyConfig

@@ -52,7 +52,7 @@ def measure_span(
         automatic = analyse(recording, marks=entry.marks, rhythm=config.rhythm)
         beats = corrected(automatic, review.by_reviewer.values())
         durations = durations_ms(automatic, review) if review.by_reviewer else {}
-        found = mad.window_energies(beats, edges_s, mad.Settings(**config.mad))
+        found = mad.window_energies(beats, edges_s, mad.MadSettings(**config.mad))
         notes = [*recording.notes, *beats.notes, *found.notes, *review.notes]
         measured = {
             "twin": _twin_energy(config, beats, edges_s, notes) if with_twin else None,
@@ -108,7 +108,7 @@ def _twin_energy(
     config: TrendConfig, beats: Beats, edges_s: Floats, notes: list[str]
 ) -> list[float] | None:
     try:
-        energy = mad.window_energies(twin(beats), edges_s, mad.Settings(**config.mad)).mad_energy
+        energy = mad.window_energies(twin(beats), edges_s, mad.MadSettings(**config.mad)).mad_energy
         problem = why_unusable(config, energy)
     except NoTwin as reason:
         problem = str(reason)

@@ -2,7 +2,7 @@ import numpy as np
 from pytest import approx
 
 from pwml.beats import Status
-from pwml.features.extractors.mad import Settings, mad_energy, window_energies
+from pwml.features.extractors.mad import MadSettings, mad_energy, window_energies
 from tests.features.planted import bell, drawn, measure, planted, values, with_status
 
 
@@ -20,7 +20,7 @@ def test_amplitudes_in_three_steps():
 def test_energies_are_sums_over_70_points_in_the_first_component():
     # Sizes 30 and 40 add up to 50 in the first component; the mean of sin⁴ is 3 / 8.
     beats = drawn(lambda _, u: np.outer([30, 40], bell(u)), ["A", "B"], duration_s=30, pr_ms=165)
-    found = window_energies(beats, np.array([0, 30]), Settings())
+    found = window_energies(beats, np.array([0, 30]), MadSettings())
     assert np.median(found.p_energies) == approx(50**2 * 3 / 8 * 50, rel=0.03)
 
 
@@ -36,7 +36,7 @@ def test_the_basis_is_learned_from_the_second_minute():
         return np.outer([100, 0] if 60 <= beat < 120 else [0, 200], bell(u))
 
     beats = drawn(shapes, ["A", "B"], duration_s=180, sampling_rate=250)
-    energies = window_energies(beats, np.array([0, 90, 180]), Settings()).p_energies
+    energies = window_energies(beats, np.array([0, 90, 180]), MadSettings()).p_energies
     assert (energies > 0.5 * energies.max()).tolist() == [60 <= beat < 120 for beat in range(180)]
 
 
@@ -44,13 +44,13 @@ def test_each_window_has_its_own_value_or_none():
     sizes = 150 + np.tile([-1, 0, 1], 60) * np.repeat([10, 10, 20], 60)
     beats = planted(leads="I,II", duration_s=180, p_amplitude_uv=sizes, sampling_rate=250)
     beats = with_status(beats, slice(70, 120), None, Status.AF)
-    found = window_energies(beats, np.arange(-60, 241, 60), Settings())
+    found = window_energies(beats, np.arange(-60, 241, 60), MadSettings())
     assert found.beats.tolist() == [0, 60, 10, 60, 0]
     assert np.isnan(found.mad_energy).tolist() == [True, False, True, False, True]
     assert found.mad_energy[3] / found.mad_energy[1] == approx(4, rel=0.03)
 
 
 def test_no_p_waves_give_no_values_and_no_error():
-    found = window_energies(planted(no_p=True), np.array([0, 5, 10]), Settings())
+    found = window_energies(planted(no_p=True), np.array([0, 5, 10]), MadSettings())
     assert np.isnan(found.mad_energy).all() and found.p_energies.size == 0
     assert "20 usable beats" in measure(planted(), "mad").missing["mad_energy"]
