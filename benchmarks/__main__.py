@@ -4,7 +4,15 @@ import os
 import subprocess
 import sys
 
-SPEED = ("against_release", "beats_speed", "wavelet_speed", "nested_speed", "trend_spans", "scale")
+SPEED = (
+    "against_release",
+    "beats_speed",
+    "wavelet_speed",
+    "nested_speed",
+    "own_kernels",
+    "trend_spans",
+    "scale",
+)
 
 if __name__ == "__main__":
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")

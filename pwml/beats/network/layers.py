@@ -24,7 +24,7 @@ _LAYERS, _PAD = len(DILATIONS), max(DILATIONS)
 _TILE = 4  # steps whose sums stay in registers together
 _LINE = 64  # bytes
 _BATCH = 96  # windows at a time, which stay in the processor's cache
-_EXCLUDED_LOGIT = 50  # subtracted from an untrusted lead's attention, to leave it out of pooling
+EXCLUDED_LOGIT = 50  # subtracted from an untrusted lead's attention, to leave it out of pooling
 
 
 class Logits(NamedTuple):
@@ -139,7 +139,7 @@ def _body(
             _summarise(own, summary)
             store(overall, lead, _times(zeros(), summary, 1, layers.overall))
             attention[lead] = _dot(summary, 0, layers.attention, 0) - (
-                0 if trusted[b, lead] else _EXCLUDED_LOGIT
+                0 if trusted[b, lead] else EXCLUDED_LOGIT
             )
         _softmax(attention)
         for t in range(_STEPS):

@@ -1,0 +1,145 @@
+"""CPU time of pwml's two compiled kernels, each beside the plain code that could replace it.
+
+The delineating network is set beside the same layers as NumPy matrix products, on LUDB's
+ten-second, twelve-lead ECGs. The compiled forest is set beside scikit-learn's, on one fit and
+prediction of the size that a forward wrapper or a permutation test repeats. The two sides take
+turns, and each time is the shortest of several rounds.
+"""
+
+import time
+from collections.abc import Callable
+from unittest.mock import patch
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.testing import assert_allclose
+from sklearn.ensemble import RandomForestClassifier
+
+import pwml.io
+from benchmarks.held_out import data_folder
+from pwml.beats import network
+from pwml.beats.find import analyse
+from pwml.beats.network import layers
+from pwml.beats.trace import Flags, Singles
+from pwml.beats.windows import SPAN, BeatWindows, context
+from pwml.models.fast_forest import CompiledForest, ForestShape
+from tests.planted_tables import planted
+
+ROUNDS = 5
+ECGS = 40
+TREES = 100
+FORESTS = {  # subjects and columns
+    "A forward wrapper's forest": (110, 5),
+    "A permutation test's forest": (200, 50),
+    "A large permutation test's forest": (2000, 50),
+}
+
+
+def numpy_network(windows: BeatWindows, trusted: Flags, weights: network.Weights) -> layers.Logits:
+    """Return what `layers.run` does, in single precision, with one matrix product a layer."""
+
+    def dense(values: Singles, name: str) -> Singles:
+        matrix = weights[name].reshape(values.shape[-1], -1)
+        out = values.reshape(-1, len(matrix)) @ matrix
+        if f"{name}_bias" in weights:
+            out += weights[f"{name}_bias"]
+        return out.reshape(*values.shape[:-1], -1)
+
+    beats, leads = trusted.shape
+    pairs = (windows.beat, windows.median)
+    taps = [sliding_window_view(x, layers.STEM_TAPS, axis=2)[:, :, ::2] for x in pairs]
+    sizes = np.log(1 + np.abs(dense(np.concatenate(taps, axis=3), "stem")))
+    extra = context(windows.spread, windows.previous_s)
+    hidden = dense(np.concatenate([sizes, extra], axis=3), "mix")
+    steps, pad = hidden.shape[2], max(layers.DILATIONS)
+    padded = np.zeros((beats, leads, steps + 2 * pad, hidden.shape[3]), np.float32)
+    for layer, dilation in enumerate(layers.DILATIONS):
+        np.maximum(hidden, 0, out=padded[:, :, pad:-pad])
+        shifted = [padded[:, :, at : at + steps] for at in (pad - dilation, pad, pad + dilation)]
+        hidden += dense(np.concatenate(shifted, axis=3), f"conv{layer}")
+        if layer == layers.SHARE_AFTER:
+            active = np.maximum(hidden, 0)
+            overall = dense(active.mean(axis=2), "overall")
+            odds = overall[..., -1] - np.where(trusted, 0, np.float32(layers.EXCLUDED_LOGIT))
+            attention = np.exp(odds - odds.max(axis=1, keepdims=True))
+            attention /= attention.sum(axis=1, keepdims=True)
+            hidden += dense(np.einsum("bl,bltw->btw", attention, active), "share")[:, None]
+            hidden += overall[:, :, None, :-1]
+    np.maximum(hidden, 0, out=hidden)
+    marks = dense(hidden, "marks").reshape(beats, leads, SPAN, layers.MARKS)
+    whole = np.einsum("bl,bltw->btw", attention, dense(hidden, "whole")).reshape(beats, SPAN, 2)
+    summary = dense(np.concatenate([hidden.mean(axis=2), hidden.max(axis=2)], axis=2), "summary")
+    flags = dense(np.maximum(summary, 0), "flags").astype(float)
+    return layers.Logits(marks.swapaxes(2, 3).copy(), whole.swapaxes(1, 2).copy(), flags)
+
+
+def row(work: str, own: Callable[[], object], plain: Callable[[], object], count: int = 1) -> str:
+    """Return a row of the table, for functions that each do the work `count` times."""
+    times_s = np.empty((ROUNDS, 2))
+    for turn, side in np.ndindex(times_s.shape):
+        started = time.process_time()
+        (own, plain)[side]()
+        times_s[turn, side] = time.process_time() - started
+    own_ms, plain_ms = 1000 * times_s.min(axis=0) / count
+    return f"| {work} | {own_ms:.2f} | {plain_ms:.2f} | {plain_ms / own_ms:.1f} |"
+
+
+def network_rows() -> list[str]:
+    """Time the network alone and all of `analyse`, once the two versions are seen to agree."""
+    paths = sorted((data_folder() / "ludb" / "data").glob("*.hea"))[:ECGS]
+    read = [pwml.io.open_recording(path) for path in paths]
+    recordings = [pwml.Recording(one.signal, one.sampling_rate, one.leads) for one in read]
+
+    def find_with(runtime: Callable[..., layers.Logits]) -> None:
+        with patch.object(network, "run", runtime):
+            for recording in recordings:
+                analyse(recording)
+
+    inputs = []
+
+    def compare(*given: object) -> layers.Logits:
+        inputs.append(given)
+        logits = layers.run(*given)
+        for own, plain in zip(logits, numpy_network(*given), strict=True):
+            assert_allclose(plain, own, atol=1e-3)
+        return logits
+
+    find_with(compare)
+    return [
+        row(
+            "The network alone, an ECG",
+            lambda: [layers.run(*given) for given in inputs],
+            lambda: [numpy_network(*given) for given in inputs],
+            len(recordings),
+        ),
+        row(
+            "Finding the beats of an ECG in memory",
+            lambda: find_with(layers.run),
+            lambda: find_with(numpy_network),
+            len(recordings),
+        ),
+    ]
+
+
+def forest_row(work: str, subjects: int, columns: int) -> str:
+    """Time a fit on nine tenths of a simulated table, and the prediction of the rest."""
+    table = planted({"a": subjects // 2, "b": subjects // 2}, columns, shift=0.5)
+    x, y = table.drop(columns="y").to_numpy(), table["y"].to_numpy()
+    test = np.arange(subjects) % 10 == 0
+    own, plain = (
+        lambda forest=forest: forest.fit(x[~test], y[~test]).predict_proba(x[test])
+        for forest in (CompiledForest(ForestShape(TREES), 0), RandomForestClassifier(TREES))
+    )
+    return row(f"{work}, {subjects:,} x {columns}, {TREES} trees", own, plain)
+
+
+def main() -> None:
+    """Print the table."""
+    print("| Work | pwml, CPU ms | NumPy or scikit-learn | Times as fast |\n|---|---|---|---|")
+    print(*network_rows(), sep="\n", flush=True)
+    for work, size in FORESTS.items():
+        print(forest_row(work, *size), flush=True)
+
+
+if __name__ == "__main__":
+    main()
