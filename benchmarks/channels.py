@@ -13,7 +13,7 @@ from pathlib import Path
 
 from pwml.io import formats, open_recording
 from pwml.io.channels import Overrides
-from pwml.io.channels.rule import Rule
+from pwml.io.channels.rule import LeadDetector
 from pwml.io.stored import Channel, Floats, Stored, in_memory
 
 DATABASES = ("afpdb", "chapman", "cpsc2021", "ludb", "mitdb", "ptbdb", "ptbxl", "qtdb")
@@ -29,7 +29,7 @@ def stored_in(path: Path) -> Stored:
 def kept(values: Floats, rate: float) -> list[int]:
     """Return which nameless columns are taken as leads."""
     channels = [Channel("")] * values.shape[1]
-    return Rule(Stored(channels, rate, len(values), in_memory(values)), rate).leads()
+    return LeadDetector(Stored(channels, rate, len(values), in_memory(values)), rate).leads()
 
 
 def pieces(stored: Stored, columns: list[int]) -> Iterator[Floats]:
@@ -47,7 +47,7 @@ def main() -> None:
             stored, recording = stored_in(header), open_recording(header)
             n_leads, rate = len(stored.channels), stored.frame_rate
             nameless = replace(stored, channels=[replace(c, name="") for c in stored.channels])
-            together = Rule(nameless, rate).leads()
+            together = LeadDetector(nameless, rate).leads()
             tally["records"] += 1
             tally["leads"] += n_leads
             tally["lost"] += n_leads - len(recording.leads) + len(recording.derived_leads)

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pwml.io.normalise import Source
+from pwml.io.normalise import NormalisedSignal
 from pwml.io.stored import Floats
 from pwml.simulation import simulate_record
 from pwml.studies.trend.config import TrendConfig
@@ -44,15 +44,15 @@ def write_holter(folder: Path, duration_s: float, onsets: int) -> Path:
 def study(sheet: Path, duration_s: float) -> tuple[int, float, float]:
     """Return the spans analysed, the hours of which any sample was read, and the CPU seconds."""
     touched = np.zeros(round(duration_s), dtype=bool)
-    read = Source.read_stored
+    read = NormalisedSignal.read_stored
 
-    def counted(source: Source, start: int, stop: int) -> Floats:
+    def counted(source: NormalisedSignal, start: int, stop: int) -> Floats:
         touched[start // RATE_HZ : -(-stop // RATE_HZ)] = True
         return read(source, start, stop)
 
     config = TrendConfig(cohort=sheet, rhythm="atr")
     started = time.process_time()
-    with patch.object(Source, "read_stored", counted):
+    with patch.object(NormalisedSignal, "read_stored", counted):
         result = prepare(config, Path()).compute(Cache())
     return result.metrics["spans"], touched.sum() / 3600, time.process_time() - started
 

@@ -47,7 +47,7 @@ class LabelledConfig(StudyConfig):
     Attributes:
         combine: How a subject's recordings become one value.
         keep_without_p: Keep a subject who has none of the P features that were asked for.
-        controls: Also measure each recording's steady twin, and the recorder.
+        controls: Also measure the negative controls: each recording's twin, and the recorder.
     """
 
     label: str
@@ -68,7 +68,7 @@ class LabelledConfig(StudyConfig):
 
     @property
     def outcome_columns(self) -> list[str]:
-        """Those of them that stand for the outcome, and so are no rival explanation of it."""
+        """The `sheet_columns` that describe the outcome, and so are never used as a baseline."""
         return []
 
 
@@ -87,12 +87,12 @@ class FollowUpConfig(LabelledConfig):
 
     @property
     def sheet_columns(self) -> list[str]:
-        """With the time."""
+        """The further columns that the study reads, including the follow-up time."""
         return [*super().sheet_columns, *filter(None, [self.time])]
 
     @property
     def outcome_columns(self) -> list[str]:
-        """With the time."""
+        """The columns that describe the outcome, including the follow-up time."""
         return [*super().outcome_columns, *filter(None, [self.time])]
 
     @property

@@ -56,8 +56,8 @@ def with_times(data: Dataset, name: str, positive: str | None) -> Dataset:
 
     notes: list[str] = [
         Notice(
-            f"{where} lies between {known.min():g} and {known.max():g}, as {what} would. If they are "
-            f"dates, the result is void. {_HOW_LONG}",
+            f"{where} lies between {known.min():g} and {known.max():g}, as {what} would. If they "
+            f"are dates, the result is void. {_HOW_LONG}",
             TIME_LIKE_DATES,
         )
         for what, bounds in _OTHER_DATES.items()

@@ -1,4 +1,4 @@
-"""A sheet or a ready table becomes the dataset of a study."""
+"""Reads a study's labelled subjects from a cohort sheet or a table of features."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -63,7 +63,7 @@ def list_sheet(
     groups = _groups_of(cohort.frame, config, test)
     named = _named(cohort.frame, path, config, test)
     people, notes = subject_table(cohort.frame, path, config.label, groups, named)
-    frame = _without_asides(people, named, config, groups)
+    frame = _without_extra_columns(people, named, config, groups)
     records = pd.DataFrame([(e.subject, e.record) for e in cohort.entries])
     data = _labelled(name or path.stem, frame, [], config, groups, records, [*cohort.notes, *notes])
     sheet = describing_columns(cohort.frame, people, [config.label, groups], named)
@@ -101,7 +101,7 @@ def _named(cells: pd.DataFrame, path: Path, config: LabelledConfig, test: bool) 
     return [*config.covariates, *extra]
 
 
-def _without_asides(
+def _without_extra_columns(
     people: pd.DataFrame, named: list[str], config: LabelledConfig, groups: str | None
 ) -> pd.DataFrame:
     return people.drop(columns=[name for name in named if name not in (*config.covariates, groups)])
@@ -128,7 +128,7 @@ def list_table(
     people, features, notes = feature_table(
         cells, path, config.label, groups, named, config.combine
     )
-    frame = _without_asides(people, named, config, groups)
+    frame = _without_extra_columns(people, named, config, groups)
     if not features and not config.covariates:
         raise InputError(f"{path} has no column of numbers. Add one column per feature.")
     records = frame[["subject"]].assign(record="")

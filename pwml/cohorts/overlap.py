@@ -13,9 +13,7 @@ from pwml.errors import InputError, listed
 
 # Two people do not agree in this many measurements that are not whole numbers.
 FINGERPRINT_VALUES = 5
-_REPEATS_BY_CHANCE = (
-    0.02  # of a table's rows, where its values are fine enough to tell people apart
-)
+_REPEATS_BY_CHANCE = 0.02  # the share of rows that repeat in a table of precise values
 _KEPT_BITS = 30  # a copy that passed through a spreadsheet differs in its last digits
 REMOVE_COPIES = (
     "so a model would be tested on its own training data. Remove the duplicates from one sheet."
@@ -23,16 +21,16 @@ REMOVE_COPIES = (
 
 
 def fingerprints(subjects: Iterable[str], features: pd.DataFrame) -> list[bytes]:
-    """Return for each row what only a copy of it shares, or nothing if it is all whole numbers.
+    """Return a key for each row that only a duplicate shares; empty for a row of whole numbers.
 
-    That is its values, with the subject's name if they are too few to tell people apart.
+    The key is its values, with the subject's name if they are too few to tell people apart.
     """
     mantissa, exponent = np.frexp(features.to_numpy(float))
     values = np.ldexp(np.round(mantissa * 2**_KEPT_BITS), exponent - _KEPT_BITS)
     values = np.where(np.isfinite(values), values, np.inf)
     fine = (values != values.round()).sum(axis=1)
     return [
-        row.tobytes() + (subject * (count < FINGERPRINT_VALUES)).encode() if count else b""
+        row.tobytes() + (subject.encode() if count < FINGERPRINT_VALUES else b"") if count else b""
         for subject, row, count in zip(subjects, values, fine.tolist(), strict=True)
     ]
 

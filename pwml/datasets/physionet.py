@@ -140,7 +140,7 @@ def _database(name: str) -> _Database:
 
 
 def _write_sheet(sheet: pd.DataFrame, path: Path) -> None:
-    """A sheet that is there already may have the user's own columns in it."""
+    """Write a sheet, but keep an existing one: it may hold the user's own columns."""
     fresh = path.with_suffix(".fetched.csv")
     write_table(sheet, fresh)
     if path.exists() and path.read_bytes() != fresh.read_bytes():

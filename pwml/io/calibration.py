@@ -9,7 +9,7 @@ from pwml.io.stored import Floats
 Span = tuple[int, int]
 _BLOCK_S = 4.0
 _MOST_BLOCKS = 450  # some Holters open with minutes of pulses
-# The usual pulse is 1 mV for 100 to 200 ms. No heart draws a flat top between two such edges.
+# The usual pulse is 1 mV for 100 to 200 ms. No ECG wave has a flat top between such edges.
 _HEIGHT_MV = (0.4, 2.2)
 _WIDTH_S = (0.06, 1.0)
 _FLAT_MV = 0.012  # from one sample to the next: two counts of a 5 uV converter

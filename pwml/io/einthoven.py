@@ -24,8 +24,8 @@ _OVER_NOISE = 4.0
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """What the law says of a record."""
+class LimbLeadCheck:
+    """The stored limb leads that break Einthoven's law, and the notices about them."""
 
     replace: tuple[str, ...] = ()  # stored leads that are to be derived from I and II instead
     notes: tuple[str, ...] = ()
@@ -33,26 +33,26 @@ class Verdict:
 
 def check_limb_leads(
     read: Callable[[int, int], Floats], n_samples: int, rate: float, leads: Sequence[str]
-) -> Verdict:
-    """Return the verdict on a sample of the record. `read` gives samples x `leads`."""
+) -> LimbLeadCheck:
+    """Check a sample of the record. `read` gives samples x `leads`."""
     limb = [lead for lead in LIMB if lead in leads]
     if limb[:2] != ["I", "II"] or len(limb) == 2:
-        return Verdict()
+        return LimbLeadCheck()
     slopes = _slopes(read, n_samples, rate, [leads.index(lead) for lead in limb])
     stored = dict(zip(limb[2:], slopes[2:], strict=True))
     fits = {lead: _fits(slopes[0], slopes[1], own, lead) for lead, own in stored.items()}
     wrong = tuple(lead for lead, fit in fits.items() if fit is False)
     if not wrong:
-        return Verdict()
+        return LimbLeadCheck()
     said = f"By Einthoven's law, {listed(wrong)} cannot have been recorded with leads I and II"
-    # I and II deserve trust if they explain some lead, under its own name or another.
+    # I and II are trusted if some other lead follows from them, under its own name or another.
     if any(_fits(slopes[0], slopes[1], own, name) for own in stored.values() for name in fits):
         note = f"{said}: names or gains are mixed up. They are derived from I and II instead."
         note += " If I or II is the wrong one, give `leads`."
-        return Verdict(wrong, (Notice(note, VALUES_WRONG, LIMB_LEADS),))
+        return LimbLeadCheck(wrong, (Notice(note, VALUES_WRONG, LIMB_LEADS),))
     note = f"{said}: names or gains are mixed up, or the leads were recorded one after another."
     note += " Axes and amplitudes may be wrong. Check `leads` and `gain`."
-    return Verdict((), (Notice(note, VALUES_WRONG, LIMB_LEADS),))
+    return LimbLeadCheck((), (Notice(note, VALUES_WRONG, LIMB_LEADS),))
 
 
 def _slopes(
@@ -72,7 +72,7 @@ def _fits(first: Floats, second: Floats, own: Floats, name: str) -> bool | None:
     live = np.flatnonzero(trio.min(axis=0) > 0)
     if len(live) < _LEAST_S / _STEP_S:
         return None
-    # The middle of the three is deaf to an artefact in one of them.
+    # The median of the three leads ignores an artefact in one of them.
     middle = (trio.sum(axis=0) - trio.min(axis=0) - trio.max(axis=0))[live]
     count = round(_QRS_SHARE * len(live))
     steep = live[np.argpartition(middle, -count)[-count:]]

@@ -1,4 +1,4 @@
-"""Keys that two exports of one ECG share, whatever their units, rounding and choice of leads."""
+"""Hashes that identify two exports of one ECG, whatever their units, rounding and leads."""
 
 import hashlib
 

@@ -34,6 +34,6 @@ def check_limit(count: float, limit: float, what: str) -> None:
 
 
 def check_unpacked(unpacked_bytes: int, packed_bytes: int) -> None:
-    """Refuse compressed data that swells more than any real data does."""
+    """Refuse compressed data whose compression ratio is higher than that of real data."""
     allowed = min(max(_MAX_ZIP_RATIO * packed_bytes, _ALWAYS_UNZIPPED_BYTES), MAX_TEXT_BYTES)
     check_limit(unpacked_bytes, allowed, "bytes once unzipped")

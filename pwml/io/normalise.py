@@ -1,4 +1,4 @@
-"""The one step after every reader: stored values to mV, under canonical lead names."""
+"""Converts what any reader returns to mV, under canonical lead names."""
 
 import math
 
@@ -9,7 +9,7 @@ from pwml.io import limits
 from pwml.io.calibration import Span, pulse_spans
 from pwml.io.channels import Overrides, choose, counts_per_mv, no_ecg
 from pwml.io.channels.rule import possible_leads
-from pwml.io.einthoven import Verdict, check_limb_leads
+from pwml.io.einthoven import LimbLeadCheck, check_limb_leads
 from pwml.io.leads import LIMB, canonical_names, limb_weights
 from pwml.io.plausibility import amplitude_notes, sampled_ranges
 from pwml.io.stored import HUGE, VALUES_WRONG, Floats, Stored
@@ -18,7 +18,7 @@ SHORT_VALUES = 1_000_000  # a record of up to this many samples in all is read f
 RATE_TOLERANCE = 0.01
 
 
-class Source:
+class NormalisedSignal:
     """The ECG leads of a stored record, read a span at a time."""
 
     def __init__(self, stored: Stored, given: Overrides) -> None:
@@ -71,12 +71,12 @@ class Source:
         alike = self.calibrated or not any(gains)
         self._live = np.flatnonzero((ranges > 0).any(axis=0)).tolist()
         usable = [self.stored_leads[index] for index in self._live] if alike else []
-        verdict = Verdict()
+        check = LimbLeadCheck()
         if alike and not implausible:
             rate = self.sampling_rate
-            verdict = check_limb_leads(self.read_stored, self.n_samples, rate, self.stored_leads)
-        self.notes += verdict.notes
-        self._plan_limb_leads(usable, verdict.replace)
+            check = check_limb_leads(self.read_stored, self.n_samples, rate, self.stored_leads)
+        self.notes += check.notes
+        self._plan_limb_leads(usable, check.replace)
 
     def remove_calibration_pulses(self) -> None:
         """Cut a pulse off the end; elsewhere make it a gap, so that times stay as in the file."""
@@ -98,7 +98,7 @@ class Source:
         return _checked(rate) if is_one_rate or rate < limits.MIN_RATE_HZ else rate
 
     def _wanted(self, given: Overrides) -> str:
-        """Name at once all that the file lacks."""
+        """Return every setting that the user must supply, for one error message."""
         wanted, channels = ["`sampling_rate` in Hz"], self.stored.channels
         if self.stored.asks:
             if not (given.unit or given.gain or any(channel.unit for channel in channels)):

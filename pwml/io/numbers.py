@@ -21,12 +21,12 @@ _UNIT = (
     r"(?:[mµμun]?(?:s|v)(?:[·*×. ]?ms)?|msec|sec|min|bpm|hz|[mc]m[²2]?|ml(?:/m[²2])?|kg(?:/m[²2])?"
 )
 _UNIT += r"|mmhg|years?|yrs?|months?|days?|deg|°|%)"
-_DRESSED = re.compile(rf"(\()?([-+−]?[\d.,]{{1,30}})\s?({_UNIT})?(?(1)\))", re.I)
+_QUANTITY = re.compile(rf"(\()?([-+−]?[\d.,]{{1,30}})\s?({_UNIT})?(?(1)\))", re.I)
 _LONGEST = 400  # characters; the largest float has 309 digits
 
 
 def is_missing(cell: str) -> bool:
-    """Return whether a cell of a column of numbers says that there is none."""
+    """Return whether a cell of a column of numbers marks a missing value."""
     return cell.casefold() in _NO_NUMBER
 
 
@@ -36,18 +36,20 @@ def is_number(cell: str) -> bool:
     return len(text) < _LONGEST and bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
 
 
-class Dressed(NamedTuple):
-    """A cell such as `101 ms`, or an accountant's `(940)`, taken apart."""
+class Quantity(NamedTuple):
+    """A cell such as `101 ms`, or an accountant's `(940)`, split into its parts."""
 
     number: str
     unit: str
     in_brackets: bool
 
 
-def undressed(cell: str) -> Dressed:
+def split_quantity(cell: str) -> Quantity:
     """Return a cell's number without its unit and brackets; any other cell as it is."""
-    found = _DRESSED.fullmatch(cell)
-    return Dressed(found[2], found[3] or "", bool(found[1])) if found else Dressed(cell, "", False)
+    found = _QUANTITY.fullmatch(cell)
+    return (
+        Quantity(found[2], found[3] or "", bool(found[1])) if found else Quantity(cell, "", False)
+    )
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

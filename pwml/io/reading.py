@@ -10,7 +10,7 @@ from pwml.io import formats
 from pwml.io.channels import Overrides
 from pwml.io.files import is_file, naming, read_span, size_of
 from pwml.io.formats import wfdb
-from pwml.io.normalise import Source
+from pwml.io.normalise import NormalisedSignal
 from pwml.io.recording import Recording
 from pwml.io.stored import Channel, Stored, in_memory
 from pwml.io.user_readers import UserReader, registered
@@ -70,7 +70,7 @@ def open_with(
     """Open a recording, trying `readers` from another process before those of this one."""
     with naming(str(path)):
         file = main_file(Path(path).expanduser().absolute())
-        source = Source(_stored(file, given, [*readers, *registered()]), given)
+        source = NormalisedSignal(_stored(file, given, [*readers, *registered()]), given)
         source.remove_calibration_pulses()
     if end_s is not None and end_s > (source.n_samples + 1) / source.sampling_rate:
         source.notes.append("`end_s` lies past the end of the record, which is read to its end.")

@@ -6,21 +6,19 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pwml.errors import InputError
 from pwml.io.channels import Overrides
 from pwml.io.files import naming
 from pwml.io.leads import split_names
-from pwml.io.normalise import SHORT_VALUES, Source
+from pwml.io.normalise import SHORT_VALUES, NormalisedSignal
 from pwml.io.stored import VALUES_WRONG as VALUES_WRONG
 from pwml.io.stored import Channel, Floats, Stored, in_memory
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from pwml.io.strip import draw
 
 _DIGEST_STEPS_PER_MV = 2.0**24  # a power of two, so that no decimal value lies on a tie
 _ON_A_SAMPLE = 1e-6  # in samples: absorbs the rounding of seconds x rate
@@ -50,15 +48,15 @@ class Recording:
         with naming(name or "the array"):
             Overrides(sampling_rate, unit, gain)
             stored = _stored_array(signal, sampling_rate, leads, "mV" if gain else unit, gain)
-            self._attach(Source(stored, Overrides()), name, None)
+            self._attach(NormalisedSignal(stored, Overrides()), name, None)
 
     @classmethod
-    def _of(cls, source: Source, name: str, path: Path) -> "Recording":
+    def _of(cls, source: NormalisedSignal, name: str, path: Path) -> "Recording":
         recording = cls.__new__(cls)
         recording._attach(source, name, path)
         return recording
 
-    def _attach(self, source: Source, name: str, path: Path | None) -> None:
+    def _attach(self, source: NormalisedSignal, name: str, path: Path | None) -> None:
         self._source, self._first = source, 0
         self.name, self.path, self.n_samples = name, path, source.n_samples
 
@@ -161,10 +159,8 @@ class Recording:
                 digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()
 
-    def plot(self, start_s: float | None = None) -> "Figure":
+    def plot(self, start_s: float | None = None) -> Figure:
         """Return a matplotlib figure of ten seconds of each lead, from `start_s` or the start."""
-        from pwml.io.strip import draw  # matplotlib is slow to import
-
         return draw(self, start_s)
 
     def __repr__(self) -> str:

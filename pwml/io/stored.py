@@ -1,4 +1,4 @@
-"""What a format's reader returns: the samples as stored, and what the file says of them."""
+"""What a format's reader returns: the samples as stored, and the file's description of them."""
 
 import math
 from collections.abc import Callable, Sequence

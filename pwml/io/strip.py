@@ -1,6 +1,7 @@
-"""Draws ten seconds of a recording, a lead a row."""
+"""Draws ten seconds of a recording, one row for each lead."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
 from pwml.errors import InputError
-from pwml.io.recording import Recording
 from pwml.io.stored import Floats
 from pwml.support.figures import GREY, INK, new_figure, short, style
 
@@ -16,10 +16,31 @@ STRIP_S = 10.0
 _MOST_LEADS = 24
 
 
+class Drawable(Protocol):
+    """What drawing needs of a `Recording`, which imports this module."""
+
+    name: str
+    n_samples: int
+
+    @property
+    def leads(self) -> tuple[str, ...]: ...
+    @property
+    def sampling_rate(self) -> float: ...
+    @property
+    def start_s(self) -> float: ...
+    @property
+    def duration_s(self) -> float: ...
+    @property
+    def calibrated(self) -> bool: ...
+    @property
+    def signal(self) -> Floats: ...
+    def crop(self, start_s: float, end_s: float) -> "Drawable": ...
+
+
 class Strip:
     """The part of a recording that is drawn."""
 
-    def __init__(self, recording: Recording, start_s: float) -> None:
+    def __init__(self, recording: Drawable, start_s: float) -> None:
         end_s = recording.start_s + recording.duration_s
         if not recording.start_s <= start_s < end_s:
             raise InputError(
@@ -57,7 +78,7 @@ class Strip:
         )
 
 
-def draw(recording: Recording, start_s: float | None = None) -> Figure:
+def draw(recording: Drawable, start_s: float | None = None) -> Figure:
     """Return a figure of ten seconds from `start_s`, or from the start."""
     strip = Strip(recording, recording.start_s if start_s is None else start_s)
     with style():

@@ -32,7 +32,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """Return the encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
+    """Return the encoding that a byte-order mark, or UTF-16's zero bytes, indicate."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding

@@ -102,7 +102,7 @@ def write_starter(sheet: Path, out: Path, label: str | None) -> str:
         features=_feature_set(cohort),
         folds=5 if large else min(10, max(2, counts.min())),
         model=model,
-        why="A forest is slow on this many subjects. " * large,
+        why="A forest is slow on this many subjects. " if large else "",
         other_models=", ".join(name for name in _MODELS if name != model),
     )
     folder.write_text(out.name, text)

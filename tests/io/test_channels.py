@@ -13,7 +13,7 @@ from scipy.signal import butter, sosfilt
 from pwml.errors import InputError
 from pwml.io import open_recording
 from pwml.io.channels import Overrides
-from pwml.io.normalise import Source
+from pwml.io.normalise import NormalisedSignal
 from pwml.io.stored import Channel, Stored, in_memory
 from pwml.simulation import simulate
 from tests.io import writers
@@ -48,7 +48,7 @@ def others(random):
 def kept(columns, names):
     values = np.column_stack(columns).astype(float)
     stored = Stored([Channel(name, None) for name in names], RATE, len(values), in_memory(values))
-    return Source(stored, Overrides())
+    return NormalisedSignal(stored, Overrides())
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -107,7 +107,9 @@ def test_any_values_give_leads_or_an_input_error(pattern, repeats, names, rate):
     values = np.tile(pattern, (repeats, 1))
     channels = [Channel(name, None) for name in names[: values.shape[1]]]
     with contextlib.suppress(InputError):
-        source = Source(Stored(channels, rate, len(values), in_memory(values)), Overrides())
+        source = NormalisedSignal(
+            Stored(channels, rate, len(values), in_memory(values)), Overrides()
+        )
         assert source.read(0, len(values)).shape == (len(values), len(source.leads))
 
 

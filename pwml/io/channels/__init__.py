@@ -9,18 +9,18 @@ import numpy as np
 
 from pwml.errors import InputError, Notice, listed
 from pwml.io import leads as names
-from pwml.io.channels.rule import Rule, possible_leads
+from pwml.io.channels.rule import LeadDetector, possible_leads
 from pwml.io.plausibility import window_spans
 from pwml.io.stored import HUGE, VALUES_WRONG, Channel, Stored
 from pwml.io.units import is_counts, millivolts_in
 
 SKIP = "-"  # in `leads`: leave this channel out
 _GAIN_RANGE = (1e-12, 1e15)  # counts per mV; 32 bits over 1 mV is 4e9
-_WHOLE_MV_RANGE = 10  # whole numbers that span more than this are no millivolts
+_WHOLE_MV_RANGE = 10  # whole numbers that span more than this are counts, not mV
 
 
-class Choice(NamedTuple):
-    """The leads by their position in the file, and what the user should know of the choice."""
+class ChosenLeads(NamedTuple):
+    """The ECG leads by their position in the file, and notices about the selection."""
 
     leads: dict[int, Channel]
     notes: list[str]
@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Overrides:
-    """What the user supplies, or says in place of the file."""
+    """Settings from the user that supply or replace those in the file."""
 
     sampling_rate: float | None = None
     unit: str | None = None
@@ -45,13 +45,13 @@ class Overrides:
                 raise InputError(f"`{name}` is {value}. Give a number above 0.")
 
 
-def choose(stored: Stored, given: Overrides, frame_rate: float) -> Choice:
+def choose(stored: Stored, given: Overrides, frame_rate: float) -> ChosenLeads:
     """Return the leads, under the user's names and with their units settled."""
     channels, notes = stored.channels, []
     if given.leads is not None:
         kept = _named(stored, frame_rate, names.split_names(given.leads))
     else:
-        kept = {index: channels[index] for index in Rule(stored, frame_rate).leads()}
+        kept = {index: channels[index] for index in LeadDetector(stored, frame_rate).leads()}
         if left_out := [_label(c, i) for i, c in enumerate(channels) if _is_missed(c, i, kept)]:
             notes.append(f"Channels not known as surface ECG are left out: {listed(left_out, 20)}.")
     if not kept:
@@ -69,7 +69,7 @@ def choose(stored: Stored, given: Overrides, frame_rate: float) -> Choice:
         if stored.asks and unit == "mV":
             assumed = "The file states no unit, so mV is assumed. Give `unit`."
             notes.append(Notice(assumed, VALUES_WRONG))
-    return Choice(kept, notes)
+    return ChosenLeads(kept, notes)
 
 
 def no_ecg(channels: Sequence[Channel]) -> InputError:
@@ -87,7 +87,7 @@ def _label(channel: Channel, index: int) -> str:
 
 
 def _is_missed(channel: Channel, index: int, kept: dict[int, Channel]) -> bool:
-    """An empty column with no name is nothing to tell of."""
+    """Return whether a channel was left out, unless it is an empty column with no name."""
     return index not in kept and (bool(channel.name) or channel.is_ecg is not False)
 
 
@@ -113,7 +113,7 @@ def _named(stored: Stored, frame_rate: float, given: list[str]) -> dict[int, Cha
     if len(given) != len(positions):
         positions = possible_leads(channels)
     if len(given) != len(positions):
-        positions = Rule(stored, frame_rate).leads()
+        positions = LeadDetector(stored, frame_rate).leads()
     if len(given) != len(positions):
         raise InputError(
             f"`leads` has {len(given)} names ({listed(given)}) for {len(channels)} channels "

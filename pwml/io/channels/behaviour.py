@@ -1,4 +1,4 @@
-"""What a few seconds of a channel look like: a heart's beats, or the work of a machine.
+"""Tells from a few seconds of a channel whether it is an ECG, a counter or a digital input.
 
 The thresholds lie between real ECG leads (PhysioNet, with AF, flutter and pacing) and real EEG,
 electrode noise and catheters; `benchmarks/channels.py` counts the errors on either side.
@@ -24,7 +24,7 @@ _LEAST_BEATS = 3
 # Soft edges of three bands of the signal's slope, in Hz.
 _SLOW, _QRS, _FAST = (2.0, 5.0), (6.0, 20.0), (45.0, 60.0)
 _PROMINENCE = 4.5  # of the beats over the quiet between them; noise and EEG give about 3
-_LIKENESS = 0.84  # correlation of a beat with its kind; EEG stays under 0.8
+_LIKENESS = 0.84  # correlation of a beat with similar beats; EEG stays under 0.8
 _IN_STEP = 0.3  # mean correlation between a noisy lead's beats, at another lead's times
 _SHARPNESS = 2.0  # QRS band over slow band; pulse waves and blinks stay under it
 _STANDS_OUT = 1.15  # a hum may keep step with the beats, but is no larger at them
@@ -65,7 +65,7 @@ def is_dead(values: Floats) -> bool:
     return bool(not n_changes or flickers)
 
 
-def feels_gravity(axes: Sequence[Floats]) -> bool:
+def measures_gravity(axes: Sequence[Floats]) -> bool:
     """Return whether three channels rest at a vector of 1 g, as an accelerometer's do."""
     length = math.hypot(*(float(np.median(np.nan_to_num(axis))) for axis in axes))
     return len(axes) == 3 and any(math.isclose(length, g, rel_tol=0.15) for g in _GRAVITY)
@@ -76,7 +76,7 @@ def is_stepped(values: Floats) -> bool:
     return len(np.unique(values[np.isfinite(values)])) <= _FEW_LEVELS
 
 
-class Strip:
+class ChannelWindow:
     """Some seconds of one channel. Beats are sample numbers at 200 Hz, whatever its own rate."""
 
     def __init__(self, values: Floats, rate: float) -> None:
@@ -130,7 +130,7 @@ class Strip:
         return bool(between > _IN_STEP and stands_out) and self._is_surface(beats)
 
     def _within(self, beats: NDArray[np.intp]) -> NDArray[np.intp]:
-        """The edge of a gap looks like a beat."""
+        """Return the beats that are clear of gaps, since the edge of a gap looks like a beat."""
         beats = beats[beats < self._n_samples - _HALF_QRS]
         return beats[self._live[beats - _HALF_QRS] & self._live[beats + _HALF_QRS]]
 

@@ -20,7 +20,7 @@ _TIMESTAMP = re.compile(r"(\d{14})(\.\d+)?([-+]\d{4})?", re.ASCII)
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The root element."""
+    """Recognise the format by its root element."""
     return _xml.root_name(head) == "annotatedecg"
 
 

@@ -16,7 +16,7 @@ _QUANTITY = re.compile(r"([\d.,]*)\s*(.*)")
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The header's first line and one of its fields."""
+    """Recognise the format by the header's first line and one of its fields."""
     text = preview(head).lstrip().lower()
     return text.startswith("[header]") and "channels exported" in text
 

@@ -13,7 +13,7 @@ from pwml.io.stored import Channel, Floats, Stored, count, gain_of, in_memory, n
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The root element."""
+    """Recognise the format by its root element."""
     return _xml.root_name(head) == "cardiologyxml"
 
 
@@ -53,7 +53,7 @@ def _strip(strip: Element) -> Floats:
 
 
 def _full_disclosure(block: Element, n_leads: int, per_second: int) -> Floats:
-    """The leads take turns, by the second or by the sample. The file does not say which."""
+    """Read leads that are interleaved by the second or by the sample; the file omits which."""
     limits.check_limit(n_leads, limits.MAX_CHANNELS, "channels")
     data = _xml.child(block, "FullDisclosureData")
     values = _xml.from_list(",".join([data.text or "", *(child.tail or "" for child in data)]))

@@ -30,7 +30,7 @@ _BROKEN = (
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The magic number, or the first tag of a file saved without its preamble."""
+    """Recognise the magic number, or the first tag of a file saved without its preamble."""
     bare = head[:2] in (b"\x02\0", b"\x08\0") and head[3:4] == b"\0" and b"1.2.840.10008" in head
     return bare or head[_PREAMBLE_BYTES:].startswith(b"DICM")
 

@@ -41,7 +41,7 @@ _BLOCK_BYTES = 2**24
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The version field, and no line end in the header: a text signal may start with 0 too."""
+    """Recognise the version field, with no line end after it: a text file may start with 0 too."""
     return head.startswith(_BDF) or (head.startswith(_EDF) and b"\n" not in head[:_HEADER_BYTES])
 
 

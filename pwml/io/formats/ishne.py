@@ -20,7 +20,7 @@ _LEAD_FAULT = -32768
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The format's magic number."""
+    """Recognise the format by its magic number."""
     return head.startswith(b"ISHNE1.0")
 
 

@@ -23,7 +23,7 @@ _MISSING = 32767
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The format's signature."""
+    """Recognise the format by its signature."""
     return head.startswith(_SIGNATURE)
 
 

@@ -18,7 +18,7 @@ _AS_RANGE = ("", "*")  # in place of a unit: the values are in that of the range
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The first setting, and the channels' titles."""
+    """Recognise the format by its first setting and the channels' titles."""
     text = preview(head)
     return text.startswith("Interval=") and "ChannelTitle=" in text
 
@@ -49,6 +49,6 @@ def read(path: Path) -> Stored:
     if n_times < 0:
         raise InputError("its rows have fewer values than it has channels. Export all channels.")
     values = number_rows(re.sub(rf"(?m)^(?:\S+[ \t]+){{{n_times}}}", "", rows), len(names))
-    notes = [f"The file has {len(blocks)} blocks: only the longest is read."] * (len(blocks) > 1)
+    notes = [f"The file has {len(blocks)} blocks: only the longest is read."] if blocks[1:] else []
     rate = round(1 / interval_s, 6) if interval_s > 0 else None
     return Stored(channels, rate, len(values), in_memory(values), notes)

@@ -17,7 +17,7 @@ _MOST_EXPONENT = 6
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The root element."""
+    """Recognise the format by its root element."""
     return _xml.root_name(head) == "restingecg"
 
 

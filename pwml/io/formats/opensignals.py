@@ -19,7 +19,7 @@ _COUNTER = "nSeq"
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The first line."""
+    """Recognise the format by its first line."""
     return preview(head).startswith("# OpenSignals Text File Format")
 
 

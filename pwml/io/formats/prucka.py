@@ -25,7 +25,7 @@ def _beside(path: Path, suffix: str) -> Path | None:
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The description, or rows of numbers that have one beside them."""
+    """Recognise an .inf file, or rows of numbers that have one beside them."""
     if not re.match(rb"\s*-?\d+[.,]\d", head):
         return _describes(head)
     info = _beside(path, ".inf")
@@ -33,7 +33,7 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path) -> Stored:
-    """Read either file's pair. A channel that is not named as a standard lead is intracardiac."""
+    """Read both files, given either. A channel without a standard lead's name is intracardiac."""
     info = _beside(path, ".inf")
     samples = _beside(path, ".txt") if path.suffix.lower() == ".inf" else path
     if info is None or samples is None:

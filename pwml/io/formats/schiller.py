@@ -10,7 +10,7 @@ from pwml.io.stored import Channel, Stored, count, gain_of, in_memory, number, s
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The root element."""
+    """Recognise the format by its root element."""
     return (_xml.root_name(head) or "").endswith("schilleredi")
 
 
@@ -41,6 +41,7 @@ def read(path: Path) -> Stored:
             raise damaged(f"a lead holds {len(samples):,} samples where it claims {claimed:,}")
         channels.append(Channel(lead.findtext("name", "").strip(), unit, gain, is_ecg=True))
         columns.append(samples)
-    notes = ["The file has several rhythm waveforms: only the longest is read."] * (len(strips) > 1)
+    several = "The file has several rhythm waveforms: only the longest is read."
+    notes = [several] if len(strips) > 1 else []
     values = stack(columns)
     return Stored(channels, rate or None, len(values), in_memory(values), notes)

@@ -20,14 +20,14 @@ _FILE_HEADER_BYTES, _SECTION_HEADER_BYTES = 6, 16
 _MOST_SAMPLES = 5_000_000  # in all leads; a lead has at most 64 kB
 
 
-class _Waves(NamedTuple):
+class _DecodedSection(NamedTuple):
     resolution_nv: int
     interval_us: int
     leads: list[Floats]
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Section 0 comes first, and its first pointer is to itself. Version 1.0 has no signature."""
+    """Recognise section 0 by its pointer to itself, since version 1.0 has no signature."""
     points_at_itself = head[8:10] == head[22:24] == b"\0\0" and head[28:32] == b"\7\0\0\0"
     return head[16:22] == b"SCPECG" or points_at_itself
 
@@ -102,7 +102,7 @@ def _stored(sections: dict[int, bytes]) -> Stored:
     return Stored(channels, rate, len(signal), in_memory(signal))
 
 
-def _waves(section: bytes, tables: list[_huffman.Table], lengths: list[int]) -> _Waves:
+def _waves(section: bytes, tables: list[_huffman.Table], lengths: list[int]) -> _DecodedSection:
     """Decode section 5 or 6, up to `lengths` samples a lead."""
     resolution_nv, interval_us, order = struct.unpack_from("<HHB", section)
     if order > 2:
@@ -121,11 +121,14 @@ def _waves(section: bytes, tables: list[_huffman.Table], lengths: list[int]) -> 
         for _ in range(order):
             values = values.cumsum()
         leads.append(values)
-    return _Waves(resolution_nv, interval_us, leads)
+    return _DecodedSection(resolution_nv, interval_us, leads)
 
 
 def _add_reference_beats(
-    rhythm: _Waves, firsts: list[int], sections: dict[int, bytes], tables: list[_huffman.Table]
+    rhythm: _DecodedSection,
+    firsts: list[int],
+    sections: dict[int, bytes],
+    tables: list[_huffman.Table],
 ) -> None:
     if _BEATS not in sections or _REFERENCE not in sections or not rhythm.resolution_nv:
         raise damaged("a reference beat was subtracted from it, but is not in it")

@@ -18,7 +18,7 @@ _MOST_SAMPLES = 10_000_000  # in all leads: twelve for a quarter of an hour
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The root element."""
+    """Recognise the format by its root element."""
     return _xml.root_name(head) == "restingecgdata"
 
 

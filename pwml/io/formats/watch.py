@@ -27,14 +27,14 @@ _LIMB_LEAD = re.compile(r"(?<![A-Za-z])I{1,3}(?![A-Za-z])")
 _PADDING = '",; \t'
 
 
-class _Settings(NamedTuple):
+class _WatchHeader(NamedTuple):
     rate: float | None
     channel: Channel
     first_line: int  # of the values
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Its three settings, above single values."""
+    """Recognise the rate, lead and unit above a single column of values."""
     text = head.decode(marked_encoding(head) or "utf-8", "replace")
     return _settings(text.replace("\ufffdV", "µV").splitlines()[:_HEAD_LINES]) is not None
 
@@ -52,7 +52,7 @@ def read(path: Path) -> Stored:
     return Stored([settings.channel], settings.rate, len(values), in_memory(values[:, None]))
 
 
-def _settings(lines: list[str]) -> _Settings | None:
+def _settings(lines: list[str]) -> _WatchHeader | None:
     start = next((i for i, x in enumerate(lines) if is_number(x.strip(_PADDING))), 0)
     found = (_PAIR.fullmatch(unicodedata.normalize("NFKC", tidy(line))) for line in lines[:start])
     pairs = [(pair[1], pair[2]) for pair in found if pair and _is_setting(pair[1])]
@@ -61,11 +61,11 @@ def _settings(lines: list[str]) -> _Settings | None:
         if rates and (name := _LIMB_LEAD.search(lead)) and millivolts_in(unit):
             # Beside a filter's frequency, only its name tells the rate.
             rate = rates.pop() if len(rates) == 1 else stated_rate("\n".join(lines[:start]))
-            return _Settings(rate, Channel(name[0], unit, is_ecg=True), start)
+            return _WatchHeader(rate, Channel(name[0], unit, is_ecg=True), start)
     return None
 
 
 def _is_setting(key: str) -> bool:
-    """`time,II` and `s,mV` head two columns."""
+    """Return whether a line is a setting, and not a heading such as `time,II` or `s,mV`."""
     column = column_of(key)
     return column.role == "signal" and column.unit is None and standard_name(key) is None

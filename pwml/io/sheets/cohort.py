@@ -1,4 +1,4 @@
-"""Cohort sheets: one row a recording."""
+"""Cohort sheets: one row for each recording."""
 
 import math
 import re
@@ -86,7 +86,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Cohort:
-    """A sheet. `frame` has its cells as text, a row an entry, indexed by the row in the file."""
+    """A sheet. `frame` has each entry's cells as text, indexed by the row in the file."""
 
     path: Path
     entries: list[Entry]
@@ -100,7 +100,7 @@ class Cohort:
 
 
 def read_cohort(path: str | PathLike[str]) -> Cohort:
-    """Read and check a sheet. Its recordings are not opened: a bad one stops no cohort."""
+    """Read and check a sheet. Its recordings are not opened: a bad one is excluded later."""
     sheet = Path(path).expanduser().absolute()
     frame = read_table(sheet, key="subject")
     notes = list(frame.attrs["notes"])
@@ -136,7 +136,7 @@ def read_cohort(path: str | PathLike[str]) -> Cohort:
 
 
 def _with_known_names(frame: pd.DataFrame, sheet: Path, notes: list[str]) -> pd.DataFrame:
-    """Rename the columns that pwml acts on, and point out those that nearly are one."""
+    """Rename the columns that pwml acts on, and note those that look like a misspelling."""
     known = (*_NUMBERS, *_TEXTS)
     renamed = {require_column(frame, name, sheet): name for name in ("subject", "record")}
     keys = {c: name_key(re.sub(r"[()\[\]/]", " ", c)) for c in frame.columns if c not in renamed}

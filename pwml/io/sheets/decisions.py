@@ -1,4 +1,4 @@
-"""The CSV of a review: a row a decision, added to and never changed."""
+"""The CSV of a review: one row for each decision; rows are appended and never changed."""
 
 import csv
 import io
@@ -42,7 +42,7 @@ _NEEDS = {
 
 @dataclass(frozen=True)
 class Decision:
-    """A row. It speaks of times in the signal and never of beat numbers, so it outlives a finder.
+    """One decision. It holds times, not beat numbers, so it survives a change of beat detector.
 
     Attributes:
         step: Shared by the rows of one action, and by the row that undoes it.
@@ -73,8 +73,8 @@ class Decision:
     times_s: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        needs = ["step", "time", "reviewer", *_NEEDS.get(self.action, ())]
-        for name in needs + ["signal"] * (self.action != Action.UNBLIND):
+        signal = () if self.action == Action.UNBLIND else ("signal",)
+        for name in ("step", "time", "reviewer", *_NEEDS.get(self.action, ()), *signal):
             if getattr(self, name) in (None, "", ()):
                 raise InputError(f"`{name}` is empty, and `{self.action}` needs it.")
         if self.mark and self.mark not in MARKS:
@@ -89,11 +89,11 @@ HEADER = ",".join(COLUMNS) + "\n"
 
 @dataclass(frozen=True)
 class Decisions:
-    """Those that may concern one row of a sheet.
+    """The decisions that may concern one row of a sheet.
 
     Attributes:
-        own: Filed under its name. They are refused if its signal has changed.
-        similar: Filed under a like name. They count only if the signal is the same.
+        own: Stored under its record name. They are refused if its signal has changed.
+        similar: Stored under a similar name. They count only if the signal is the same.
     """
 
     own: tuple[Decision, ...] = ()
@@ -164,7 +164,7 @@ def _parsed(cells: Mapping[str, str]) -> Decision:
 
 
 def _number(name: str, text: str) -> float:
-    """No number here is written with a separator of thousands, so a comma is a decimal mark."""
+    """Parse a number. A comma is a decimal mark, since this file never groups thousands."""
     try:
         value = float(text.replace(",", ".").replace("−", "-"))
     except ValueError:

@@ -13,7 +13,7 @@ from pwml.io.sheets.table import find_column, read_table, require_column, to_mea
 
 
 class FeatureTable(NamedTuple):
-    """One row a subject, the names of its features, and what the user should know."""
+    """One row for each subject, the names of the features, and notices for the user."""
 
     table: pd.DataFrame
     features: list[str]

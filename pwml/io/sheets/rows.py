@@ -88,7 +88,7 @@ def text_rows(lines: Iterator[str], delimiter: str, first_row: int) -> Iterator[
 
 
 def _holds_rows(cell: str, delimiter: str, cells: list[str]) -> bool:
-    """Two stray quotes make the rows between them one cell."""
+    """Return whether a cell spans whole rows, as it does between two stray quotes."""
     return "\n" in cell and cell.count(delimiter) >= max(len(cells) - 1, 1)
 
 

@@ -1,4 +1,4 @@
-"""One row a subject: the label, the group and the covariates."""
+"""One row for each subject: the label, the group and the covariates."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, Notice, listed
-from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number, undressed
+from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number, split_quantity
 from pwml.io.sheets.table import require_column, to_measurements
 from pwml.io.text import tidy
 
@@ -20,14 +20,14 @@ _SAMPLED_CELLS = 200
 
 
 class Merged(NamedTuple):
-    """A column with one spelling a value, and what was merged."""
+    """A column with one spelling for each value, and notices of the merged spellings."""
 
     column: "pd.Series[str]"
     notes: list[str]
 
 
 class Subjects(NamedTuple):
-    """One row a subject, and what was merged."""
+    """One row for each subject, and notices of what was merged."""
 
     table: pd.DataFrame
     notes: list[str]
@@ -75,12 +75,12 @@ def subject_names(frame: pd.DataFrame, source: Path) -> "pd.Series[str]":
 
 
 def is_numeric(column: "pd.Series[str]") -> bool:
-    """Return whether most values are numbers: the rest are then slips, not categories."""
+    """Return whether most values are numbers: the rest are then typing errors, not categories."""
     cells = [cell for cell in column.tolist() if isinstance(cell, str) and not is_missing(cell)]
     sample = cells[:: len(cells) // _SAMPLED_CELLS + 1]
-    return 2 * sum(is_number(cell) or is_number(undressed(cell).number) for cell in sample) >= len(
-        sample
-    )
+    return 2 * sum(
+        is_number(cell) or is_number(split_quantity(cell).number) for cell in sample
+    ) >= len(sample)
 
 
 def subject_table(

@@ -12,7 +12,7 @@ import pandas as pd
 from pwml.errors import InputError, listed, unknown_name
 from pwml.io import limits
 from pwml.io.files import UnreadableFile, damaged, naming, read_whole
-from pwml.io.numbers import decimal_mark, is_missing, is_number, parse_numbers, undressed
+from pwml.io.numbers import decimal_mark, is_missing, is_number, parse_numbers, split_quantity
 from pwml.io.sheets.frames import frame_at
 from pwml.io.sheets.rows import (
     DELIMITERS,
@@ -39,7 +39,7 @@ def read_table(
     """Return a table's cells as text, NaN where empty, indexed by their row in the file.
 
     The header is the first row with the column `key`, or else the first full row.
-    `attrs["notes"]` holds what the user should know. `full_rows` refuses a row that ends early.
+    `attrs["notes"]` holds notices for the user. `full_rows` refuses a row that ends early.
     """
     with naming(str(path)):
         data = frame_at(Path(path)) or read_whole(Path(path), limits.MAX_TEXT_BYTES)
@@ -74,7 +74,9 @@ def to_measurements(
         return to_numbers(column, source)
     except InputError:
         cells = {
-            row: undressed(cell) for row, cell in column.dropna().items() if not is_missing(cell)
+            row: split_quantity(cell)
+            for row, cell in column.dropna().items()
+            if not is_missing(cell)
         }
         bracketed = [row for row, cell in cells.items() if cell.in_brackets]
         has_sign = any(cell.number[0] in "-−" for cell in cells.values())
@@ -229,10 +231,12 @@ def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, full_rows: bool
 
 
 def _is_units(cells: list[str], below: list[str]) -> bool:
-    """A row that names no subject, and has words where the next row has numbers."""
-    over = [c for c, b in zip(cells, below, strict=True) if c and is_number(undressed(b).number)]
+    """Return whether a row gives units: no subject, and words where the next row has numbers."""
+    over = [
+        c for c, b in zip(cells, below, strict=True) if c and is_number(split_quantity(b).number)
+    ]
     is_nameless = name_key(cells[0]) in ("", "_", "unit", "units")
-    has_number = any(is_number(undressed(cell).number) for cell in cells)
+    has_number = any(is_number(split_quantity(cell).number) for cell in cells)
     return is_nameless and not has_number and not all(map(is_missing, over))
 
 

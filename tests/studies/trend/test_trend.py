@@ -7,7 +7,7 @@ from pytest import approx
 
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
-from pwml.io.normalise import Source
+from pwml.io.normalise import NormalisedSignal
 from pwml.simulation import simulate_record
 from pwml.studies.trend import windows, work
 from pwml.studies.trend.config import TrendConfig
@@ -149,13 +149,13 @@ def test_af_that_the_sheet_does_not_mention_rules_a_span_out(folder):
 def test_with_annotated_onsets_only_the_spans_are_read(tmp_path, monkeypatch):
     day = {"duration_s": 6 * 3600, "af_episodes_s": [(9000, 9600), (18000, 18600)]}
     simulate_record(tmp_path / "long", annotate=True, **day, **HOLTER)
-    touched, read = [], Source.read_stored
+    touched, read = [], NormalisedSignal.read_stored
 
     def spy(source, start, stop):
         touched.append((start / 128, stop / 128))
         return read(source, start, stop)
 
-    monkeypatch.setattr(Source, "read_stored", spy)
+    monkeypatch.setattr(NormalisedSignal, "read_stored", spy)
     assert run(tmp_path, ["s,long,"], rhythm="atr", span_min=12).metrics["spans"] == 2
     spans = pd.IntervalIndex.from_tuples([(8280, 9000), (17280, 18000)], closed="both")
     outside = {

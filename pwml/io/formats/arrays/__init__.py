@@ -30,7 +30,7 @@ _MOST_TIMES = limits.MAX_LOADED_VALUES // 10
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """The containers' signatures. MATLAB's oldest has none, and needs its extension."""
+    """Recognise the containers by signature, and MATLAB's oldest by its extension."""
     return (
         head.startswith((hdf5.SIGNATURE, numpy_files.SIGNATURE, b"MATLAB 5.0 ", b"MATLAB 7.3 "))
         or _ZIP_OF_ARRAYS.match(head) is not None
@@ -45,7 +45,7 @@ def pick(path: Path, given: Overrides) -> Stored:
     arrays = choice.signal_arrays(contents, given.array)
     first = arrays[0]
     part = choice.part_of(contents, first, given.array_row)
-    signal = _Signal(arrays, part.at)
+    signal = _ArrayRecording(arrays, part.at)
     names = _lead_names(contents, arrays, signal.n_channels)
     if signal.n_channels > choice.MOST_NAMELESS_LEADS and not (any(names) or given.leads):
         raise InputError(
@@ -85,7 +85,7 @@ def _contents(path: Path, n_bytes: int, *changed_ns: int) -> Contents:
 
 
 @dataclass(frozen=True)
-class _Signal:
+class _ArrayRecording:
     """One recording in arrays of one shape. Its samples run along the longest free axis."""
 
     arrays: Sequence[Array]

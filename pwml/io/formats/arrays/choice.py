@@ -27,7 +27,7 @@ class Part(NamedTuple):
 
 
 def is_vector(array: Array) -> bool:
-    """Return whether an array has one axis to speak of."""
+    """Return whether an array has at most one axis longer than 1."""
     return math.prod(array.shape) == max(array.shape, default=0)
 
 

@@ -71,7 +71,7 @@ def _is_inside(item: Any) -> bool:
 
 
 def _word(item: Any) -> str:
-    """MATLAB stores text as numbers, a column a line."""
+    """Decode MATLAB text, which is stored as numbers with one column for each line."""
     if not _is_inside(item) or item.ndim != 2 or item.size > limits.MAX_LINE_CHARACTERS:
         return ""
     return "\n".join("".join(map(chr, line)) for line in item[()].T.astype(int).tolist())

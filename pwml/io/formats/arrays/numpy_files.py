@@ -19,7 +19,7 @@ SIGNATURE = b"\x93NUMPY"
 _LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip's member: the lengths of its name and extras
 
 
-class _Header(NamedTuple):
+class _NpyHeader(NamedTuple):
     shape: tuple[int, ...]
     is_fortran: bool
     dtype: np.dtype[Any]
@@ -57,12 +57,12 @@ def npz_contents(path: Path) -> Contents:
     return contents
 
 
-def _header(file: IO[bytes], n_bytes: int) -> _Header:
+def _header(file: IO[bytes], n_bytes: int) -> _NpyHeader:
     formats: Any = np.lib.format
     is_first = formats.read_magic(file) == (1, 0)
     read = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
     shape, is_fortran, dtype = read(file)
-    header = _Header(shape, is_fortran, dtype, file.tell())
+    header = _NpyHeader(shape, is_fortran, dtype, file.tell())
     claimed = header.start + math.prod(shape) * dtype.itemsize
     if not dtype.hasobject and (claimed > n_bytes or min(shape, default=0) < 0):
         raise damaged("an array holds fewer values than it claims")
@@ -70,7 +70,7 @@ def _header(file: IO[bytes], n_bytes: int) -> _Header:
 
 
 def _add(
-    contents: Contents, name: str, header: _Header, take: Callable[[Index], NDArray[Any]]
+    contents: Contents, name: str, header: _NpyHeader, take: Callable[[Index], NDArray[Any]]
 ) -> None:
     if header.dtype.hasobject:
         contents.has_pickles = True
@@ -78,7 +78,7 @@ def _add(
         contents.add(Array(name, header.shape, header.dtype.kind, take))
 
 
-def _mapped(path: Path, offset: int, header: _Header, index: Index) -> NDArray[Any]:
+def _mapped(path: Path, offset: int, header: _NpyHeader, index: Index) -> NDArray[Any]:
     with decoding("a NumPy array"):
         order: Any = "F" if header.is_fortran else "C"
         whole = np.memmap(path, header.dtype, "r", offset + header.start, header.shape, order)

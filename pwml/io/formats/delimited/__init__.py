@@ -14,7 +14,7 @@ from pwml.io import limits
 from pwml.io.files import read_span, read_whole, size_of
 from pwml.io.formats._pieces import with_gaps
 from pwml.io.formats._unknown import refuse_unless_text
-from pwml.io.formats.delimited.columns import Column
+from pwml.io.formats.delimited.columns import TextColumn
 from pwml.io.formats.delimited.layout import (
     Layout,
     find_delimiter,
@@ -125,7 +125,8 @@ def _stored(layout: Layout, values: Floats, rows: Rows) -> Stored:
         for index, column in enumerate(columns):
             if not (column.name and layout.rate) and _counts_seconds(column, values[:, index]):
                 columns[index] = replace(column, role="time", unit=_time_unit(column))
-                notes += [f"The column {column.name!r} is taken as time."] * bool(column.name)
+                if column.name:
+                    notes.append(f"The column {column.name!r} is taken as time.")
                 break
     is_nameless = len(columns) > 1 and columns[0].role == "signal" and not columns[0].name
     if is_nameless and (values[1:, 0] > values[:-1, 0]).all():  # pandas's row numbers
@@ -136,7 +137,7 @@ def _stored(layout: Layout, values: Floats, rows: Rows) -> Stored:
         notes.append(f"Columns that only some rows have are left out: {listed(layout.sparse)}.")
     rate, why, places = layout.rate, "it has no `time` column to give its sampling rate", None
     clocks = [index for index, column in enumerate(columns) if column.role in ("time", "clock")]
-    # Of a phone's coarse clock and a sensor's own, the finer one.
+    # With two time columns, such as a phone's and a sensor's, use the finer one.
     clocks.sort(key=lambda i: -np.count_nonzero(values[1:, i] > values[:-1, i]))
     if clocks:
         clock = columns[clocks[0]]
@@ -165,12 +166,12 @@ def _stored(layout: Layout, values: Floats, rows: Rows) -> Stored:
     return Stored(channels, rate, len(signal), in_memory(signal), notes, why)
 
 
-def _time_unit(column: Column) -> str | None:
+def _time_unit(column: TextColumn) -> str | None:
     return column.unit if (column.unit or "").casefold() in SECONDS_IN else None
 
 
-def _counts_seconds(column: Column, values: Floats) -> bool:
-    """Whatever its language, a column that never falls is time, unless it may count rows."""
+def _counts_seconds(column: TextColumn, values: Floats) -> bool:
+    """Return whether a column is time: it never falls, and is not a row number."""
     if column.role != "signal" or says_ecg(column.name) or not values[-1] > values[0]:
         return False
     if not (np.isfinite(values).all() and (values[1:] >= values[:-1]).all()):
@@ -180,6 +181,6 @@ def _counts_seconds(column: Column, values: Floats) -> bool:
     return bool((values != np.rint(values)).any() and (values[1:] > values[:-1]).mean() > 1 / 2)
 
 
-def _channel(column: Column, values: Floats) -> Channel:
+def _channel(column: TextColumn, values: Floats) -> Channel:
     is_blank = not (column.name or np.isfinite(values).any())
     return Channel(column.name, column.unit, is_ecg=False if is_blank else None)

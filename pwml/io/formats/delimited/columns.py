@@ -23,7 +23,7 @@ _BARE_LEAD = re.compile(r"(?i)(?:(?:raw|filtered|ecg|ekg|lead|channel|signal)[ _
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     """A column's name, its stated unit, and what it holds. A clock is a column of timestamps."""
 
     name: str
@@ -38,18 +38,18 @@ def is_signal_unit(text: str) -> bool:
 
 def column_of(
     heading: str, unit_cell: str = "", role: Role = "signal", file_unit: str | None = None
-) -> Column:
+) -> TextColumn:
     """Return the column under a heading and a row of units, whose cells look like `role`."""
     name, unit = _name_and_unit(heading[:_LONGEST].translate(FULL_WIDTH))
     unit = unit or unit_cell.strip("#()[]- ") or None
     key = name_key(name)
     if role != "clock" and (_TIME.fullmatch(key) or key in SECONDS_IN):
-        return Column(name, unit or (key if key in SECONDS_IN else None), "time")
+        return TextColumn(name, unit or (key if key in SECONDS_IN else None), "time")
     if role == "signal" and _INDEX.fullmatch(key):
-        return Column(name, unit, "index")
+        return TextColumn(name, unit, "index")
     if unit is None and millivolts_in(name) is not None and key != "v":  # V is also a lead
         name, unit = "", name
-    return Column(name, unit or file_unit, "signal" if standard_name(name) else role)
+    return TextColumn(name, unit or file_unit, "signal" if standard_name(name) else role)
 
 
 def _name_and_unit(heading: str) -> tuple[str, str | None]:
@@ -66,7 +66,7 @@ def _name_and_unit(heading: str) -> tuple[str, str | None]:
     return heading, None
 
 
-def is_telling(heading: str) -> bool:
+def is_heading(heading: str) -> bool:
     """Return whether a cell can only be a heading. A title cannot: it may name the patient."""
     column = column_of(heading)
     is_lead = says_ecg(column.name) and _BARE_LEAD.fullmatch(column.name) is not None

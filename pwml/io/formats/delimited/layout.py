@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 from pwml.errors import InputError
 from pwml.io import limits
-from pwml.io.formats.delimited.columns import Column, Role, column_of, is_signal_unit, is_telling
+from pwml.io.formats.delimited.columns import (
+    Role,
+    TextColumn,
+    column_of,
+    is_heading,
+    is_signal_unit,
+)
 from pwml.io.formats.delimited.settings import RATE, stated_rate
 from pwml.io.formats.delimited.time_column import CLOCK, DATE, SECONDS_IN
 from pwml.io.leads import is_numbered, says_ecg, split_names, standard_name
@@ -37,7 +43,7 @@ class Layout:
     """
 
     start: int
-    columns: list[Column]
+    columns: list[TextColumn]
     rate: float | None
     sparse: list[str]
 
@@ -82,7 +88,7 @@ def find_delimiter(head: Sequence[str]) -> str:
 
 
 def _has_decimal_commas(head: Sequence[str], lines: Sequence[str]) -> bool:
-    """Is `0,125` one number or two? A header says, or a zero that no whole number would have."""
+    """Return whether `0,125` is one number, judging by the header or by leading zeros."""
     if any(re.match(r'\s*"?-0,|.*,0\d', line) for line in lines[len(lines) // 2 :]):
         return True
     for line in reversed(head):
@@ -121,7 +127,7 @@ def find_layout(rows: Sequence[list[str]], delimiter: str) -> Layout:
     preamble = "\n".join(joiner.join(row)[:500] for row in rows[:start])
     # Rows of data may end in a delimiter that the header lacks.
     used = max(i for row in typical for i, cell in enumerate(row, 1) if cell)
-    above = [row + [""] * (width - len(row)) * (len(row) >= used) for row in rows[:start]]
+    above = [row + [""] * (width - len(row)) if len(row) >= used else row for row in rows[:start]]
     names, units, start = _headings(above, width)
     while names and len(rows[start - 1]) > 1 and not any(rows[start - 1]):
         start -= 1  # the signal may begin with missing samples
@@ -193,7 +199,7 @@ def _headings(above: Sequence[list[str]], width: int) -> _Headings:
 
 
 def _is_misfit_header(row: list[str], width: int) -> bool:
-    """A header that is one name short, or names leads that the rows lack."""
+    """Return whether a header is one name short, or names leads that the rows lack."""
     if len(row) > width > 1:
         return all(standard_name(name) for name in row[1:] if name)
     return len(row) == width - 1 and _names_columns(row)
@@ -220,7 +226,7 @@ def _is_data(row: list[str], roles: list[Role]) -> bool:
 
 
 def _is_numbered_header(row: list[str], typical: Sequence[list[str]]) -> bool:
-    """pandas heads unnamed columns 0, 1, 2."""
+    """Return whether a row is 0, 1, 2 and so on, as pandas heads unnamed columns."""
     cells = [cell for cell in row if cell]
     counts_up = any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
     has_fractions = any(re.search("[.,]", cell) for cell in typical[-1])
@@ -230,7 +236,7 @@ def _is_numbered_header(row: list[str], typical: Sequence[list[str]]) -> bool:
 def _is_units(row: list[str]) -> bool:
     cells = [cell.strip("#()[]- ") for cell in row]
     others = [c for c in cells if c and not (is_signal_unit(c) or c.casefold() in SECONDS_IN)]
-    return not others or (any(map(millivolts_in, cells)) and not any(map(is_telling, others)))
+    return not others or (any(map(millivolts_in, cells)) and not any(map(is_heading, others)))
 
 
 def _as_header(row: list[str], width: int) -> list[str] | None:
@@ -246,7 +252,7 @@ def _as_header(row: list[str], width: int) -> list[str] | None:
 def _names_columns(names: list[str]) -> bool:
     if len(names) > 1 and not any(names[1:]):  # a title, padded with delimiters
         return standard_name(names[0]) is not None
-    return any(map(is_telling, names))
+    return any(map(is_heading, names))
 
 
 def _could_name_columns(names: list[str]) -> bool:
@@ -256,7 +262,7 @@ def _could_name_columns(names: list[str]) -> bool:
 
 
 def _looks_like_data(row: list[str]) -> bool:
-    """Numbers in most cells, some perhaps mistyped. `Age,61` is a setting, and `x,1,2` a header."""
+    """Return whether most cells are numbers. `Age,61` is a setting, and `x,1,2` a header."""
     cells = [cell for cell in row if cell]
     fractions = sum(_is_clock(cell) or _FAULTY_NUMBER.fullmatch(cell) is not None for cell in cells)
     if _is_value(cells[0]) or _FAULTY_NUMBER.fullmatch(cells[0]):

@@ -33,7 +33,7 @@ class Spacing(NamedTuple):
 
 
 def epoch_unit(time: float) -> str | None:
-    """Return the unit of a Unix time, which its size gives away; None for any other number."""
+    """Return the unit of a Unix time, judged by its size; None for any other number."""
     units = ("s", "ms", "us", "ns")
     return next((u for u in units if _EPOCH_S[0] < time * SECONDS_IN[u] < _EPOCH_S[1]), None)
 

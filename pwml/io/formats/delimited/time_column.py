@@ -65,7 +65,7 @@ class ClockReader:
 
 
 def _days_between(earlier: str, later: str, row: int) -> int:
-    """Day and month may come in either order: a recording moves on by the fewest days."""
+    """Return the days between two dates, in the order of day and month that gives fewest."""
     steps = []
     for layout in _DATE_LAYOUTS:
         try:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pwml.errors import InputError
 from pwml.io.files import damaged, is_file
-from pwml.io.formats.wfdb.header import NULL, Header, read_header
+from pwml.io.formats.wfdb.header import NULL, WfdbHeader, read_header
 from pwml.io.formats.wfdb.samples import Integers, SignalFile
 from pwml.io.leads import canonical_names
 from pwml.io.normalise import SHORT_VALUES
@@ -21,7 +21,7 @@ _DEFAULT_RATE_HZ = 250.0  # header(5)
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """A header has no signature, but the format fixes its extension."""
+    """Recognise a header by its extension, since it has no signature."""
     return path.suffix.lower() == ".hea"
 
 
@@ -57,7 +57,7 @@ def read(path: Path) -> Stored:
     )
 
 
-def _segment_header(parent: Header, name: str) -> Header:
+def _segment_header(parent: WfdbHeader, name: str) -> WfdbHeader:
     header = read_header(parent.beside(f"{name}.hea"))
     if header.segments:
         raise damaged(f"its segment {name} is itself made of segments")
@@ -67,7 +67,7 @@ def _segment_header(parent: Header, name: str) -> Header:
 class _Record:
     """A single segment."""
 
-    def __init__(self, header: Header, keep_short: bool = False) -> None:
+    def __init__(self, header: WfdbHeader, keep_short: bool = False) -> None:
         self.channels = [signal.channel for signal in header.signals]
         self.notes: list[str] = []
         self._signals = header.signals
@@ -136,7 +136,7 @@ class _Record:
 class _Segments:
     """Segments in a row, on the scale of the first that holds each signal."""
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: WfdbHeader) -> None:
         self.notes: list[str] = []
         self._starts = list(accumulate((length for _, length in header.segments), initial=0))
         self.n_frames = self._starts[-1]

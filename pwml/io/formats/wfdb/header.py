@@ -21,7 +21,7 @@ _INTEGER = re.compile(r"[-+]?\d{1,18}", re.ASCII)
 
 
 @dataclass(frozen=True)
-class Signal:
+class SignalLine:
     """A signal line."""
 
     channel: Channel
@@ -34,13 +34,13 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Header:
+class WfdbHeader:
     """A record of signals, or of segments given as (name, frames)."""
 
     path: Path
     frame_rate: float | None
     n_frames: int | None
-    signals: list[Signal]
+    signals: list[SignalLine]
     segments: list[tuple[str, int]]
 
     def beside(self, name: str) -> Path:
@@ -55,7 +55,7 @@ class Header:
         return path
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> WfdbHeader:
     """Parse a header. Comments, which may hold a patient's details, are dropped."""
     text, _ = decode(read_whole(path, limits.MAX_HEADER_BYTES))
     lines = [line for line in map(str.strip, text.split("\n")) if line and line[0] != "#"]
@@ -72,8 +72,8 @@ def read_header(path: Path) -> Header:
         kind = "segments" if is_segmented else "signals"
         raise damaged(f"{path.name} announces {expected} {kind} and describes {len(lines) - 1}")
     if is_segmented:
-        return Header(path, rate, n_frames or None, [], [_segment(line) for line in lines[1:]])
-    return Header(path, rate, n_frames or None, [_signal(line) for line in lines[1:]], [])
+        return WfdbHeader(path, rate, n_frames or None, [], [_segment(line) for line in lines[1:]])
+    return WfdbHeader(path, rate, n_frames or None, [_signal(line) for line in lines[1:]], [])
 
 
 def _segment(line: str) -> tuple[str, int]:
@@ -81,7 +81,7 @@ def _segment(line: str) -> tuple[str, int]:
     return name, count(length, "segment length")
 
 
-def _signal(line: str) -> Signal:
+def _signal(line: str) -> SignalLine:
     file, layout, scale, *rest = [*line.split(), "", ""]
     storage, gain = _FORMAT.fullmatch(layout), _GAIN.fullmatch(scale or "0")
     if storage is None or gain is None or int(storage[2] or 1) < 1:
@@ -102,4 +102,4 @@ def _signal(line: str) -> Signal:
     )
     skew, offset = int(storage[3] or 0), int(storage[4] or 0)
     first = initial if len(integers) > 2 else zero
-    return Signal(channel, file, int(storage[1]), skew, offset, first, checksum)
+    return SignalLine(channel, file, int(storage[1]), skew, offset, first, checksum)

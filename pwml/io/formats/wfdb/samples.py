@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pwml.errors import InputError
 from pwml.io.files import damaged, read_span, size_of
-from pwml.io.formats.wfdb.header import Signal
+from pwml.io.formats.wfdb.header import SignalLine
 
 Integers = NDArray[np.signedinteger[Any]]
 
@@ -35,7 +35,7 @@ _BLOCK_FRAMES = 2**18
 class SignalFile:
     """The frames of the signals that share one file."""
 
-    def __init__(self, path: Path, signals: Sequence[Signal]) -> None:
+    def __init__(self, path: Path, signals: Sequence[SignalLine]) -> None:
         self.path, self.signals = path, signals
         self._format, self._offset = signals[0].format, signals[0].offset
         self._width = sum(signal.channel.per_frame for signal in signals)
