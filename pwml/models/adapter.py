@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.compose import ColumnTransformer
 from sklearn.utils.metaestimators import available_if
@@ -18,7 +18,7 @@ _REFUSALS = (ValueError, TypeError, LookupError)
 _PLAIN_NAMES = str.maketrans("[]<", "()‹")  # noqa: RUF001  XGBoost refuses the first three
 
 
-def column_requests(estimator: Any) -> list[Any]:
+def column_requests(estimator: BaseEstimator) -> list[Any]:
     """Return the names and positions that the estimator's column transformers ask for."""
     return [
         column
@@ -30,7 +30,7 @@ def column_requests(estimator: Any) -> list[Any]:
     ]
 
 
-def class_weights(estimator: Any) -> dict[str, Any]:
+def class_weights(estimator: BaseEstimator) -> dict[str, Any]:
     """Return every `class_weight` parameter of the estimator and its parts."""
     found = estimator.get_params().items()
     return {name: value for name, value in found if name.split("__")[-1] == "class_weight"}
@@ -46,11 +46,11 @@ class Adapter(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         codes_: The number of each of `classes_`, or None if the labels served.
     """
 
-    def __init__(self, estimator: Any, *, positive: str | None = None) -> None:
+    def __init__(self, estimator: BaseEstimator, *, positive: str | None = None) -> None:
         self.estimator = estimator
         self.positive = positive
 
-    def fit(self, X: pd.DataFrame, y: Any) -> Self:
+    def fit(self, X: pd.DataFrame, y: ArrayLike) -> Self:
         """Fit a copy of the estimator."""
         self.classes_, codes = np.unique(y, return_inverse=True)
         self.codes_: NDArray[np.int64] | None = None
@@ -67,7 +67,7 @@ class Adapter(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 self.estimator_ = clone(self.estimator).fit(self._named(X), self.codes_[codes])
         return self
 
-    def unwrapped(self) -> Any:
+    def unwrapped(self) -> BaseEstimator:
         """Return the fitted estimator itself, if it needs no adapting."""
         return self.estimator_ if self.codes_ is None else self
 

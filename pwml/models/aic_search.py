@@ -17,7 +17,7 @@ _TIE = 1e-7
 _VALUES_AT_ONCE = 2**17  # keeps a batch of Cox models in the processor's cache
 
 
-class Chosen(NamedTuple):
+class Selection(NamedTuple):
     """The columns in R's order, the moves as `+name` or `-name`, and the criterion at each stop."""
 
     columns: Codes
@@ -26,8 +26,8 @@ class Chosen(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Search:
-    """Terms are rows of a standardised `design`, and term 0 is the intercept.
+class StepwiseSearch:
+    """A stepwise search. Terms are rows of a standardised `design`; term 0 is the intercept.
 
     Attributes:
         penalty: What a term costs: 2 for AIC, log n for BIC.
@@ -51,7 +51,7 @@ class Search:
 
     @cached_property
     def _alone(self) -> Floats:
-        """The criterion of each term by itself. It settles what the search cannot."""
+        """The criterion of each term by itself. It orders tied moves and trims a full model."""
         return self._criteria([[0, term] for term in range(len(self.design))], np.zeros(2))
 
     def _full_model(self, fixed: list[int]) -> list[int]:
@@ -69,7 +69,7 @@ class Search:
         free: list[int] = np.flatnonzero((rest**2).mean(axis=1) > ALIASED).tolist()
         return free
 
-    def choose(self, names: list[str], forced: list[int], direction: str, start: str) -> Chosen:
+    def choose(self, names: list[str], forced: list[int], direction: str, start: str) -> Selection:
         """Search the columns that have these `names`, keeping those at the `forced` positions."""
         fixed = independent_terms(self.design, [0] + [column + 1 for column in forced])
         from_full = direction == "backward" or (direction, start) == ("both", "full")
@@ -80,7 +80,7 @@ class Search:
             drop=direction != "forward",
         )
         named = [("+" if move > 0 else "-") + names[abs(move) - 1] for move in moves]
-        return Chosen(np.array(model[1:], np.int64) - 1, named, np.array(path))
+        return Selection(np.array(model[1:], np.int64) - 1, named, np.array(path))
 
     def _run(
         self, model: list[int], fixed: list[int], *, add: bool, drop: bool
@@ -112,8 +112,8 @@ class Search:
 
 
 @dataclass(frozen=True)
-class LogisticSearch(Search):
-    """Among logistic regressions of `y`."""
+class LogisticSearch(StepwiseSearch):
+    """A stepwise search among logistic regressions of `y`."""
 
     y: Floats
     weight: Floats
@@ -130,8 +130,8 @@ class LogisticSearch(Search):
 
 
 @dataclass(frozen=True)
-class CoxSearch(Search):
-    """Among Cox regressions, to which the intercept means nothing. Rows are in `sets.order`."""
+class CoxSearch(StepwiseSearch):
+    """A stepwise search among Cox models, without an intercept. Rows are in `sets.order`."""
 
     sets: RiskSets
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
 
@@ -18,7 +19,7 @@ from pwml.stats.roc import Codes, Floats
 LEVEL_MARK = "="  # a category's column is named `sex=M`
 
 
-def read_values(estimator: Any, x: Any, *, reset: bool) -> Floats:
+def read_values(estimator: BaseEstimator, x: ArrayLike, *, reset: bool) -> Floats:
     """Validate `x`, and note or check its columns."""
     # scikit-learn takes longer to check a frame's columns one by one than a small fit takes.
     plain = x.to_numpy() if isinstance(x, pd.DataFrame) else None
@@ -28,30 +29,30 @@ def read_values(estimator: Any, x: Any, *, reset: bool) -> Floats:
     return np.asarray(check_array(plain, input_name="X", estimator=estimator))
 
 
-class Labelled(NamedTuple):
+class LabelledRows(NamedTuple):
     values: Floats  # rows x columns
     codes: Codes  # each row's position in `classes`
     classes: NDArray[Any]
 
 
-def read_labelled(estimator: Any, x: Any, y: Any) -> Labelled:
+def read_labelled(estimator: BaseEstimator, x: ArrayLike, y: ArrayLike) -> LabelledRows:
     """Validate training data."""
     values, labels = check_X_y(read_values(estimator, x, reset=True), y, estimator=estimator)
     check_classification_targets(labels)
     classes, codes = np.unique(labels, return_inverse=True)
     if len(classes) < 2:
         raise InputError(f"{type(estimator).__name__} needs two classes; y holds one class.")
-    return Labelled(values, codes.astype(np.int64), classes)
+    return LabelledRows(values, codes.astype(np.int64), classes)
 
 
-def column_names(estimator: Any) -> list[str]:
+def column_names(estimator: BaseEstimator) -> list[str]:
     """Return the names of the columns seen in `fit`; an array's are x0, x1 and so on."""
     if hasattr(estimator, "feature_names_in_"):
         return [str(name) for name in estimator.feature_names_in_]
     return [f"x{column}" for column in range(estimator.n_features_in_)]
 
 
-def forced_columns(estimator: Any) -> list[int]:
+def forced_columns(estimator: BaseEstimator) -> list[int]:
     """Return the positions of `estimator.forced`. A category's name stands for all its levels."""
     names = column_names(estimator)
     forced = [estimator.forced] if isinstance(estimator.forced, str) else estimator.forced
@@ -66,7 +67,7 @@ def forced_columns(estimator: Any) -> list[int]:
     return list(dict.fromkeys(positions))
 
 
-def seeded(estimator: Any, seed: int) -> Any:
+def seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:
     """Return a copy of `estimator` in which every unset `random_state` is `seed`."""
     unset = [
         name
@@ -101,8 +102,8 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.selected_ = [names[column] for column in columns]
         self.support_ = np.isin(np.arange(len(names)), columns)
 
-    def transform(self, X: Any) -> Any:
-        """Return the chosen columns. Choosing none is a finding, not a fault."""
+    def transform(self, X: ArrayLike) -> Any:
+        """Return the chosen columns. If there are none, warn instead of raising an error."""
         if self._get_support_mask().any():
             return super().transform(X)
         with warnings.catch_warnings():
@@ -115,7 +116,7 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return self.support_
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
@@ -123,12 +124,12 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
 
 class Keep(Selector):
-    """Passes on the columns that were chosen before."""
+    """Selects a fixed list of columns, such as those that an earlier selection chose."""
 
     def __init__(self, forced: Sequence[str]) -> None:
         self.forced = forced
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Find the columns in `X`."""
         read_values(self, X, reset=True)
         self._choose(forced_columns(self))

@@ -1,10 +1,11 @@
-"""What a scikit-learn forest would predict and rank, in distribution, without building one."""
+"""A fast random forest, whose predictions and importances are distributed as scikit-learn's."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.ensemble import RandomForestClassifier
 
@@ -54,8 +55,8 @@ class ForestShape:
     class_weight: str | None = None
 
     @classmethod
-    def of(cls, estimator: Any) -> Self | None:
-        """Return the shape of a forest that the kernel can stand in for, else None."""
+    def of(cls, estimator: BaseEstimator) -> Self | None:
+        """Return the estimator's parameters if the kernel can reproduce it, else None."""
         if type(estimator) is not RandomForestClassifier:
             return None
         given = {name: getattr(estimator, name) for name in _DEFAULTS}
@@ -125,25 +126,25 @@ def forest_importances(shape: ForestShape, training: Ranked, seed: int) -> Float
     """Return each column's mean decrease in Gini impurity; they sum to 1 if any tree splits."""
     n_columns = len(training.values)
     importance = np.zeros(n_columns)
-    nobody = np.empty((n_columns, 0), np.float32)
-    _grow(shape, training, np.arange(n_columns), nobody, seed, importance)
+    no_rows = np.empty((n_columns, 0), np.float32)
+    _grow(shape, training, np.arange(n_columns), no_rows, seed, importance)
     return np.asarray(importance / (importance.sum() or 1.0))
 
 
 class CompiledForest(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Stands in for a forest that scores one table and is then thrown away."""
+    """A forest for cross-validation folds: it predicts one table, and stores no trees."""
 
     def __init__(self, shape: ForestShape, seed: int) -> None:
         self.shape = shape
         self.seed = seed
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Rank the training rows; the trees are grown on predicting."""
         self.classes_, codes = np.unique(y, return_inverse=True)
         self.training_ = Ranked.of(np.asarray(X), codes, len(self.classes_))
         return self
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: ArrayLike) -> Floats:
         """Return rows x `classes_`."""
         rows = by_column(np.asarray(X))
         return forest_probabilities(self.shape, self.training_, range(len(rows)), rows, self.seed)

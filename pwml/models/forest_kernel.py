@@ -158,12 +158,12 @@ def grow(
     state, bits = np.full(1, seed, np.uint64), np.zeros(n // 64 + 1, np.uint64)
     count, rows, lines = np.zeros(n), np.empty(n, np.uint32), np.empty((2, n), np.uint32)
     total, left, gain = np.empty(n_classes), np.empty(n_classes), np.zeros(len(importance))
-    guests, pool, stack = np.arange(len(votes)), columns.copy(), np.empty((n + 1, 5), np.int64)
+    test_rows, pool, stack = np.arange(len(votes)), columns.copy(), np.empty((n + 1, 5), np.int64)
 
     for _ in range(trees):
-        # A node holds rows[start:end] and the held-out guests[first:last].
+        # A node holds rows[start:end] and the held-out test_rows[first:last].
         start, end = 0, _bootstrap(state, cumulative_weight, count, rows)
-        first, last, depth, waiting, gained, spare = 0, len(guests), 0, 0, 0.0, 0
+        first, last, depth, waiting, gained, spare = 0, len(test_rows), 0, 0, 0.0, 0
         while True:
             size, mass, squares = end - start, 0.0, 0.0
             for k in range(n_classes):
@@ -191,7 +191,7 @@ def grow(
             if best_column < 0:
                 for i in range(first, last):
                     for k in range(n_classes):
-                        votes[guests[i], k] += total[k] / mass
+                        votes[test_rows[i], k] += total[k] / mass
                 if waiting == 0:
                     break
                 waiting -= 1
@@ -209,9 +209,9 @@ def grow(
             threshold += values[along, lines[chosen, best_cut]] / 2.0
             border = first
             for i in range(first, last):
-                guest = guests[_at(i)]
-                guests[_at(i)], guests[_at(border)] = guests[_at(border)], guest
-                border += held_out[along, _at(guest)] <= threshold
+                test_row = test_rows[_at(i)]
+                test_rows[_at(i)], test_rows[_at(border)] = test_rows[_at(border)], test_row
+                border += held_out[along, _at(test_row)] <= threshold
 
             depth += 1
             if border == first and not whole_trees:

@@ -2,14 +2,15 @@
 
 Platt's method is not safe when folds are pooled. A heavily penalised machine's intercept swings
 with one subject's class, and Platt's slope can be negative: on pure noise, leave-one-out then
-gives an AUC of 1. Here the intercept is set aside and the slope is positive.
+gives an AUC of 1. Here the margins are centred, which removes the intercept, and the slope is
+kept positive.
 """
 
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
@@ -25,7 +26,7 @@ CALIBRATION_FOLDS = 5  # scikit-learn's default
 SLOPES = (0.5, 10.0)
 
 
-def margins_of(fitted: Any, x: Any) -> Floats:
+def margins_of(fitted: BaseEstimator, x: ArrayLike) -> Floats:
     """Return rows x classes, even for two classes."""
     margin = np.asarray(fitted.decision_function(x))
     return np.column_stack([-margin, margin]) if margin.ndim == 1 else margin
@@ -44,12 +45,6 @@ def margin_scale(margins: Floats, y: Codes) -> MarginScale:
     return MarginScale(centre, np.where(np.ptp(margins, axis=0) > 0, spread, 1.0))
 
 
-class _Learned(NamedTuple):
-    estimator: Any
-    centre: Floats
-    spread: Floats
-
-
 class MarginClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Log odds are those of the class shares, plus a slope times the standardised margin.
 
@@ -60,21 +55,27 @@ class MarginClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         resampler: Applied to every training set, inside the folds that give the slope.
     """
 
-    def __init__(self, estimator: Any, *, resampler: Any = None, random_state: int = 0) -> None:
+    def __init__(
+        self,
+        estimator: BaseEstimator,
+        *,
+        resampler: BaseEstimator | None = None,
+        random_state: int = 0,
+    ) -> None:
         self.estimator = estimator
         self.resampler = resampler
         self.random_state = random_state
 
-    def _learn(self, x: Floats, y: Codes) -> _Learned:
+    def _learn(self, x: Floats, y: Codes) -> tuple[BaseEstimator, Floats, Floats]:
         rows, codes = (x, y) if self.resampler is None else self.resampler.fit_resample(x, y)
         fitted = clone(self.estimator).fit(self._table(rows), self.classes_[codes])
-        return _Learned(fitted, *margin_scale(margins_of(fitted, self._table(x)), y))
+        return fitted, *margin_scale(margins_of(fitted, self._table(x)), y)
 
-    def _table(self, x: Floats) -> Any:
+    def _table(self, x: Floats) -> pd.DataFrame | Floats:
         by_name = isinstance(self.estimator, Adapter)
         return pd.DataFrame(x, columns=column_names(self)) if by_name else x
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Fit the estimator and the slope. Rows with the same value in `groups` share a fold."""
         x, codes, self.classes_ = read_labelled(self, X, y)
         self.estimator_, self.centre_, self.spread_ = self._learn(x, codes)
@@ -101,14 +102,14 @@ class MarginClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def _log_odds(self, standardised: Floats, slope: float) -> Floats:
         return np.asarray(self.log_shares_ + slope / 2 * standardised)
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: ArrayLike) -> Floats:
         """Return rows x `classes_`."""
         check_is_fitted(self)
         margins = margins_of(self.estimator_, self._table(read_values(self, X, reset=False)))
         standardised = (margins - self.centre_) / self.spread_
         return np.asarray(softmax(self._log_odds(standardised, self.slope_), axis=1))
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Return the likeliest class."""
         likeliest = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[likeliest])

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -42,7 +42,7 @@ def _numbers(table: pd.DataFrame, names: list[str]) -> Floats:
 
 
 def _medians(values: Floats) -> Floats:
-    """Return each column's median, or 0 if it is empty; NumPy's loops over the columns."""
+    """Return each column's median, or 0 if it is empty. Faster than `np.nanmedian`."""
     ordered, known = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
     middle = np.take_along_axis(ordered, np.array([(known - 1) // 2, known // 2]), axis=0)
     return np.where(known > 0, middle.mean(axis=0), 0.0)
@@ -58,7 +58,7 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         scale: Give every column mean 0 and SD 1.
         lift: Raise a smaller SD to 1. scikit-learn's trees take values within 1e-7 for equal.
         forced: Names that stay, as zeros, even if they do not vary.
-        whole: Text columns that stay one column, of each level's place in the alphabet.
+        whole: Text columns that stay one column, of each level's alphabetical position.
 
     Attributes:
         levels_: For each text column, its levels as first spelled, the commonest first.
@@ -80,7 +80,7 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.forced = forced
         self.whole = whole
 
-    def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+    def fit(self, X: pd.DataFrame, y: ArrayLike | None = None) -> Self:
         """Learn medians, levels and scales from `X`."""
         names = X.columns.tolist()
         self.feature_names_in_ = np.array(names, dtype=object)
@@ -105,7 +105,7 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.kept_ = np.flatnonzero(varies | forced)
         self.sources_ = [out[column][0] for column in self.kept_]
         self.names_out_ = [out[column][1] for column in self.kept_]
-        self.offset_ = (mean * self.scale)[self.kept_]
+        self.offset_ = mean[self.kept_] if self.scale else np.zeros(len(self.kept_))
         scaled = varies & (self.scale | (self.lift & (spread < 1)))
         self.factor_ = (varies / np.where(scaled, spread, 1.0))[self.kept_]
         return self
@@ -133,7 +133,7 @@ class Prepare(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         values = (self._encode(X)[:, self.kept_] - self.offset_) * self.factor_
         return pd.DataFrame(values, index=X.index, columns=self.names_out_)
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[Any]:
         """Return the names of the prepared columns."""
         check_is_fitted(self)
         return np.array(self.names_out_, dtype=object)

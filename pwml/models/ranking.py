@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
@@ -53,7 +54,7 @@ class AverageSDRanker(Selector):
         trees: int = 500,
         class_weight: str | None = None,
         forced: Sequence[str] = (),
-        random_state: Any = 0,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.keep = keep
         self.scheme = scheme
@@ -62,7 +63,7 @@ class AverageSDRanker(Selector):
         self.forced = forced
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Rank the columns of `X`."""
         check_choice("scheme", self.scheme, ("one_vs_one", "one_vs_all"))
         check_choice("class_weight", self.class_weight, (None, "balanced"))

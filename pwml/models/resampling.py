@@ -1,10 +1,8 @@
 """Balancing the classes of a training set, however small its rarest class is."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.metrics import pairwise_distances_argmin
 
@@ -33,11 +31,13 @@ class Resampler(BaseEstimator):  # type: ignore[misc]
     neighbours' majority, as in SMOTE-NC, would change the mix of levels.
     """
 
-    def __init__(self, kind: str = "smote", *, random_state: Any = 0) -> None:
+    def __init__(
+        self, kind: str = "smote", *, random_state: int | np.random.RandomState | None = 0
+    ) -> None:
         self.kind = kind
         self.random_state = random_state
 
-    def fit_resample(self, X: Any, y: Any) -> tuple[Any, Any]:
+    def fit_resample(self, X: ArrayLike, y: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
         """Return the balanced rows and labels; a data frame stays one."""
         # Imported here because predicting never resamples.
         from imblearn.over_sampling import SMOTE, RandomOverSampler
@@ -62,5 +62,7 @@ class Resampler(BaseEstimator):  # type: ignore[misc]
         else:
             sampler = RandomUnderSampler if self.kind == "undersample" else RandomOverSampler
             values, codes = sampler(random_state=self.random_state).fit_resample(values, codes)
-        balanced = pd.DataFrame(values, columns=X.columns) if hasattr(X, "columns") else values
+        balanced = (
+            pd.DataFrame(values, columns=X.columns) if isinstance(X, pd.DataFrame) else values
+        )
         return balanced, classes[codes]

@@ -1,10 +1,11 @@
 """The Kruskal-Wallis screen and correlation pruning of Filos et al."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 from scipy.stats import rankdata
 from sklearn.utils.validation import check_is_fitted
@@ -43,7 +44,7 @@ class KruskalScreen(Selector):
         self.max_correlation = max_correlation
         self.forced = forced
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Test and prune the columns of `X`."""
         check_range("alpha", self.alpha, 0, 1)
         check_range("max_correlation", self.max_correlation, 0, 1)

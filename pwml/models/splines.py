@@ -1,9 +1,10 @@
 """Columns with which a linear model can follow a curved risk."""
 
 from itertools import combinations
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from sklearn.base import BaseEstimator, TransformerMixin
 
@@ -23,7 +24,7 @@ class Splines(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     A spline's coefficients are its heights at the knots, so a ridge penalty draws it to a line.
     """
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Place each column's knots."""
         self.curves_ = {}
         for column, values in enumerate(np.asarray(X, float).T):
@@ -37,7 +38,7 @@ class Splines(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                 self.curves_[column] = CubicSpline(knots, heights, bc_type="natural")
         return self
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: ArrayLike) -> Floats:
         """Return the columns, then their splines, then their products."""
         values = np.asarray(X, float)
         parts = [values]

@@ -5,9 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtrc, expit, ndtr
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import check_is_fitted
 
@@ -61,7 +62,7 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.class_weight = class_weight
         self.inference = inference
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Choose columns and fit them."""
         check_choice("direction", self.direction, ("forward", "backward", "both"))
         check_choice("criterion", self.criterion, ("aic", "bic"))
@@ -108,23 +109,23 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         )
         return columns
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: ArrayLike) -> Floats:
         """Return the log odds of `classes_[1]`."""
         check_is_fitted(self)
         values = read_values(self, X, reset=False)
         return np.asarray(values @ self.coef_[0] + self.intercept_[0])
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: ArrayLike) -> Floats:
         """Return rows x `classes_`."""
         log_odds = self.decision_function(X)
         return np.column_stack([expit(-log_odds), expit(log_odds)])
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Return `classes_[1]` where its probability exceeds 0.5."""
         above = self.decision_function(X) > 0
         return np.asarray(self.classes_[above.astype(int)])
 
-    def summary(self, event: Any = None) -> pd.DataFrame:
+    def summary(self, event: object = None) -> pd.DataFrame:
         """Return a row a term, for the odds of `event` (by default `classes_[1]`).
 
         `p` is Wald's and the 95 % intervals are by profile likelihood. None of them, nor the
@@ -156,7 +157,7 @@ class StepwiseLogistic(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         }
         return pd.DataFrame(columns, index=pd.Index([INTERCEPT, *self.selected_], name="term"))
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from imblearn.pipeline import Pipeline
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pwml.stats.roc import Floats
 
@@ -13,7 +13,7 @@ PROBABILITY_DECIMALS = 12
 
 
 def _allowed_errors(count: int, share: float) -> int:
-    """A new value falls below the k-th lowest of n with a chance of k / (n + 1)."""
+    """Return the errors allowed: a new value is below the k-th of n with chance k / (n + 1)."""
     return max(int((1 - share) * (count + 1) + 1e-9) - 1, 0)
 
 
@@ -34,12 +34,12 @@ class ThresholdPipeline(Pipeline):  # type: ignore[misc]
     positive_: str
     threshold_: float
 
-    def predict(self, X: Any, **params: Any) -> NDArray[Any]:
+    def predict(self, X: ArrayLike, **params: Any) -> NDArray[Any]:
         """Return each row's class."""
         return called(self, self.predict_proba(X, **params))
 
 
-def called(pipeline: Any, probabilities: Floats) -> NDArray[Any]:
+def called(pipeline: Pipeline, probabilities: Floats) -> NDArray[Any]:
     """Return each row's class: by the pipeline's threshold if it has one, else the likeliest."""
     classes = np.asarray(pipeline.classes_)
     if not isinstance(pipeline, ThresholdPipeline):

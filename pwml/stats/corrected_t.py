@@ -8,8 +8,6 @@ from scipy import stats
 
 from pwml.errors import InputError
 
-CONFIDENCE = 0.95
-
 
 @dataclass(frozen=True)
 class FoldScores:
@@ -55,6 +53,6 @@ def corrected_t(a: FoldScores, b: FoldScores, *, test_to_train: float) -> Correc
         p = 1.0 if df and abs(mean) < 1e-12 else np.nan
         return CorrectedT(mean, np.nan, np.nan, np.nan, df, p)
     error = float(np.sqrt((1 / len(differences) + test_to_train) * differences.var(ddof=1)))
-    margin = float(stats.t.ppf((1 + CONFIDENCE) / 2, df)) * error
+    margin = float(stats.t.ppf(0.975, df)) * error
     t = mean / error
     return CorrectedT(mean, mean - margin, mean + margin, t, df, float(2 * stats.t.sf(abs(t), df)))

@@ -43,7 +43,7 @@ def summarise(columns: pd.DataFrame, labels: Labels, classes: list[str]) -> pd.D
             own, row = column[labels == label], {"feature": name, "class": label}
             if levels is None:
                 rows.append(row | describe(own.to_numpy(float)))
-            # Of two levels the later one says it all.
+            # Of two levels only the second is listed: the first is the rest.
             for level in (levels[1:] if len(levels) == 2 else levels) if levels else ():
                 counts = {"n": own.count(), "count": (own == level).sum()}
                 rows.append(row | counts | {"level": level if isinstance(level, str) else "1"})
@@ -69,7 +69,7 @@ def standardised_difference(summary: pd.DataFrame) -> float:
 def separation(columns: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """Return, by column, the `auc` that it has alone and the `p` of its difference by class.
 
-    The AUC is that of the two classes which the column parts best, in whichever direction; a
+    The AUC is that of the two classes which the column separates best, in whichever direction; a
     category scores by its levels' shares of those classes.
     """
     rows = {}

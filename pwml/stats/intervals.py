@@ -93,7 +93,7 @@ class Bootstrap:
             yield generator.standard_exponential((DRAWS_AT_ONCE, len(names)))[:, group]
 
     def _spread(self, draws: Floats) -> tuple[float, float]:
-        """Return the unbiased variance, and the standard errors that reach a bound."""
+        """Return the unbiased variance, and the half-width of an interval in standard errors."""
         count = len(np.unique(self.groups))
         if count < 2:
             return UNDEFINED
@@ -106,7 +106,7 @@ class Bootstrap:
         return estimate - reach * variance**0.5, estimate + reach * variance**0.5
 
     def score_interval(self, estimate: float, draws: Floats, independent: Variance) -> Interval:
-        """Return the values in 0 to 1 from which `estimate` is not too far.
+        """Return the score interval of a figure in 0 to 1: the true values that a z test accepts.
 
         `independent` is the variance with independent subjects, each scored once. The bootstrap
         can raise it and never lowers it, so repeats do not count as new subjects.
@@ -118,7 +118,7 @@ class Bootstrap:
         if variance > _NO_VARIANCE:
             design_effect = max(1.0, variance / independent(inner))
         else:
-            # Nothing shows how alike a group's subjects are, so take them for copies.
+            # The correlation within groups cannot be estimated, so assume that it is 1.
             sizes = np.unique(self.groups, return_counts=True)[1]
             design_effect = float((sizes**2).sum() / sizes.sum())
 

@@ -1,4 +1,4 @@
-"""Matched samples: equal in categories, and near in numbers."""
+"""Matching: exact on categories, and within a caliper on numbers."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -45,8 +45,8 @@ def match_sets(
 ) -> Matched:
     """Give each row of the rarest class, a case, `ratio` rows of every other class.
 
-    Cases take the nearest free rows, in a random order. Where the sample so far leans to one
-    side, a case takes those within the caliper that restore the balance: otherwise a
+    Cases take the nearest free rows, in a random order. Where the sample so far is
+    unbalanced, a case takes those within the caliper that restore the balance: otherwise a
     class that is older on the whole would stay a little older in every set.
 
     A case that cannot have a full set stays unmatched. Sets of unequal size would bring back
@@ -78,17 +78,19 @@ def match_sets(
         for key, rows in pd.Series(order).groupby([stratum[order], labels[order]]).indices.items()
     }
     sets, count = np.full(len(frame), UNMATCHED, np.int64), 0
-    lean = np.zeros((len(names), len(numeric)))
+    imbalance = np.zeros((len(names), len(numeric)))
     others = [k for k in range(len(names)) if k != rarest]
     for case in order[labels[order] == rarest]:
         chosen = []
         for k in others:
             pool = pools.get((stratum[case], k), order[:0])
             pool = pool[sets[pool] == UNMATCHED]
-            chosen.append(pool[_nearest(values[pool] - values[case], lean[k], ratio, caliper_sd)])
+            chosen.append(
+                pool[_nearest(values[pool] - values[case], imbalance[k], ratio, caliper_sd)]
+            )
         if all(len(rows) == ratio for rows in chosen):
             for k, rows in zip(others, chosen, strict=True):
-                lean[k] += (values[rows] - values[case]).sum(axis=0)
+                imbalance[k] += (values[rows] - values[case]).sum(axis=0)
                 sets[rows] = count
             sets[case], count = count, count + 1
     return Matched(
@@ -96,10 +98,10 @@ def match_sets(
     )
 
 
-def _nearest(gaps: Floats, lean: Floats, count: int, caliper: float) -> Codes:
-    """Return up to `count` rows of `gaps` within the caliper that best cancel `lean`."""
+def _nearest(gaps: Floats, imbalance: Floats, count: int, caliper: float) -> Codes:
+    """Return up to `count` rows of `gaps` within the caliper that best cancel `imbalance`."""
     within = np.flatnonzero((np.abs(gaps) <= caliper).all(axis=1))
-    distance = ((gaps[within] + (lean / count).clip(-caliper, caliper)) ** 2).sum(axis=1)
+    distance = ((gaps[within] + (imbalance / count).clip(-caliper, caliper)) ** 2).sum(axis=1)
     return within[np.argsort(distance, kind="stable")[:count]]
 
 
@@ -137,6 +139,6 @@ def balance(frame: pd.DataFrame, classes: ArrayLike, matched: Matched) -> pd.Dat
             for kept in (labels >= 0, ~matched.unmatched):
                 means = values[kept].astype(float).groupby(labels[kept]).mean()
                 gap = float(means.max() - means.min())
-                smds.append(gap / spread if spread else gap and gap * np.inf)
+                smds.append(gap / spread if spread else (gap * np.inf if gap else 0.0))
             rows.append((name, level, *smds))
     return pd.DataFrame(rows, columns=["column", "level", "smd_before", "smd_after"])

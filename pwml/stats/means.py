@@ -11,14 +11,14 @@ from scipy import stats
 from pwml.errors import unknown_name
 from pwml.stats.multiplicity import adjust_p
 from pwml.stats.rank_tests import rank_sum
-from pwml.stats.samples import UNDEFINED, Floats, Outcome, by_group
+from pwml.stats.samples import UNDEFINED, Floats, HypothesisTest, by_group
 from pwml.stats.shifts import SHIFT_COLUMNS, shift
 
 PairTest = Literal["welch", "student", "pooled", "rank_sum"]
 _PAIR_TESTS = ("welch", "student", "pooled", "rank_sum")
 
 
-def anova(values: ArrayLike, groups: ArrayLike) -> Outcome:
+def anova(values: ArrayLike, groups: ArrayLike) -> HypothesisTest:
     """One-way analysis of variance: F, p and eta squared."""
     samples = list(by_group(values, groups).values())
     if len(samples) < 2 or not any(np.ptp(sample) for sample in samples):
@@ -26,7 +26,7 @@ def anova(values: ArrayLike, groups: ArrayLike) -> Outcome:
     f, p = stats.f_oneway(*samples)
     between = f * (len(samples) - 1)
     within = sum(map(len, samples)) - len(samples)
-    return Outcome(float(f), float(p), float(between / (between + within)))
+    return HypothesisTest(float(f), float(p), float(between / (between + within)))
 
 
 def pairwise(values: ArrayLike, groups: ArrayLike, test: PairTest = "welch") -> pd.DataFrame:

@@ -3,15 +3,16 @@
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.stats import false_discovery_control
 
 from pwml.errors import unknown_name
+from pwml.stats.roc import Floats
 
 Correction = Literal["holm", "bonferroni", "fdr"]
 
 
-def adjust_p(p: ArrayLike, method: Correction = "holm") -> NDArray[np.float64]:
+def adjust_p(p: ArrayLike, method: Correction = "holm") -> Floats:
     """Return corrected p-values, as R's `p.adjust`; `fdr` is Benjamini and Hochberg's.
 
     A NaN stays NaN and does not count as a test.

@@ -1,4 +1,4 @@
-"""What permutation tests share."""
+"""Sign flips and p values for permutation tests."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _BLOCK = 256
 def flipped_sums(rows: Floats, most: int, rng: np.random.Generator) -> Floats:
     """Return the sum of the rows under patterns of signs, the observed (no flip) first.
 
-    The patterns are all there are if those number at most `most`; else `most` random ones follow.
+    All patterns are used if there are at most `most`; otherwise `most` random ones are drawn.
     """
     count = len(rows)
     if 2**count <= most:

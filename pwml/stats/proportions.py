@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pwml.errors import InputError
-from pwml.stats.samples import UNDEFINED, Outcome
+from pwml.stats.samples import UNDEFINED, HypothesisTest
 from pwml.stats.stratified import SMALL_EXPECTED_COUNT, stratified_test
 
 
@@ -34,7 +34,7 @@ def two_proportions(x1: int, n1: int, x2: int, n2: int) -> Proportions:
     return Proportions(float(z), test.p, difference, float(low), float(high))
 
 
-def chi_square(counts: ArrayLike) -> Outcome:
+def chi_square(counts: ArrayLike) -> HypothesisTest:
     """Pearson's test of a table of counts, uncorrected: chi squared, p and Cramer's V."""
     table = np.asarray(counts, dtype=float)
     table = table[table.any(axis=1)][:, table.any(axis=0)]
@@ -42,15 +42,15 @@ def chi_square(counts: ArrayLike) -> Outcome:
         return UNDEFINED
     test = stats.chi2_contingency(table, correction=False)
     cramers_v = np.sqrt(test.statistic / table.sum() / (min(table.shape) - 1))
-    return Outcome(float(test.statistic), float(test.pvalue), float(cramers_v))
+    return HypothesisTest(float(test.statistic), float(test.pvalue), float(cramers_v))
 
 
 def has_small_counts(counts: ArrayLike) -> bool:
-    """Return whether a table is too thin for the chi-squared approximation."""
+    """Return whether a table's expected counts are too small for the chi-squared approximation."""
     return bool(stats.contingency.expected_freq(counts).min() < SMALL_EXPECTED_COUNT)
 
 
-def exact_counts(counts: ArrayLike) -> Outcome:
+def exact_counts(counts: ArrayLike) -> HypothesisTest:
     """`chi_square`, with an exact p for small counts: Fisher's, or by shuffles beyond 2 x 2."""
     table = np.asarray(counts, dtype=int)
     test = chi_square(table)

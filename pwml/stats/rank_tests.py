@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pwml.stats.multiplicity import adjust_p
-from pwml.stats.samples import UNDEFINED, Outcome, by_group, paired_differences, present
+from pwml.stats.samples import UNDEFINED, HypothesisTest, by_group, paired_differences, present
 
 _EXACT_BELOW = 50  # values a sample, as in R's wilcox.test
 
 
-def rank_sum(x: ArrayLike, y: ArrayLike) -> Outcome:
+def rank_sum(x: ArrayLike, y: ArrayLike) -> HypothesisTest:
     """Wilcoxon's rank-sum test: W, p and the rank-biserial correlation, positive if x is higher."""
     first, second = present(x), present(y)
     pooled = np.concatenate([first, second])
@@ -22,10 +22,10 @@ def rank_sum(x: ArrayLike, y: ArrayLike) -> Outcome:
         return UNDEFINED
     exact = distinct == len(pooled) and max(first.size, second.size) < _EXACT_BELOW
     w, p = stats.mannwhitneyu(first, second, method="exact" if exact else "asymptotic")
-    return Outcome(float(w), float(p), float(2 * w / (first.size * second.size) - 1))
+    return HypothesisTest(float(w), float(p), float(2 * w / (first.size * second.size) - 1))
 
 
-def signed_rank(x: ArrayLike, y: ArrayLike) -> Outcome:
+def signed_rank(x: ArrayLike, y: ArrayLike) -> HypothesisTest:
     """Wilcoxon's paired test: V, p and the rank-biserial correlation, positive if x is higher."""
     differences = present(paired_differences(x, y))
     changes = differences[differences != 0]
@@ -35,16 +35,16 @@ def signed_rank(x: ArrayLike, y: ArrayLike) -> Outcome:
     p = stats.wilcoxon(changes, correction=True, method="exact" if exact else "approx").pvalue
     ranks = stats.rankdata(np.abs(changes))
     v = ranks[changes > 0].sum()
-    return Outcome(float(v), float(p), float(2 * v / ranks.sum() - 1))
+    return HypothesisTest(float(v), float(p), float(2 * v / ranks.sum() - 1))
 
 
-def kruskal_wallis(values: ArrayLike, groups: ArrayLike) -> Outcome:
+def kruskal_wallis(values: ArrayLike, groups: ArrayLike) -> HypothesisTest:
     """The Kruskal-Wallis test, corrected for ties: H, p and epsilon squared."""
     samples = list(by_group(values, groups).values())
     if len(samples) < 2 or len(np.unique(np.concatenate(samples))) == 1:
         return UNDEFINED
     h, p = stats.kruskal(*samples)
-    return Outcome(float(h), float(p), float(h / (sum(map(len, samples)) - 1)))
+    return HypothesisTest(float(h), float(p), float(h / (sum(map(len, samples)) - 1)))
 
 
 def dunn(values: ArrayLike, groups: ArrayLike) -> pd.DataFrame:

@@ -1,17 +1,16 @@
-"""What the group tests take and give."""
+"""The result of a test between groups, and helpers that prepare its samples."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pwml.errors import InputError
+from pwml.stats.roc import Floats as Floats
 
-Floats = NDArray[np.float64]
 
-
-class Outcome(NamedTuple):
+class HypothesisTest(NamedTuple):
     """A test's statistic, its two-sided p and an effect size. NaN where there is no test."""
 
     statistic: float
@@ -19,7 +18,7 @@ class Outcome(NamedTuple):
     effect: float
 
 
-UNDEFINED = Outcome(np.nan, np.nan, np.nan)
+UNDEFINED = HypothesisTest(np.nan, np.nan, np.nan)
 
 
 def present(values: ArrayLike) -> Floats:

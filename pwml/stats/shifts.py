@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.stats import norm
 
+from pwml.stats.roc import Codes
 from pwml.stats.samples import Floats, paired_differences, present
 
 SHIFT_COLUMNS = ["shift", "shift_low", "shift_high"]
@@ -34,7 +35,7 @@ def paired_shift(x: ArrayLike, y: ArrayLike) -> Shift:
     halves = np.sort(present(paired_differences(x, y))) / 2
     n = halves.size
 
-    def unordered(counts: NDArray[np.int64], limits: Floats) -> NDArray[np.int64]:
+    def unordered(counts: Codes, limits: Floats) -> Codes:
         return (counts + np.searchsorted(2 * halves, limits, side="right")) // 2
 
     return _shift(halves, halves, n * (n + 1) // 2, n * (n + 1) * (2 * n + 1) / 24, unordered)
@@ -45,7 +46,7 @@ def _shift(
     sorted_b: Floats,
     total: int,
     variance: float,
-    count: Callable[[NDArray[np.int64], Floats], NDArray[np.int64]],
+    count: Callable[[Codes, Floats], Codes],
 ) -> Shift:
     """Return order statistics of the sums a[i] + b[j] by bisection, which never forms them all.
 

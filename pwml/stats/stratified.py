@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pwml.stats.roc import Codes
-from pwml.stats.samples import UNDEFINED, Floats, Outcome
+from pwml.stats.samples import UNDEFINED, Floats, HypothesisTest
 
 SMALL_EXPECTED_COUNT = 5  # Cochran's rule for the chi-squared approximation
 SHUFFLES_AT_ONCE = 2000
@@ -50,7 +50,7 @@ class _Stratum:
 
 def stratified_test(
     scores: Floats, labels: ArrayLike, strata: ArrayLike | None = None, *, exact: bool = False
-) -> Outcome:
+) -> HypothesisTest:
     """Test whether scores (rows x kinds of score) differ between classes. There is no effect size.
 
     Args:
@@ -76,10 +76,10 @@ def stratified_test(
 
     observed = float(statistic(np.sum([part.sums(part.counts) for part in parts], axis=0)))
     if not exact:
-        return Outcome(observed, float(stats.chi2.sf(observed, free.sum())), np.nan)
+        return HypothesisTest(observed, float(stats.chi2.sf(observed, free.sum())), np.nan)
     random, hits, shuffles = np.random.default_rng(0), 0, 0
     while hits < ENOUGH_HITS and shuffles < MOST_SHUFFLES:
         drawn = statistic(np.sum([part.shuffled(random) for part in parts], axis=0))
         hits += int((drawn >= observed * (1 - 1e-9)).sum())
         shuffles += SHUFFLES_AT_ONCE
-    return Outcome(observed, (hits + 1) / (shuffles + 1), np.nan)
+    return HypothesisTest(observed, (hits + 1) / (shuffles + 1), np.nan)

@@ -1,4 +1,4 @@
-"""Whether and where a group of curves bends: two joined lines against one.
+"""Segmented regression of a group of curves: two joined lines, tested against one.
 
 `curves` is people x times, on a scale near 1 and with NaN where a value is missing;
 `times` is evenly spaced.
@@ -20,7 +20,7 @@ _ROUNDING_DIGITS = 9
 
 
 class TwoLines(NamedTuple):
-    """Two lines that meet at (`knot`, `level`). `at_limit`: the knot could go no further."""
+    """Two lines that meet at (`knot`, `level`). `at_limit`: the knot is at an end of its range."""
 
     knot: float
     level: float
@@ -106,18 +106,14 @@ def knot_interval(
     return float(low), float(high)
 
 
-class _Hinges(NamedTuple):
-    knots: Floats
-    curves: Floats  # knots x times: the unit curve that each adds to a straight line
-
-
-def _hinges(times: Floats, step: float) -> _Hinges:
+def _hinges(times: Floats, step: float) -> tuple[Floats, Floats]:
+    """Return the knots, and knots x times: the unit curve that each adds to a straight line."""
     first = times[_POINTS_BEYOND_KNOT - 1] + step / 2
     last = times[-_POINTS_BEYOND_KNOT] - step / 2
     knots = np.linspace(first, last, round((last - first) / step * _KNOTS_A_STEP) + 1)
     hinges = _without_line(times, np.maximum(times - knots[:, None], 0))
     unit = hinges / np.linalg.norm(hinges, axis=1, keepdims=True)
-    return _Hinges(knots.round(_ROUNDING_DIGITS), unit)
+    return knots.round(_ROUNDING_DIGITS), unit
 
 
 def _without_line(times: Floats, curves: Floats) -> Floats:

@@ -12,7 +12,7 @@ FEWEST_PAIRS = 3
 
 @dataclass(frozen=True)
 class Agreement:
-    """Of a measurement, first reader minus second. NaN where there are too few pairs.
+    """Agreement on a measurement, as first reader minus second. NaN with too few pairs.
 
     Attributes:
         low, high: The 95% limits of agreement (Bland and Altman).

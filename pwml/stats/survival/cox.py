@@ -34,7 +34,7 @@ class Optimum(NamedTuple):
 
 
 class RiskSets:
-    """Who was still followed at each event. Designs are in the order of `order`: latest first."""
+    """The subjects at risk at each event. Designs must be sorted by `order`: latest first."""
 
     def __init__(self, follow_up: FollowUp) -> None:
         if not follow_up.events:
@@ -95,7 +95,7 @@ class RiskSets:
         return np.asarray(residuals)
 
     def log_cumulative_hazard(self, log_hazard: Floats) -> Floats:
-        """Return that of a subject with a log hazard of 0, at each distinct time of an event."""
+        """Return the log of the baseline cumulative hazard, at each distinct event time."""
         top = log_hazard.max()
         jumps = 1 / self._sums(np.exp(log_hazard - top))
         return np.asarray(np.log(jumps[::-1].cumsum()[::-1][np.unique(self._first)][::-1]) - top)
@@ -170,7 +170,7 @@ def fit_cox(
     design, _, spread = standardised_design(values[sets.order])
     rows, columns = values.shape
     ridge = np.broadcast_to(np.asarray(penalty, float), columns) * rows / max(rows - 1, 1)
-    # Only those at risk of some event say anything.
+    # Subjects censored before the first event do not enter the likelihood.
     informative = design[:, : sets.rows[-1] + 1]
     free = independent_terms(informative, [0, *(np.flatnonzero(ridge == 0) + 1).tolist()])[1:]
     kept = np.union1d(np.array(free, int) - 1, np.flatnonzero((ridge > 0) & design[1:].any(axis=1)))
@@ -209,10 +209,10 @@ def proportionality(x: ArrayLike, follow_up: FollowUp, fit: CoxFit) -> Proportio
         return Proportionality(p, np.nan)
     design, _, spread = standardised_design(np.asarray(x, dtype=float)[sets.order][:, kept])
     design, curve = design[1:], kaplan_meier(follow_up)
-    clock = 1 - np.append(1.0, curve["event_free"])[curve["time"].searchsorted(sets.times)]
-    clock -= clock.mean()
+    km_time = 1 - np.append(1.0, curve["event_free"])[curve["time"].searchsorted(sets.times)]
+    km_time -= km_time.mean()
     log_hazard = (fit.coef[kept] * spread) @ design
-    plain, once, twice = (sets.slopes(design, log_hazard, clock**power) for power in range(3))
+    plain, once, twice = (sets.slopes(design, log_hazard, km_time**power) for power in range(3))
     explained = once.information @ np.linalg.pinv(plain.information) @ once.information
     variance = twice.information - explained
     p[kept] = chdtrc(1, once.score**2 / np.diag(variance).clip(_JITTER))

@@ -25,7 +25,7 @@ class FollowUp:
 
     @classmethod
     def of(cls, time: ArrayLike, event: ArrayLike) -> Self:
-        """Read any two columns."""
+        """Build from array-like times and event indicators."""
         return cls(np.asarray(time, dtype=float), np.asarray(event).astype(bool))
 
     @property
@@ -38,7 +38,7 @@ class FollowUp:
         return type(self)(self.time[rows], self.event[rows])
 
     def until(self, horizon: float) -> Self:
-        """Return what was known at `horizon`."""
+        """Return the follow-up censored at `horizon`."""
         return type(self)(np.minimum(self.time, horizon), self.event & (self.time <= horizon))
 
 
@@ -76,16 +76,16 @@ def observed_risk(follow_up: FollowUp, horizon: float) -> dict[str, float]:
 
 
 def median_follow_up(follow_up: FollowUp) -> float:
-    """Return the median of the reverse Kaplan-Meier curve, in which events hide the follow-up."""
+    """Return the median of the reverse Kaplan-Meier curve, in which events count as censored."""
     curve = kaplan_meier(FollowUp(follow_up.time, ~follow_up.event))
     return float(curve.loc[curve["event_free"] <= 0.5 + 1e-12, "time"].min())
 
 
 def censoring_weights(follow_up: FollowUp, horizon: float) -> Floats:
-    """Return how many subjects each stands for at `horizon` (Graf et al., Stat Med 18:2529, 1999).
+    """Return inverse-probability-of-censoring weights (Graf et al., Stat Med 18:2529, 1999).
 
-    Those lost earlier weigh 0. One whose follow-up ends at the horizon itself is known to be
-    free of the event, as all are in a study of fixed length.
+    Those lost before `horizon` weigh 0. One whose follow-up ends at the horizon itself is known
+    to be free of the event, as all are in a study of fixed length.
     """
     curve = kaplan_meier(follow_up)
     lost = curve["censored"] / (curve["at_risk"] - curve["events"]).clip(lower=1)

@@ -17,17 +17,20 @@ from pwml.stats.samples import Floats, by_group
 from pwml.stats.shifts import SHIFT_COLUMNS, shift
 from pwml.stats.stratified import is_sparse, stratified_test
 from pwml.studies.differences.config import DifferencesConfig
-from pwml.studies.differences.units import Units
+from pwml.studies.differences.units import AnalysisUnits
 
 FEWEST_A_CLASS = 2
-COUNT_TESTS = ("two-proportion z", "Fisher's exact", "chi-squared", "exact chi-squared")
+SHARE_TESTS = Z_TEST, FISHER = "two-proportion z", "Fisher's exact"
+TABLE_TESTS = CHI_SQUARED, EXACT_CHI_SQUARED = "chi-squared", "exact chi-squared"
+COUNT_TESTS = SHARE_TESTS + TABLE_TESTS
+SHUFFLED_TESTS = {name: f"exact {name}" for name in ("rank-sum", "Kruskal-Wallis", "ANOVA")}
 WITHIN_GROUPS = "stratified by group"
 _TEST_COLUMNS = ["feature", "n", "test", "statistic", "p", "effect", "effect_measure"]
 _PAIR_COLUMNS = ["feature", "group1", "group2", "statistic", "p", "p_bonferroni", "p_holm"]
 
 
 def compare_classes(
-    names: list[str], units: Units, classes: list[str], config: DifferencesConfig
+    names: list[str], units: AnalysisUnits, classes: list[str], config: DifferencesConfig
 ) -> pd.DataFrame:
     """Return one test a column, or in `note` the reason that there is none."""
     rows, labels = [], units.labels
@@ -50,7 +53,7 @@ def compare_classes(
 
 
 def compare_pairs(
-    names: list[str], units: Units, classes: list[str], config: DifferencesConfig
+    names: list[str], units: AnalysisUnits, classes: list[str], config: DifferencesConfig
 ) -> pd.DataFrame:
     """Return a row a column and pair of classes, corrected over that column's pairs."""
     order = np.argsort(pd.Index(classes).get_indexer(units.labels), kind="stable")
@@ -84,7 +87,10 @@ def _test_values(
     known = ~np.isnan(values)
     if is_sparse(values[known], labels[known]):
         scores = _scores(pd.Series(values[known]), np.zeros(known.sum(), int), config)
-        row |= {"test": f"exact {name}", "p": stratified_test(scores, labels[known], exact=True).p}
+        row |= {
+            "test": SHUFFLED_TESTS[name],
+            "p": stratified_test(scores, labels[known], exact=True).p,
+        }
     elif np.isnan(test.p):
         row["note"] = "Not tested: it does not vary within any class."
     if len(classes) == 2 and config.test == "anova":
@@ -100,9 +106,11 @@ def _test_counts(table: pd.DataFrame) -> dict[str, Any]:
     counts = table.to_numpy()
     small, overall = has_small_counts(counts), exact_counts(counts)
     if counts.shape != (2, 2):
-        return {"test": COUNT_TESTS[2 + small], "effect_measure": "Cramér's V", **overall._asdict()}
+        name = EXACT_CHI_SQUARED if small else CHI_SQUARED
+        return {"test": name, "effect_measure": "Cramér's V", **overall._asdict()}
     test = two_proportions(counts[1, 1], counts[1].sum(), counts[0, 1], counts[0].sum())
-    row = {"test": COUNT_TESTS[small], "statistic": test.z, "p": overall.p if small else test.p}
+    name, p = (FISHER, overall.p) if small else (Z_TEST, test.p)
+    row = {"test": name, "statistic": test.z, "p": p}
     row |= {"effect": test.difference, "effect_measure": "difference in share"}
     # Wald's interval does not hold for small counts.
     bounds = [np.nan, np.nan] if small else [test.low, test.high]
@@ -135,7 +143,7 @@ def _test_within(
 
 
 def _retested_pairs(
-    table: pd.DataFrame, column: pd.Series, units: Units, config: DifferencesConfig
+    table: pd.DataFrame, column: pd.Series, units: AnalysisUnits, config: DifferencesConfig
 ) -> pd.DataFrame:
     """Return pairs with the test that allows for strata and rare values, and no intervals."""
     strata = np.zeros(len(column), np.int64) if units.strata is None else units.strata

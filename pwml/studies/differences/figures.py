@@ -118,7 +118,7 @@ def _panels(count: int) -> tuple[matplotlib.figure.Figure, list[Axes]]:
 def _label(axes: Axes, names: list[str], title: str, p: float) -> None:
     texts = [short(name, 16) for name in names]
     crowded = max(map(len, texts)) * len(texts) > 30
-    axes.set_xticks(range(len(names)), texts, rotation=25 * crowded)
+    axes.set_xticks(range(len(names)), texts, rotation=25 if crowded else 0)
     for text in axes.get_xticklabels():
         text.set_horizontalalignment("right" if crowded else "center")
     axes.set(xlim=(-0.6, len(names) - 0.4), title=f"{wrapped(title, 30)}\ncorrected {p_phrase(p)}")

@@ -13,11 +13,13 @@ from pwml.stats.describe import is_category
 from pwml.stats.logistic import fit_logistic
 from pwml.stats.roc import Codes
 from pwml.studies.differences.classes import FEWEST_A_CLASS
-from pwml.studies.differences.units import Units
+from pwml.studies.differences.units import AnalysisUnits
 
 # Our choices.
 FEWEST_CLUSTERS = 15  # for a cluster-robust standard error
 FEWEST_WITH_A_VALUE = 5  # for Wald's test of a rare value
+_FIRTH, _ROBUST = "Firth", ", cluster-robust"
+FIRTH_METHODS = (_FIRTH, _FIRTH + _ROBUST)
 _NUMBERS = ["coef", "se", "z", "p", "per", "odds_ratio", "odds_ratio_low", "odds_ratio_high"]
 
 
@@ -50,7 +52,7 @@ def match_confounders(
 
 
 def adjusted_models(
-    units: Units, event: NDArray[np.bool_], confounders: dict[str, list[str | None]]
+    units: AnalysisUnits, event: NDArray[np.bool_], confounders: dict[str, list[str | None]]
 ) -> pd.DataFrame:
     """Return each feature's term in its own model, fitted on the subjects with no value missing.
 
@@ -94,7 +96,7 @@ def _feature_term(
         return {"note": "Not tested: it is constant, or the confounders determine it."}
     per = 1.0 if is_category(feature) else feature.std()
     coef, se, p, bounds = fit.coef[terms], fit.se[terms], fit.p[terms], fit.interval(terms)
-    method = "Firth" if fit.firth else "maximum likelihood"
+    method = _FIRTH if fit.firth else "maximum likelihood"
     if groups is not None:
         # Liang and Zeger's sandwich, never taken as smaller than the model's own error.
         design = np.column_stack([np.ones(len(event)), others, feature])
@@ -104,7 +106,7 @@ def _feature_term(
         se = max(se, by_group.std() * np.sqrt(len(by_group)))
         t = stats.t(len(by_group) - 1)
         p, bounds = 2 * t.sf(abs(coef / se)), coef + se * t.ppf([0.025, 0.975])
-        method += ", cluster-robust"
+        method += _ROBUST
     with np.errstate(over="ignore"):
         odds = np.exp(per * np.array([coef, *bounds]))
     figures = [coef, se, coef / se, p, per, *odds]

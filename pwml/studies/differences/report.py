@@ -16,9 +16,10 @@ from pwml.reporting.wording import counted, joined, number, p_phrase, quoted
 from pwml.stats import kruskal_wallis, rank_sum, signed_rank
 from pwml.stats.shifts import SHIFT_COLUMNS
 from pwml.studies.differences import tables as shown
-from pwml.studies.differences.classes import COUNT_TESTS
+from pwml.studies.differences.classes import COUNT_TESTS, SHARE_TESTS, SHUFFLED_TESTS, TABLE_TESTS
 from pwml.studies.differences.config import DifferencesConfig
 from pwml.studies.differences.figures import class_boxes, odds_ratios, visit_boxes
+from pwml.studies.differences.logistic import FIRTH_METHODS
 
 _CORRECTIONS = {
     "holm": "Holm's correction",
@@ -43,9 +44,7 @@ def build(result: Result[DifferencesConfig]) -> Report:
         between += [*class_boxes(result), shown.differences(result)]
     if "pairs" in tables:
         between += shown.pairs(result)
-    visits: list[Block] = []
-    if "paired" in tables:
-        visits += [*visit_boxes(result), shown.paired(result)]
+    visits: list[Block] = [*visit_boxes(result), shown.paired(result)] if "paired" in tables else []
     adjusted: list[Block] = []
     if "logistic" in tables:
         adjusted += [*odds_ratios(result), shown.logistic(result)]
@@ -64,7 +63,9 @@ def build(result: Result[DifferencesConfig]) -> Report:
         *_cautions(result, config),
         *limit_cautions(result.datasets),
     ]
-    return Report(config.name, _finding(result, config) + _rests_on(result), cautions, sections)
+    return Report(
+        config.name, _finding(result, config) + _twins_sentence(result), cautions, sections
+    )
 
 
 def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> str:
@@ -72,7 +73,7 @@ def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> st
     classes, visits = metrics["classes"], metrics["visits"]
     if metrics.get("tested"):
         between = f"between {joined(map(quoted, classes), 4)}"
-        parts.append(f"{_tally(metrics, '', 'feature', 'differ')} {between}")
+        parts.append(f"{_count_phrase(metrics, '', 'feature', 'differ')} {between}")
         if metrics.get("adjusted_tested"):
             found = metrics["adjusted_significant"]
             parts[-1] += f" ({found or 'none'} when adjusted for confounders)"
@@ -80,14 +81,14 @@ def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> st
         noun, verb = ("measure", "change") if len(visits) == 2 else ("comparison", "show")
         span = f"from {quoted(visits[0])} to {joined(map(quoted, visits[1:]), 4)}"
         span = span if len(visits) == 2 else f"a change {span}"
-        parts.append(f"{_tally(metrics, 'paired_', noun, verb)} {span}")
-    leaders = {
+        parts.append(f"{_count_phrase(metrics, 'paired_', noun, verb)} {span}")
+    strongest = {
         name: result.tables[name].iloc[0]
         for name, key in (("differences", "tested"), ("paired", "paired_tested"))
         if metrics.get(key)
     }
-    family = min(leaders, key=lambda name: (leaders[name]["p_corrected"], leaders[name]["p"]))
-    best = leaders[family]
+    family = min(strongest, key=lambda name: (strongest[name]["p_corrected"], strongest[name]["p"]))
+    best = strongest[family]
     rank = "clearest" if best["p_corrected"] < config.alpha else "nearest"
     named = best["feature"]
     if (title := shown.with_unit(result, named).split(" (")[0]) != named:
@@ -100,15 +101,14 @@ def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> st
     )
 
 
-def _tally(metrics: dict[str, int], prefix: str, noun: str, verb: str) -> str:
+def _count_phrase(metrics: dict[str, int], prefix: str, noun: str, verb: str) -> str:
     found, tested = metrics[f"{prefix}significant"], metrics[f"{prefix}tested"]
-    return (
-        f"{f'{found:,}' if found else 'none'} of {counted(tested, noun)} {verb}{'s' * (found < 2)}"
-    )
+    count, ending = f"{found:,}" if found else "none", "s" if found < 2 else ""
+    return f"{count} of {counted(tested, noun)} {verb}{ending}"
 
 
 def _size(result: Result[DifferencesConfig], best: pd.Series, family: str) -> str:
-    """Return the size of a difference in words, up to the inside of its bracket."""
+    """Return the size of a difference in words, ending in an open bracket for its p."""
     data, classes = next(iter(result.datasets.values())), result.metrics["classes"]
     column, estimate = best["feature"], best
     if family == "paired":
@@ -120,10 +120,10 @@ def _size(result: Result[DifferencesConfig], best: pd.Series, family: str) -> st
     else:
         sides, word = classes, "in"
     values = estimate[SHIFT_COLUMNS].to_numpy(float)
-    if best.get("test") in COUNT_TESTS[2:] or not abs(values[0]) > 0:
+    if best.get("test") in TABLE_TESTS or not abs(values[0]) > 0:
         return " ("
     unit = shown.unit_text(data.units.get(column))
-    if best.get("test") in COUNT_TESTS[:2]:
+    if best.get("test") in SHARE_TESTS:
         values, unit = 100 * values, " %"
     unit = " percentage points" if unit == " %" else unit
     if values[0] < 0:
@@ -135,7 +135,7 @@ def _size(result: Result[DifferencesConfig], best: pd.Series, family: str) -> st
     )
 
 
-def _rests_on(result: Result[DifferencesConfig]) -> str:
+def _twins_sentence(result: Result[DifferencesConfig]) -> str:
     metrics = result.metrics
     found = metrics.get("significant", 0) + metrics.get("paired_significant", 0)
     if not found or "twin" not in metrics:
@@ -170,7 +170,8 @@ def _cautions(result: Result[DifferencesConfig], config: DifferencesConfig) -> I
         tested = metrics.get(f"{prefix}tested")
         if not tested or metrics[f"{prefix}significant"]:
             continue
-        floor = _smallest_p(result, paired=bool(prefix)) * (config.correction == "fdr" or tested)
+        factor = 1 if config.correction == "fdr" else tested
+        floor = factor * _smallest_p(result, paired=bool(prefix))
         if floor >= config.alpha and (prefix or config.test == "rank"):
             yield (
                 f"Too few subjects: with these numbers no difference {what}, however large, can "
@@ -182,9 +183,9 @@ def _cautions(result: Result[DifferencesConfig], config: DifferencesConfig) -> I
                 f"{config.alpha:g}; chance alone gives about {config.alpha * tested:.1f}."
             )
     if metrics.get("significant") or metrics.get("paired_significant"):
-        yield from _of_a_finding(result, config)
+        yield from _finding_cautions(result, config)
     if "logistic" in tables:
-        yield from _of_the_models(tables["logistic"].dropna(subset="p"))
+        yield from _model_cautions(tables["logistic"].dropna(subset="p"))
     for name in ("differences", "paired"):
         if name in tables and (untested := list(tables[name].query("p.isna()")["feature"])):
             yield (
@@ -194,7 +195,9 @@ def _cautions(result: Result[DifferencesConfig], config: DifferencesConfig) -> I
             )
 
 
-def _of_a_finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:
+def _finding_cautions(
+    result: Result[DifferencesConfig], config: DifferencesConfig
+) -> Iterator[str]:
     if result.metrics["features"] > 1:
         yield (
             "The clearest feature was picked from many, so its difference is likely to be "
@@ -209,16 +212,14 @@ def _of_a_finding(result: Result[DifferencesConfig], config: DifferencesConfig) 
             )
 
 
-def _of_the_models(models: pd.DataFrame) -> Iterator[str]:
+def _model_cautions(models: pd.DataFrame) -> Iterator[str]:
     rarer = np.minimum(models["events"], models["n"] - models["events"])
     if (typical := (rarer / models["terms"]).median()) < EVENTS_A_FEATURE:
         yield (
             f"Few events: the adjusted models have about {typical:.1f} subjects of the rarer class "
             f"per term, where {EVENTS_A_FEATURE} are advised. Their odds ratios are unstable."
         )
-    if separated := list(
-        models.loc[models["method"].astype(str).str.startswith("Firth"), "feature"]
-    ):
+    if separated := list(models.loc[models["method"].isin(FIRTH_METHODS), "feature"]):
         yield (
             f"Separation: with the confounders, {joined(separated, 4)} can divide the classes "
             "perfectly. Those odds ratios are Firth's, and their Wald p is only a rough guide."
@@ -297,5 +298,5 @@ def _class_methods(result: Result[DifferencesConfig], config: DifferencesConfig)
     )
     if counts := [name for name in COUNT_TESTS if name in set(tests["test"])]:
         yield f"Categories were compared by the {' or '.join(counts)} test."
-    if tests["test"].isin(["exact rank-sum", "exact Kruskal-Wallis", "exact ANOVA"]).any():
+    if tests["test"].isin(SHUFFLED_TESTS.values()).any():
         yield "Where nearly all subjects had one value, p came from shuffling the classes."

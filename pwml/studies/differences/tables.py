@@ -49,14 +49,13 @@ def differences(result: Result[DifferencesConfig]) -> Table:
     header = [
         "Feature",
         *_class_headers(result),
-        *["Difference"] * two,
+        *(["Difference"] if two else []),
         "Effect",
         *_p_headers(frame),
     ]
-    measures = " or ".join(frame["effect_measure"].dropna().unique())
-    caption = "Median (quartiles), or count (share)." + f" The effect is {measures}." * bool(
-        measures
-    )
+    caption = "Median (quartiles), or count (share)."
+    if measures := " or ".join(frame["effect_measure"].dropna().unique()):
+        caption += f" The effect is {measures}."
     if two:
         caption += (
             f" Differences are {quoted(classes[1])} minus {quoted(classes[0])} (95% interval)."
@@ -84,7 +83,7 @@ def baseline(result: Result[DifferencesConfig]) -> Table:
 
 
 def pairs(result: Result[DifferencesConfig]) -> list[Table]:
-    """Return how many features part each pair of classes, and the pairs' tests."""
+    """Return how many features separate each pair of classes, and the pairs' tests."""
     counts, frame = result.tables["pair_counts"], result.tables["pairs"]
     header = ["Class", "Against", "Uncorrected", "Bonferroni", "Holm"]
     caption = (
@@ -198,9 +197,9 @@ def _shift(row: dict[Any, Any]) -> str:
 
 
 def _p_cells(row: dict[Any, Any]) -> list[str]:
-    twins = ["also differ" * row["in_twins"]] if "in_twins" in row else []
+    twins = ["also differ" if row["in_twins"] else ""] if "in_twins" in row else []
     return [p_value(row["p"]), p_value(row["p_corrected"]), *twins]
 
 
 def _p_headers(frame: pd.DataFrame) -> list[str]:
-    return ["p", "Corrected p", *["Steady twins"] * ("in_twins" in frame)]
+    return ["p", "Corrected p", *(["Steady twins"] if "in_twins" in frame else [])]

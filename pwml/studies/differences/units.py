@@ -1,4 +1,4 @@
-"""The rows that are tested, when subjects share a group or a signal."""
+"""The units of analysis: subjects that share a group or a signal are merged or stratified."""
 
 from dataclasses import dataclass
 
@@ -15,11 +15,11 @@ MANY_MIXED = 10
 
 
 @dataclass(frozen=True)
-class Units:
+class AnalysisUnits:
     """A group of one class is one row. A group that spans classes is compared within itself.
 
     Attributes:
-        groups: Of each row.
+        groups: Each row's group.
         strata: 0 for the groups of one class, and another number for each of the others; None
             if no group spans classes.
     """
@@ -38,14 +38,14 @@ def unit_numbers(labels: pd.Series, groups: Codes) -> Codes:
     return np.asarray(labels.groupby(keys, sort=False).ngroup(), np.int64)
 
 
-def units_of(data: Dataset) -> Units:
+def units_of(data: Dataset) -> AnalysisUnits:
     """Return a cohort's rows for the tests between classes."""
     numbers = unit_numbers(data.frame[data.label], data.groups)
     frame, groups = merged(data.frame, numbers), pd.Series(data.groups).groupby(numbers).first()
     labels = frame[data.label]
     mixed = labels.groupby(groups).transform("nunique") > 1
     strata = np.where(mixed, groups + 1, 0) if mixed.any() else None
-    return Units(frame, labels.to_numpy(object), groups.to_numpy(), strata)
+    return AnalysisUnits(frame, labels.to_numpy(object), groups.to_numpy(), strata)
 
 
 def merged(frame: pd.DataFrame, numbers: Codes) -> pd.DataFrame:
@@ -57,7 +57,7 @@ def merged(frame: pd.DataFrame, numbers: Codes) -> pd.DataFrame:
     rows = grouped.first()
     numeric = list(frame.select_dtypes("number"))
     rows[numeric] = grouped[numeric].median()
-    for name in numeric:  # a 0 and a 1 of one person are no category of their own
+    for name in numeric:  # the median of a 0 and a 1 is no category, so it is missing
         if frame[name].dropna().isin([0, 1]).all():
             rows[name] = rows[name].where(rows[name].isin([0, 1]))
     return rows.reset_index(drop=True)

@@ -6,7 +6,7 @@ Tables, each present where it applies:
     paired: Each measure between visits.
     hotelling: Sets of features.
     logistic: Each feature, adjusted for the confounders.
-    recorder: As `differences`, of what the recordings are like.
+    recorder: As `differences`, of the measures of noise and of the recorder.
     baseline, baseline_summary: As the first two, of the covariates and confounders.
 
 `p_corrected` is corrected over the rows of its own table.
@@ -18,13 +18,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError, listed
 from pwml.reporting.result import Result
 from pwml.stats import adjust_p
 from pwml.stats.describe import summarise
+from pwml.stats.roc import Codes
 from pwml.studies.differences.classes import FEWEST_A_CLASS, compare_classes, compare_pairs
 from pwml.studies.differences.config import DifferencesConfig
 from pwml.studies.differences.controls import add_controls
@@ -45,9 +45,9 @@ def prepare(config: DifferencesConfig, base: Path) -> Prepared[DifferencesConfig
 
 
 def check(
-    config: DifferencesConfig, labels: pd.Series, groups: NDArray[np.int64], n_features: int | None
+    config: DifferencesConfig, labels: pd.Series, groups: Codes, n_features: int | None
 ) -> list[str]:
-    """Refuse classes that cannot be compared. There is nothing to adapt, so no notice."""
+    """Refuse classes that are too few or too small to compare. Returns no notices."""
     positive_class(labels, config.positive)
     counts = labels.groupby(unit_numbers(labels, np.asarray(groups))).first().value_counts()
     if len(counts) < 2 and not config.visits:

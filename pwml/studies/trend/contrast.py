@@ -1,4 +1,4 @@
-"""Sets one arm's curves against another's, when some people may be in both."""
+"""Compares one arm's curves with another's, when some people may be in both."""
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ def contrast(first: pd.DataFrame, second: pd.DataFrame, seed: int) -> pd.DataFra
 
 
 def _medians(values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Return the median of each sample that holds each value so many `times` (samples x values)."""
+    """Return each bootstrap sample's median; `times` (samples x values) counts its draws."""
     order = np.argsort(values)
     below = times[:, order].cumsum(axis=1)
     middle = values[order][(2 * below >= below[:, -1:]).argmax(axis=1)]

@@ -102,15 +102,15 @@ def analyse(config: TrendConfig, data: Dataset) -> Result[TrendConfig]:
 
 
 def add_twins(result: Result[TrendConfig], twins: Dataset) -> None:
-    """Add the curve of the steady twins of the spans before AF, and the spans' lead over it."""
+    """Add the curve of the steady twins of the spans before AF, and compare the spans with it."""
     config, data = result.config, next(iter(result.datasets.values()))
     steady = _people(config, twins, BEFORE_AF)
     figures, curve = _analyse_arm(config, _times_min(config, twins), steady.to_numpy())
-    lead = contrast(_people(config, data, BEFORE_AF), steady, config.seed)
+    gain = contrast(_people(config, data, BEFORE_AF), steady, config.seed)
     result.metrics[TWIN] = {
         "people": len(steady),
         **figures,
-        "gain": _contrast_metrics(config, lead),
+        "gain": _contrast_metrics(config, gain),
     }
     result.tables["twin_curve"] = curve
 
@@ -129,14 +129,8 @@ def _people(config: TrendConfig, data: Dataset, arm: str) -> pd.DataFrame:
 
 def _contrast_metrics(config: TrendConfig, table: pd.DataFrame) -> dict[str, Any]:
     last = table.iloc[-1].replace(np.nan, None)
-    names = {
-        "ratio": "",
-        "ratio_low": "_low",
-        "ratio_high": "_high",
-        "p": "_p",
-        "p_holm": "_p_holm",
-    }
-    figures = {f"last_window{suffix}": last[name] for name, suffix in names.items()}
+    figures = {f"last_window{end}": last[f"ratio{end}"] for end in ("", "_low", "_high")}
+    figures |= {"last_window_p": last["p"], "last_window_p_holm": last["p_holm"]}
     return figures | {"significant_windows": int((table["p_holm"] < config.alpha).sum())}
 
 
@@ -162,13 +156,13 @@ def _analyse_arm(
     curve["fit"] = _fitted(times_min, middle, bent)
     last = curve.iloc[-1].replace(np.nan, None)
     metrics = {
-        "turning_point_min": bent and bent.knot,
+        "turning_point_min": bent.knot if bent else None,
         "turning_point_low": low,
         "turning_point_high": high,
         "turning_point_p": p,
         "turning_point_at_limit": bool(bent and bent.at_limit),
-        "slope_before_per_min": bent and bent.slope_before,
-        "slope_after_per_min": bent and bent.slope_after,
+        "slope_before_per_min": bent.slope_before if bent else None,
+        "slope_after_per_min": bent.slope_after if bent else None,
         "last_window": last["median"],
         "last_window_low": last["median_low"],
         "last_window_high": last["median_high"],
@@ -191,7 +185,7 @@ def _window(values: Floats, first: Floats) -> dict[str, float]:
 
 
 def _fitted(times_min: Floats, curve: Floats, lines: TwoLines | None) -> Floats:
-    """Return the two lines where they won, and else the one."""
+    """Return the fitted values of the two lines or, without them, of one straight line."""
     if lines is None:
         known = ~np.isnan(curve)
         return np.asarray(np.polyval(np.polyfit(times_min[known], curve[known], 1), times_min))

@@ -52,7 +52,7 @@ def boxes(result: Result[TrendConfig], arm: str) -> Figure:
     axes, times_min = figure.subplots(), _centres(curve)
     draw_boxes(axes, samples, times_min, [_COLOURS[arm]] * len(samples), 0.6 * config.window_min)
     for time_min, p, p_holm in zip(times_min, curve["p"], curve["p_holm"], strict=True):
-        mark = "**" if p_holm < config.alpha else "*" * (p < config.alpha)
+        mark = "**" if p_holm < config.alpha else "*" if p < config.alpha else ""
         axes.text(time_min, 1, mark, ha="center", color=INK, transform=axes.get_xaxis_transform())
     _label(axes, result, f"Minutes to the {'onset' if arm == BEFORE_AF else 'end of the span'}")
     caption = (

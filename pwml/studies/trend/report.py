@@ -56,7 +56,7 @@ def build(result: Result[TrendConfig]) -> Report:
         Section("Methods", [" ".join(_methods(result, config))]),
     ]
     finding = _summary(result.metrics, result.metrics, "AF") + _against_controls(result.metrics)
-    finding += _rests_on(result)
+    finding += _against_twins(result)
     return Report(config.name, finding, list(_cautions(result, config)), sections)
 
 
@@ -120,11 +120,11 @@ def _beyond_twins(result: Result[TrendConfig]) -> bool:
     return bool((result.metrics[TWIN]["gain"]["last_window_p"] or 1) < result.config.alpha)
 
 
-def _rests_on(result: Result[TrendConfig]) -> str:
+def _against_twins(result: Result[TrendConfig]) -> str:
     if TWIN not in result.metrics or not _changes(result.metrics):
         return ""
-    lead = result.metrics[TWIN]["gain"]
-    against = "" if lead["last_window_p"] is None else f": {_ratio(lead, TWINS)}"
+    gain = result.metrics[TWIN]["gain"]
+    against = "" if gain["last_window_p"] is None else f": {_ratio(gain, TWINS)}"
     how = "exceeds" if _beyond_twins(result) else "is not shown to exceed"
     return f" The change {how} what noise alone gives{against}."
 
@@ -150,7 +150,7 @@ def _cautions(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]
             "Holm's correction, however large its change."
         )
     if metrics["turning_point_min"] is not None:
-        yield from _of_the_turning_point(metrics)
+        yield from _turning_point_cautions(metrics)
     if control and _changes(control):
         yield (
             "The control spans change too, with no AF to follow. Something other than the "
@@ -183,7 +183,7 @@ def _cautions(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]
         )
 
 
-def _of_the_turning_point(metrics: dict[str, Any]) -> Iterator[str]:
+def _turning_point_cautions(metrics: dict[str, Any]) -> Iterator[str]:
     low, high = metrics["last_window_low"], metrics["last_window_high"]
     if low is not None and low <= 1 <= high:
         yield "A bend is not a rise: the curve's last value cannot be told from its starting level."

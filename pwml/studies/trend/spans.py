@@ -25,12 +25,12 @@ SLACK = 0.1
 
 
 @dataclass(frozen=True)
-class Source:
+class OnsetRecording:
     """A recording, however many rows of the sheet name it.
 
     Attributes:
-        onsets_s: Those that its own rows give.
-        known_s: Those that any row gives for its file.
+        onsets_s: The AF onsets that its own rows give.
+        known_s: The AF onsets that any row gives for its file.
     """
 
     entry: Entry
@@ -48,7 +48,7 @@ class Stretch(NamedTuple):
     problem: str = ""
 
 
-def sources_of(entries: Sequence[Entry], rhythm: str | None) -> list[Source]:
+def recordings_of(entries: Sequence[Entry], rhythm: str | None) -> list[OnsetRecording]:
     """Return each recording once, with where its onsets come from."""
     rows: dict[tuple[object, ...], list[Entry]] = defaultdict(list)
     known: dict[Path, set[float]] = defaultdict(set)
@@ -62,11 +62,11 @@ def sources_of(entries: Sequence[Entry], rhythm: str | None) -> list[Source]:
     for same in rows.values():
         own = tuple(sorted({row.af_onset_s for row in same if row.af_onset_s is not None}))
         in_file = tuple(sorted(known.get(same[0].path, ())))
-        sources.append(Source(same[0], "sheet" if own else otherwise, own, in_file))
+        sources.append(OnsetRecording(same[0], "sheet" if own else otherwise, own, in_file))
     return sources
 
 
-def stretches_of(config: TrendConfig, cache: Cache, source: Source) -> list[Stretch]:
+def stretches_of(config: TrendConfig, cache: Cache, source: OnsetRecording) -> list[Stretch]:
     """Return the stretch before each onset of a recording or, without one, its control stretch.
 
     Only detection reads the signal.
@@ -80,7 +80,7 @@ def stretches_of(config: TrendConfig, cache: Cache, source: Source) -> list[Stre
         onsets_s = [
             max(start, first_s) for start, end in episodes if start <= last_s and end > first_s
         ]
-    # The sheet does not say when its episodes end: the span's own beats will.
+    # The sheet gives no episode's end. A span that holds AF is excluded once it is measured.
     episodes += [(onset_s, onset_s) for onset_s in source.known_s]
     if not onsets_s:
         coming_s = [start - 60 * PAPER_SPAN_MIN for start, _ in episodes if start >= first_s]
@@ -101,7 +101,7 @@ def stretches_of(config: TrendConfig, cache: Cache, source: Source) -> list[Stre
 
 
 def _episodes(
-    config: TrendConfig, cache: Cache, source: Source, recording: Recording
+    config: TrendConfig, cache: Cache, source: OnsetRecording, recording: Recording
 ) -> list[tuple[float, float]]:
     """Return the start and end of each episode that is annotated or, failing that, detected."""
     if source.origin == "detection":
@@ -117,7 +117,7 @@ def _episodes(
     except InputError:
         if source.origin == "annotations":
             raise
-        return []  # the sheet has given the onsets, and the beats will say that the file is absent
+        return []  # the onsets come from the sheet; measuring the span reports the absent file
     if labelled is None and source.origin == "annotations":
         raise InputError(
             f"Its {config.rhythm!r} annotations name no rhythm. Give `af_onset_s`, or leave out "

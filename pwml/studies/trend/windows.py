@@ -1,7 +1,7 @@
 """Measures the windows of a span, reading no more of its record than that."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -30,14 +30,33 @@ MOMENTS = ("First window", "Last window before AF")
 VERSION = 3  # of what the cache holds for a span
 
 
+class MeasuredSpan(TypedDict):
+    """A span's measurements. `energy`, `twin` and `window_beats` have a value for each window."""
+
+    twin: list[float] | None
+    energy: list[float]
+    window_beats: list[int]
+    p_energy: list[float]
+    waves: dict[str, dict[str, list[float]]]
+    digest: str
+    sampling_rate: float
+    leads: str
+    beats: int
+    ok_pct: float
+    af_pct: float
+    notes: list[str]
+    durations: dict[str, float]
+    review: NotRequired[list[dict[str, Any]]]
+
+
 def measure_span(
     config: TrendConfig, windows: int, cache: Cache, span: Span
-) -> dict[str, Any] | Failure:
-    """Return a span's windows and what its recording is like, through the cache."""
+) -> MeasuredSpan | Failure:
+    """Return a span's windows and its recording's quality, through the cache."""
     edges_s = np.linspace(span[1].start_s, span[1].end_s, windows + 1)
     with_twin = config.controls and span[1].arm == BEFORE_AF
 
-    def measure(entry: Entry) -> dict[str, Any] | Failure:
+    def measure(entry: Entry) -> MeasuredSpan | Failure:
         whole = entry.open()
         review = review_of(entry, whole)
         if reason := ruled_out(review):
@@ -47,14 +66,15 @@ def measure_span(
         signal = record_key(entry, recording, digest, config.rhythm)
         key = key_of(signal, config.mad, edges_s.tolist(), with_twin, VERSION)
         key = key_of(key, corrections_key(review), list(review.by_reviewer), review.notes)
-        if (cached := cache.get(key)) is not None:
-            return dict(cached, review=review_rows(review, cached["durations"]))
+        cached: MeasuredSpan | None = cache.get(key)
+        if cached is not None:
+            return {**cached, "review": review_rows(review, cached["durations"])}
         automatic = analyse(recording, marks=entry.marks, rhythm=config.rhythm)
         beats = corrected(automatic, review.by_reviewer.values())
         durations = durations_ms(automatic, review) if review.by_reviewer else {}
         found = mad.window_energies(beats, edges_s, mad.MadSettings(**config.mad))
         notes = [*recording.notes, *beats.notes, *found.notes, *review.notes]
-        measured = {
+        measured: MeasuredSpan = {
             "twin": _twin_energy(config, beats, edges_s, notes) if with_twin else None,
             "energy": found.mad_energy.tolist(),
             "window_beats": found.beats.tolist(),
@@ -70,7 +90,7 @@ def measure_span(
             "durations": durations,
         }
         cache.put(key, measured)
-        return dict(measured, review=review_rows(review, durations))
+        return {**measured, "review": review_rows(review, durations)}
 
     return contained(measure, span[0])
 
@@ -87,7 +107,7 @@ def _waves(beats: Beats, edges_s: Floats) -> dict[str, dict[str, list[float]]]:
     return found
 
 
-def wave_summary(used: Sequence[tuple[Span, dict[str, Any]]]) -> pd.DataFrame:
+def wave_summary(used: Sequence[tuple[Span, MeasuredSpan]]) -> pd.DataFrame:
     """Return the quartiles of the subjects' P waves at each moment, from one span of each."""
     first = {entry.subject: one["waves"] for (entry, _), one in reversed(used) if one["waves"]}
     tables = [
@@ -117,8 +137,8 @@ def _twin_energy(
     return None if problem else energy.tolist()
 
 
-class Windows(NamedTuple):
-    """A row a span; a row a span and window; and each subject's curve in each arm."""
+class SpanTables(NamedTuple):
+    """Tables of the spans, of their windows, and of each subject's curve in each arm."""
 
     spans: pd.DataFrame
     windows: pd.DataFrame
@@ -126,18 +146,18 @@ class Windows(NamedTuple):
 
 
 def tabulate(
-    config: TrendConfig, used: Sequence[tuple[Span, dict[str, Any]]], of: str = "energy"
-) -> Windows:
+    config: TrendConfig,
+    used: Sequence[tuple[Span, MeasuredSpan]],
+    of: Literal["energy", "twin"] = "energy",
+) -> SpanTables:
     """Return the tables of the measured spans' `energy`, or of their `twin`."""
     spans = pd.DataFrame(
         {"subject": entry.subject, "record": entry.record, "arm": stretch.arm}
         | {"start_s": stretch.start_s, "end_s": stretch.end_s}
-        | {name: measured[name] for name in RECORD_COLUMNS if name in measured}
+        | {name: measured.get(name) for name in RECORD_COLUMNS if name in measured}
         for (entry, stretch), measured in used
     )
-    energy = np.array(
-        [measured[of] or measured["energy"] for _, measured in used]
-    )  # spans x windows
+    energy = np.array([measured[of] or measured["energy"] for _, measured in used])
     starts_min = np.arange(-energy.shape[1], 0) * config.window_min
     names = [f"mad_energy_{-start:g}min" for start in starts_min]
     curves = []
@@ -150,4 +170,4 @@ def tabulate(
     windows["beats"] = np.ravel([measured["window_beats"] for _, measured in used])
     windows["mad_energy"] = energy.ravel()
     by_subject = pd.DataFrame(curves, columns=["subject", "arm", *names])
-    return Windows(spans, windows.reset_index(drop=True), by_subject)
+    return SpanTables(spans, windows.reset_index(drop=True), by_subject)

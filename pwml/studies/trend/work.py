@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,24 +24,24 @@ from pwml.studies.trend import curves
 from pwml.studies.trend.config import PAPER_SPAN_MIN, TrendConfig
 from pwml.studies.trend.curves import BEFORE_AF
 from pwml.studies.trend.spans import (
-    Source,
+    OnsetRecording,
     Stretch,
     choose_windows,
-    sources_of,
+    recordings_of,
     span_of,
     stretches_of,
 )
-from pwml.studies.trend.windows import Span, measure_span, tabulate, wave_summary
+from pwml.studies.trend.windows import MeasuredSpan, Span, measure_span, tabulate, wave_summary
 from pwml.support.cache import Cache
 from pwml.support.parallel import run_tasks, stream_tasks
 
 
 @dataclass(frozen=True)
-class Listing:
-    """A sheet, checked. `subjects` has `subject` and the column of groups, if there is one."""
+class TrendCohort:
+    """A checked cohort sheet. `subjects` has `subject` and any column of groups."""
 
     name: str
-    sources: list[Source]
+    sources: list[OnsetRecording]
     subjects: pd.DataFrame
     sheet: pd.DataFrame
     notes: list[str]
@@ -51,16 +50,16 @@ class Listing:
 
 def prepare(config: TrendConfig, base: Path) -> Prepared[TrendConfig]:
     """Check the study's inputs, and return its work."""
-    return Prepared(config, partial(run, config, _list_sources(config)))
+    return Prepared(config, partial(run, config, _read_cohort(config)))
 
 
-def _list_sources(config: TrendConfig) -> Listing:
+def _read_cohort(config: TrendConfig) -> TrendCohort:
     """Read the sheet and refuse what is wrong with it, before any signal is read."""
     if config.cohort is None:
         raise InputError("The study has no data: give `cohort` (or --cohort SHEET).")
-    cohort = reviewed(open_sheet(config.cohort), config.review)
-    subjects, notes = subject_table(cohort.frame, config.cohort, None, config.groups)
-    sources = sources_of(cohort.entries, config.rhythm)
+    opened = reviewed(open_sheet(config.cohort), config.review)
+    subjects, notes = subject_table(opened.frame, config.cohort, None, config.groups)
+    sources = recordings_of(opened.entries, config.rhythm)
     if all(source.origin == "sheet" for source in sources):
         at_most = [
             (source.entry.subject, Stretch(BEFORE_AF, source.entry.start_s or 0, onset_s))
@@ -68,20 +67,20 @@ def _list_sources(config: TrendConfig) -> Listing:
             for onset_s in source.onsets_s
         ]
         choose_windows(config, at_most)
-    notes = [*cohort.notes, *notes]
-    sheet = describing_columns(cohort.frame, subjects, [config.groups], [])
-    return Listing(config.cohort.stem, sources, subjects, sheet, notes, cohort.simulated)
+    notes = [*opened.notes, *notes]
+    sheet = describing_columns(opened.frame, subjects, [config.groups], [])
+    return TrendCohort(config.cohort.stem, sources, subjects, sheet, notes, opened.simulated)
 
 
-def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConfig]:
+def run(config: TrendConfig, cohort: TrendCohort, cache: Cache) -> Result[TrendConfig]:
     """Find the spans, measure them and analyse their curves.
 
     Beyond the study's own tables, `spans` lists those that were used and `windows` their values.
     """
-    account = ExclusionLog(len(listing.sources))
-    spans, windows = _find_spans(config, listing.sources, cache, account)
+    log = ExclusionLog(len(cohort.sources))
+    spans, windows = _find_spans(config, cohort.sources, cache, log)
     task = partial(measure_span, config, windows, cache)
-    used: list[tuple[Span, dict[str, Any]]] = []
+    used: list[tuple[Span, MeasuredSpan]] = []
     noted: dict[Entry, dict[str, None]] = defaultdict(dict)
     seen, reviews = set(), []
     for span, outcome in zip(spans, stream_tasks(task, spans, "Measuring spans"), strict=True):
@@ -90,58 +89,62 @@ def run(config: TrendConfig, listing: Listing, cache: Cache) -> Result[TrendConf
             (entry, outcome.review if isinstance(outcome, Failure) else outcome["review"])
         )
         if isinstance(outcome, Failure):
-            account.exclude(entry, _about(stretch, outcome.reason))
+            log.exclude(entry, _exclusion_reason(stretch, outcome.reason))
             continue
         noted[entry] |= dict.fromkeys(outcome["notes"])
         if (entry.subject, outcome["digest"]) in seen:
-            account.exclude(entry, _about(stretch, "the subject has the same signal already"))
+            log.exclude(
+                entry, _exclusion_reason(stretch, "the subject has the same signal already")
+            )
         elif problem := _problem(config, outcome):
-            account.exclude(entry, _about(stretch, problem))
+            log.exclude(entry, _exclusion_reason(stretch, problem))
         else:
             seen.add((entry.subject, outcome["digest"]))
             used.append((span, outcome))
     for entry, notes in noted.items():
-        account.note(entry, list(notes))
+        log.note(entry, list(notes))
     if not any(stretch.arm == BEFORE_AF for (_, stretch), _ in used):
-        raise _nothing_left("No span before an onset could be used.", account)
-    warn(*exclusion_notes(account.excluded))
+        raise _nothing_left("No span before an onset could be used.", log)
+    warn(*exclusion_notes(log.excluded))
 
     measured = tabulate(config, used)
     tables = {"spans": measured.spans, "windows": measured.windows}
     if len(waves := wave_summary(used)):
         tables["p_waves"] = waves
-    data = _dataset(config, listing, measured.curves, measured.spans, account)
-    data = replace(data, review=review_table(reviews), recordings=len(listing.sources))
+    data = _dataset(config, cohort, measured.curves, measured.spans, log)
+    data = replace(data, review=review_table(reviews), recordings=len(cohort.sources))
     result = curves.analyse(config, data)
     if any(outcome["twin"] for _, outcome in used):
         curves.add_twins(result, replace(data, frame=tabulate(config, used, "twin").curves))
     counts = Counter(tables["spans"]["arm"])
     result.metrics["spans"] = counts[BEFORE_AF]
     result.metrics.get(curves.CONTROL, {})["spans"] = counts[curves.CONTROL]
-    result.metrics["onsets_from"] = sorted({source.origin for source in listing.sources})
-    result.tables |= tables | {"excluded": account.excluded}
+    result.metrics["onsets_from"] = sorted({source.origin for source in cohort.sources})
+    result.tables |= tables | {"excluded": log.excluded}
     if config.span_min is None and windows < PAPER_SPAN_MIN // config.window_min:
         result.notes.append(
             f"The span is {windows * config.window_min:g} minutes, not the paper's "
             f"{PAPER_SPAN_MIN:g}: most subjects have no more before an onset. `span_min` sets it."
         )
-    result.notes += [*listing.notes, *account.notes, *_repeats(tables["spans"])]
+    result.notes += [*cohort.notes, *log.notes, *_duplicate_notes(tables["spans"])]
     warn(*result.notes)
     return result
 
 
 def _find_spans(
-    config: TrendConfig, sources: list[Source], cache: Cache, account: ExclusionLog
+    config: TrendConfig, sources: list[OnsetRecording], cache: Cache, log: ExclusionLog
 ) -> tuple[list[Span], int]:
-    """Return the spans that have room, and the number of windows in each."""
+    """Return the spans that fit in their records, and the number of windows in each."""
 
-    def survey(source: Source) -> list[Stretch] | Failure:
+    def find_stretches(source: OnsetRecording) -> list[Stretch] | Failure:
         return contained(lambda _: stretches_of(config, cache, source), source.entry)
 
     found: list[Span] = []
-    for source, outcome in zip(sources, run_tasks(survey, sources, "Finding onsets"), strict=True):
+    for source, outcome in zip(
+        sources, run_tasks(find_stretches, sources, "Finding onsets"), strict=True
+    ):
         if isinstance(outcome, Failure):
-            account.exclude(source.entry, outcome.reason)
+            log.exclude(source.entry, outcome.reason)
         else:
             found += [(source.entry, s) for s in outcome if config.controls or s.arm == BEFORE_AF]
     before = [(entry.subject, stretch) for entry, stretch in found if stretch.arm == BEFORE_AF]
@@ -149,7 +152,7 @@ def _find_spans(
         raise _nothing_left(
             "No AF onset was found in any record. Give the onsets in a column `af_onset_s` (a "
             "record may end at its onset), or name the rhythm annotations with `rhythm: atr`.",
-            account,
+            log,
         )
     if all(stretch.problem for _, stretch in before):
         raise InputError(
@@ -160,59 +163,57 @@ def _find_spans(
     for entry, stretch in found:
         span = span_of(config, stretch, windows)
         if span.problem:
-            account.exclude(entry, _about(span, span.problem))
+            log.exclude(entry, _exclusion_reason(span, span.problem))
         else:
             spans.append((entry, span))
     return spans, windows
 
 
-def _problem(config: TrendConfig, measured: dict[str, Any]) -> str | None:
+def _problem(config: TrendConfig, measured: MeasuredSpan) -> str | None:
     if measured["af_pct"] > config.max_af_pct:
         share = f"{measured['af_pct']:.1f} % of the span is AF or flutter"
         return f"{share}, and `max_af_pct` is {config.max_af_pct:g}"
     return curves.why_unusable(config, np.array(measured["energy"]))
 
 
-def _about(stretch: Stretch, problem: str) -> str:
+def _exclusion_reason(stretch: Stretch, problem: str) -> str:
     what = f"Onset at {stretch.end_s:.10g} s" if stretch.arm == BEFORE_AF else "As a control"
     return f"{what}: {problem.rstrip('.')}."
 
 
-def _nothing_left(message: str, account: ExclusionLog) -> InputError:
-    return InputError(" ".join([message, *exclusion_notes(account.excluded)]))
+def _nothing_left(message: str, log: ExclusionLog) -> InputError:
+    return InputError(" ".join([message, *exclusion_notes(log.excluded)]))
 
 
 def _dataset(
     config: TrendConfig,
-    listing: Listing,
+    cohort: TrendCohort,
     frame: pd.DataFrame,
     spans: pd.DataFrame,
-    account: ExclusionLog,
+    log: ExclusionLog,
 ) -> Dataset:
     column = None if config.groups == "subject" else config.groups
     signals = spans.rename(columns={"digest": "key"})
-    groups = pd.Series(
-        linked_groups(listing.subjects, column, signals), listing.subjects["subject"]
-    )
+    groups = pd.Series(linked_groups(cohort.subjects, column, signals), cohort.subjects["subject"])
     records = spans.assign(
         label=spans["arm"], analysed=True, duration_s=spans["end_s"] - spans["start_s"]
     )
-    entries = [source.entry for source in listing.sources]
+    entries = [source.entry for source in cohort.sources]
     who = [(entry.subject, entry.record) for entry in entries]
     return Dataset(
-        listing.name,
+        cohort.name,
         frame,
         "arm",
         list(frame.columns[2:]),
         groups[frame["subject"]].to_numpy(np.int64),
-        excluded=account.excluded,
+        excluded=log.excluded,
         records=records.reindex(columns=RECORD_COLUMNS),
-        simulated=listing.simulated,
-        sheet=listing.sheet,
-        quality=account.quality(entries, pd.DataFrame(who, columns=["subject", "record"])),
+        simulated=cohort.simulated,
+        sheet=cohort.sheet,
+        quality=log.quality(entries, pd.DataFrame(who, columns=["subject", "record"])),
     )
 
 
-def _repeats(spans: pd.DataFrame) -> list[str]:
+def _duplicate_notes(spans: pd.DataFrame) -> list[str]:
     same = copies(spans["subject"], spans["digest"])
     return [f"Duplicate signals: {listed(same)}. Each set counts as one person."] if same else []
