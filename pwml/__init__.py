@@ -1,16 +1,18 @@
 """Machine-learning experiments on the ECG's P wave.
 
 Names are imported on first use, so that `pwml --help` loads no numerical library.
+Editors and type checkers read them from `__init__.pyi`.
 """
 
 import os
 from importlib import import_module
-from typing import Any
+
+from pwml.support.version import VERSION
 
 # MLflow reads this when it is imported; worker processes and `pwml ui` inherit it.
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
-__version__ = "0.2.0"
+__version__ = VERSION
 
 _HOMES = {
     "Beats": "pwml.beats",
@@ -32,7 +34,7 @@ _PACKAGES = ("features", "models", "simulation", "stats")
 __all__ = sorted([*_HOMES, *_PACKAGES])
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _PACKAGES:
         return import_module(f"pwml.{name}")
     if name in _HOMES:

@@ -14,10 +14,10 @@ from typing import Annotated
 
 import typer
 
-import pwml
 from pwml.cli import cohorts, records, review, studies
 from pwml.errors import InputError, PwmlWarning
 from pwml.support.progress import heartbeat
+from pwml.support.version import VERSION
 
 app = typer.Typer(
     help="Machine-learning experiments on the ECG's P wave. Start with `pwml demo`.",
@@ -46,7 +46,7 @@ for _command in (
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"pwml {pwml.__version__}")
+        print(f"pwml {VERSION}")
         raise typer.Exit
 
 
@@ -72,12 +72,12 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     plain = warnings.formatwarning
 
-    def worded(message: Warning | str, category: type[Warning], *place: object) -> str:
+    def format_warning(message: Warning | str, category: type[Warning], *place: object) -> str:
         if issubclass(category, PwmlWarning):
             return f"Warning: {message}\n"
         return plain(message, category, *place)  # type: ignore[arg-type]
 
-    warnings.formatwarning = worded  # type: ignore[assignment]
+    warnings.formatwarning = format_warning  # type: ignore[assignment]
     warnings.simplefilter("default", PwmlWarning)
     try:
         with heartbeat():

@@ -57,7 +57,9 @@ def inspect(
     for number, entry in enumerate(entries, start=1):
         found = reviewed_beats(entry, rhythm, start_s=start_s, end_s=end_s, even_rejected=True)
         warn(*found.recording.notes, *found.notes)
-        print("\n" * (number > 1) + describe(found))
+        if number > 1:
+            print()
+        print(describe(found))
         if plot and folder:
             path = plot.with_stem(f"{plot.stem}_{number}") if number > 1 else plot
             with folder.writing(path.name) as partial:

@@ -30,7 +30,7 @@ def demo(
     """Simulate a cohort and run a whole study on it."""
     from pwml.workflow.demo import run_demo
 
-    _say(run_demo(out, jobs, not no_cache, scheduler))
+    _print_summary(run_demo(out, jobs, not no_cache, scheduler))
 
 
 def init(
@@ -72,7 +72,7 @@ def run(
 
     overrides = assignments(settings) | ({"cohort": cohort} if cohort else {})
     overrides |= {"review": review} if review else {}
-    _say(run_with(experiment, out, overrides, jobs, not no_cache, scheduler))
+    _print_summary(run_with(experiment, out, overrides, jobs, not no_cache, scheduler))
 
 
 def predict(
@@ -127,7 +127,7 @@ def ui(port: Annotated[int, Option(min=1, max=65535, help="On this machine only.
     serve(port)
 
 
-def _say(result: "Result[Any]") -> None:
+def _print_summary(result: "Result[Any]") -> None:
     print(f"\n{result.finding}")
     for caution in result.cautions:
         print(f"  - {caution}")

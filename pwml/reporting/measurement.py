@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-import pwml
 from pwml.cohorts.dataset import Dataset
 from pwml.reporting.subjects import subject_flow
 from pwml.reporting.wording import counted, joined, quoted
+from pwml.support.version import VERSION
 
 # The figures are those of docs/evidence.md.
 MARKING = (
@@ -60,4 +60,4 @@ def citation(sources: Iterable[str]) -> str:
     """Return the sentence that names the software and the papers behind the features."""
     papers = [source for source in dict.fromkeys(sources) if source not in _NO_CITATION]
     features = f"; the features follow {'; '.join(papers)}" if papers else ""
-    return f"The analysis used pwml {pwml.__version__}{features}".rstrip(".") + "."
+    return f"The analysis used pwml {VERSION}{features}".rstrip(".") + "."

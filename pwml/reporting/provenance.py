@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-import pwml
 from pwml.reporting.document import Section, Table
 from pwml.reporting.result import Result
+from pwml.support.version import VERSION
 
 LIBRARIES = (
     "numpy",
@@ -24,7 +24,7 @@ LIBRARIES = (
 
 def versions() -> dict[str, str]:
     """Return the versions of pwml, Python and the libraries that the numbers depend on."""
-    own = {"pwml": pwml.__version__, "python": platform.python_version()}
+    own = {"pwml": VERSION, "python": platform.python_version()}
     return own | {name: _version(name) for name in LIBRARIES}
 
 

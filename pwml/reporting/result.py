@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import unknown_name
+from pwml.features.plan import FeaturePlan
 from pwml.reporting.plotting import for_print
 from pwml.support.atomic import atomic
 from pwml.support.config import FIGURE_FORMATS, StudyConfig
@@ -25,6 +26,19 @@ class Child(NamedTuple):
     name: str
     params: Mapping[str, Any]
     metrics: Mapping[str, Any]
+
+
+class Training(NamedTuple):
+    """What a result's model was fitted on, which is stored with it.
+
+    Attributes:
+        plan: How the ECGs were measured; None for a ready table.
+        selected: The prepared columns that the model kept.
+    """
+
+    data: Dataset
+    plan: FeaturePlan | None
+    selected: Sequence[str]
 
 
 @dataclass(repr=False)
@@ -41,6 +55,7 @@ class Result(Generic[Config]):
         cautions: The cautions that follow it.
         figures: The report's figures by name.
         out: The folder that holds the report and the tables.
+        training: What `model` was fitted on, if not the first dataset and the study's features.
     """
 
     config: Config
@@ -53,6 +68,7 @@ class Result(Generic[Config]):
     cautions: list[str] = field(default_factory=list)
     out: Path | None = None
     figures: dict[str, Figure] = field(default_factory=dict)
+    training: Training | None = None
 
     @property
     def predictions(self) -> pd.DataFrame | None:
@@ -81,17 +97,13 @@ class Result(Generic[Config]):
         return written
 
     def _repr_html_(self) -> str:
-        cautions = "".join(f"<li>{escape(caution)}</li>" for caution in self.cautions)
-        report = (
-            f"<p>Report: <code>{escape(str(self.out / 'report.html'))}</code></p>"
-            if self.out
-            else ""
-        )
-        return (
-            f"<div><h3>{escape(self.config.name)}</h3><p>{escape(self.finding)}</p>"
-            + f"<b>Cautions</b><ul>{cautions}</ul>" * bool(cautions)
-            + f"{report}</div>"
-        )
+        html = f"<h3>{escape(self.config.name)}</h3><p>{escape(self.finding)}</p>"
+        if self.cautions:
+            items = "".join(f"<li>{escape(caution)}</li>" for caution in self.cautions)
+            html += f"<b>Cautions</b><ul>{items}</ul>"
+        if self.out:
+            html += f"<p>Report: <code>{escape(str(self.out / 'report.html'))}</code></p>"
+        return f"<div>{html}</div>"
 
     def __repr__(self) -> str:
         return f"<Result of {self.config.study} {self.config.name!r}: {', '.join(self.tables)}>"

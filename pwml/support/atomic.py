@@ -1,11 +1,10 @@
 """Writes a file, or swaps a folder, whole or not at all."""
 
 import ctypes
-import os
 import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 _AT_FDCWD = -100  # <fcntl.h>
@@ -38,16 +37,3 @@ def exchange(one: Path, other: Path) -> bool:
     if hasattr(system, "renameat2"):
         return not system.renameat2(_AT_FDCWD, names[0], _AT_FDCWD, names[1], _SWAP)
     return hasattr(system, "renamex_np") and not system.renamex_np(*names, _SWAP)
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other processes out of this block, where folders can be locked. A kill unlocks."""
-    with ExitStack() as stack:
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            handle = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, handle)
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield

@@ -1,4 +1,4 @@
-"""Finished work on disk, keyed by content."""
+"""A cache of JSON values on disk, keyed by a hash of their inputs."""
 
 import hashlib
 import json
@@ -26,7 +26,7 @@ def file_sha256(path: Path) -> str:
 
 @cache
 def code_key(*packages: str) -> str:
-    """Return a hash of the files of pwml's sub-packages: changed code is never served stale."""
+    """Return a hash of the files of pwml's sub-packages, for keys that change with the code."""
     digest = hashlib.sha256()
     for package in packages:
         for path in sorted((Path(__file__).parents[1] / package).rglob("*")):

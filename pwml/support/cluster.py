@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-import pwml
 from pwml.errors import InputError
 from pwml.support.cache import code_key
 from pwml.support.progress import busy
+from pwml.support.version import VERSION
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")
@@ -61,7 +61,7 @@ def stream(client: Any, task: Callable[[Item], Out], items: Sequence[Item]) -> I
 
 
 def _build() -> str:
-    return f"{pwml.__version__} ({code_key(*_RUN_BY_WORKERS)[:8]})"
+    return f"{VERSION} ({code_key(*_RUN_BY_WORKERS)[:8]})"
 
 
 def _run_batch(batch: bytes, packed: bytes, build: str) -> list[Any]:

@@ -21,9 +21,10 @@ class Settings(BaseModel):
     @classmethod
     def _suggest_nearest_key(cls, given: Any) -> Any:
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in given if isinstance(given, dict) else ():
-            if key not in known and key not in cls.model_fields:
-                raise unknown_name("key", key, known)
+        if isinstance(given, dict):
+            for key in given:
+                if key not in known and key not in cls.model_fields:
+                    raise unknown_name("key", key, known)
         return given
 
 

@@ -34,8 +34,8 @@ class _Workers:
     shown: bool = False
 
 
-_ALONE = _Workers()
-_current: ContextVar[_Workers] = ContextVar("workers", default=_ALONE)
+_SERIAL = _Workers()
+_current: ContextVar[_Workers] = ContextVar("workers", default=_SERIAL)
 
 
 @contextmanager
@@ -43,7 +43,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[N
     """Choose where the tasks inside the block run.
 
     Args:
-        jobs: Local processes; -1 is one a core. None starts them only where they pay.
+        jobs: Local processes; -1 is one a core. None starts them only for long work.
         scheduler: The address of a Dask scheduler, which replaces local processes.
     """
     if jobs is not None and jobs < 1 and jobs != -1:
@@ -72,49 +72,51 @@ def run_tasks(
         label = f"{label} ({sum(finished)} of {len(items)} from the cache)"
 
     def results() -> Iterator[Out]:
-        fresh = _spread(task, [item for item, had in zip(items, finished, strict=True) if not had])
+        fresh = _distribute(
+            task, [item for item, had in zip(items, finished, strict=True) if not had]
+        )
         for item, had in zip(items, finished, strict=True):
-            result = _call_alone(task, item) if had else next(fresh)
+            result = _call_serially(task, item) if had else next(fresh)
             if _current.get().client is not None:
                 task.keep(item, result)
             yield result
         yield from fresh  # nothing is left, but the pool must see its end
 
-    return list(_counted(results(), len(items), label))
+    return list(_with_progress(results(), len(items), label))
 
 
 def stream_tasks(
     function: Callable[[Item], Out], items: Sequence[Item], label: str
 ) -> Iterator[Out]:
     """Yield `function` of each item as it is ready. Tasks inside a task run in its process."""
-    return _counted(_spread(function, items), len(items), label)
+    return _with_progress(_distribute(function, items), len(items), label)
 
 
-def _counted(results: Iterator[Out], total: int, label: str) -> Iterator[Out]:
+def _with_progress(results: Iterator[Out], total: int, label: str) -> Iterator[Out]:
     return track(results, total, label) if _current.get().shown and total else results
 
 
-def _spread(function: Callable[[Item], Out], items: Sequence[Item]) -> Iterator[Out]:
-    chosen, task = _current.get(), partial(_call_alone, function)
+def _distribute(function: Callable[[Item], Out], items: Sequence[Item]) -> Iterator[Out]:
+    chosen, task = _current.get(), partial(_call_serially, function)
     if chosen.client is not None and items:
         return cluster.stream(chosen.client, task, items)
     if chosen.jobs is None:
-        return _here_then_in_pool(task, items)
+        return _serial_then_pool(task, items)
     if chosen.jobs == 1 or len(items) < 2:
         return map(task, items)
     return _in_pool(task, items, chosen.jobs)
 
 
-def _call_alone(function: Callable[[Item], Out], item: Item) -> Out:
-    token = _current.set(_ALONE)
+def _call_serially(function: Callable[[Item], Out], item: Item) -> Out:
+    token = _current.set(_SERIAL)
     try:
         return function(item)
     finally:
         _current.reset(token)
 
 
-def _here_then_in_pool(task: Callable[[Item], Out], items: Sequence[Item]) -> Iterator[Out]:
-    """Work in this process until the pace shows that the rest is worth a pool."""
+def _serial_then_pool(task: Callable[[Item], Out], items: Sequence[Item]) -> Iterator[Out]:
+    """Run tasks here until their timing shows that a pool would finish the rest sooner."""
     spent_s = 0.0
     for done, item in enumerate(items, start=1):
         started = time.perf_counter()
@@ -133,11 +135,13 @@ def _here_then_in_pool(task: Callable[[Item], Out], items: Sequence[Item]) -> It
 def _in_pool(task: Callable[[Item], Out], items: Sequence[Item], jobs: int) -> Iterator[Out]:
     done = 0
     # On Windows a parent's ID outlives it, and a launcher may stand between the two.
-    following = {} if os.name == "nt" else {"initializer": _follow, "initargs": (os.getpid(),)}
+    initializer = (
+        {} if os.name == "nt" else {"initializer": _exit_with_parent, "initargs": (os.getpid(),)}
+    )
     for restarts in range(POOL_RESTARTS + 1):
         if restarts:
             warn("A worker process died; its unfinished tasks run again.")
-        with joblib.parallel_config("loky", inner_max_num_threads=1, **following):
+        with joblib.parallel_config("loky", inner_max_num_threads=1, **initializer):
             pool = joblib.Parallel(jobs, return_as="generator", max_nbytes=None)
         try:
             for result in pool(joblib.delayed(task)(item) for item in items[done:]):
@@ -153,8 +157,8 @@ def _in_pool(task: Callable[[Item], Out], items: Sequence[Item], jobs: int) -> I
     ) from cause
 
 
-def _follow(parent: int) -> None:
-    """End this worker when its parent is gone: one that is killed outright cannot tell it to."""
+def _exit_with_parent(parent: int) -> None:
+    """End this worker when its parent process is gone, even by SIGKILL."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -1,4 +1,4 @@
-"""Keeps each finished piece of a study's work, so that a killed study does not do it again."""
+"""Caches the result of each task, so that a killed study resumes where it stopped."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from pwml.support.cache import Cache, code_key, key_of
 from pwml.support.serialise import NotPlain, described, packed, unpacked
@@ -15,17 +15,17 @@ from pwml.support.serialise import NotPlain, described, packed, unpacked
 Item = TypeVar("Item")
 Out = TypeVar("Out")
 
-WORTH_KEEPING_S = 0.05  # for a piece inside another; writing one costs about a millisecond
+WORTH_KEEPING_S = 0.05  # for a task inside another; writing one costs about a millisecond
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "imbalanced-learn", "optuna", "numba")
 
-_NOWHERE = Cache()
-_cache: ContextVar[Cache] = ContextVar("cache", default=_NOWHERE)
+_NO_CACHE = Cache()
+_cache: ContextVar[Cache] = ContextVar("cache", default=_NO_CACHE)
 _inner_keys: ContextVar[list[str] | None] = ContextVar("inner_keys", default=None)
 
 
 @contextmanager
 def resuming(store: Cache) -> Iterator[None]:
-    """Choose where the work inside the block is kept."""
+    """Use `store` for the tasks that are `kept` inside the block."""
     token = _cache.set(store)
     try:
         yield
@@ -34,7 +34,7 @@ def resuming(store: Cache) -> Iterator[None]:
 
 
 def kept(function: Callable[[Item], Out], *inputs: object) -> "Kept[Item, Out]":
-    """Return `function`, with each result kept as soon as it is there.
+    """Return `function`, with each result cached as soon as it is computed.
 
     The key covers pwml's code, its libraries' versions, the item, and the function with the
     arguments of its `partial`. Work that involves a user's code is done every time.
@@ -52,14 +52,14 @@ def kept(function: Callable[[Item], Out], *inputs: object) -> "Kept[Item, Out]":
 
 @dataclass(frozen=True)
 class Kept(Generic[Item, Out]):
-    """A function with its finished results. It can be sent to a worker, which keeps its own."""
+    """A function whose results are cached. Sent to a worker, it writes to the cache there."""
 
     function: Callable[[Item], Out]
     store: Cache
     prefix: str | None
 
     def __call__(self, item: Item) -> Out:
-        """Return the result for `item`, working it out only if it is not there."""
+        """Return the result for `item`, computing it only if it is not cached."""
         key, outer = self._key(item), _inner_keys.get()
         if key is None:
             return self.function(item)
@@ -81,7 +81,7 @@ class Kept(Generic[Item, Out]):
         return result
 
     def has(self, item: Item) -> bool:
-        """Whether the work on `item` was finished before."""
+        """Whether the result for `item` is cached."""
         key = self._key(item)
         return key is not None and self.store.has(key)
 
@@ -96,7 +96,7 @@ class Kept(Generic[Item, Out]):
         except NotPlain:
             return None
 
-    def _put(self, key: str, result: Any) -> bool:
+    def _put(self, key: str, result: Out) -> bool:
         try:
             self.store.put(key, [packed(result)])
         except NotPlain:

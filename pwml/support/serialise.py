@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwml.errors import Notice
+
 _NUMERIC_KINDS = "biuf"
-# Libraries whose estimators are settled by their parameters and their version.
+# Libraries whose estimators are fully determined by their parameters and their version.
 _VERSIONED = ("pwml", "sklearn", "imblearn", "xgboost", "lightgbm")
 
 
 class NotPlain(Exception):
-    """A value with no plain form, or with a user's code, which can change unnoticed."""
+    """A value that has no JSON form, or that holds a user's code, which has no version."""
 
 
 def packed(value: Any) -> Any:
@@ -27,7 +29,7 @@ def packed(value: Any) -> Any:
 
 
 def described(value: Any) -> Any:
-    """Return JSON that is equal only for equal work: also of functions, settings and estimators."""
+    """Return JSON for a cache key. It also covers functions, settings and unfitted estimators."""
     return _Describer().pack(value)
 
 
@@ -48,6 +50,8 @@ def unpacked(stored: Any) -> Any:
             return tuple(values)
         case "dict", _:
             return dict(values)
+        case "notice", [text, code, about]:
+            return Notice(text, code, about)
         case "objects", [dtype, shape, items]:
             return np.fromiter(items, object, len(items)).astype(dtype).reshape(shape)
         case "range", [name, start, stop, step]:
@@ -66,7 +70,7 @@ def unpacked(stored: Any) -> Any:
     raise NotPlain(kind)
 
 
-def _is_record(kind: Any) -> bool:
+def _is_record(kind: object) -> bool:
     if not isinstance(kind, type):
         return False
     if not kind.__module__.startswith("pwml.") or "." in kind.__qualname__:
@@ -81,6 +85,8 @@ class _Packer:
         kind = type(value)
         if value is None or kind in (str, bool, int, float):
             return value
+        if kind is Notice:
+            return self.node("notice", str(value), value.code, value.about)
         if kind in (list, tuple):
             return self.node(kind.__name__, *value)
         if kind is dict:

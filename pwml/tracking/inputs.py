@@ -1,4 +1,4 @@
-"""Gives a stored model its columns as it saw them in training."""
+"""Converts new data to the columns, types and categories that a model was trained on."""
 
 import io
 from dataclasses import dataclass, field
@@ -51,7 +51,7 @@ class Inputs:
         return pd.DataFrame({name: self._column(name, frame[name]) for name in self.columns})
 
     def undo_pandas(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Restore escaped names, and a category such as `None` that `read_csv` takes for a gap."""
+        """Restore escaped names, and a category such as `None` that `read_csv` reads as missing."""
         frame = frame.rename(columns={escape(name): name for name in self.columns})
         for name, categories in self.categories.items():
             lost = [category for category in categories if _reads_as_missing(category)]
@@ -67,8 +67,8 @@ class Inputs:
         return frame
 
     def _column(self, name: str, values: pd.Series) -> pd.Series:
-        if values.dtype != float:  # None, pd.NA and "" are all gaps
-            values = values.astype(object).map(lambda cell: np.nan if _is_gap(cell) else cell)
+        if values.dtype != float:  # None, pd.NA and "" all mean missing
+            values = values.astype(object).map(lambda cell: np.nan if _is_missing(cell) else cell)
         if name not in self.categories:
             try:
                 return values.astype(float)
@@ -85,12 +85,12 @@ class Inputs:
         return text.astype(object)
 
 
-def _is_gap(cell: object) -> bool:
+def _is_missing(cell: object) -> bool:
     return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
 
 
 def _spelling(value: object) -> str:
-    """Return what stays of a category whether it is read as text, a number or a boolean."""
+    """Return a key for a category that is the same if it is read as text, number or boolean."""
     text = " ".join(str(value).removeprefix("'").split()).casefold()
     try:
         return repr(float(text))

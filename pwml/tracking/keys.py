@@ -1,4 +1,4 @@
-"""Fits nested settings and metrics into MLflow's flat keys, losing and merging nothing."""
+"""Flattens nested settings and metrics into distinct keys that MLflow accepts."""
 
 import hashlib
 import json

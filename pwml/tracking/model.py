@@ -16,11 +16,11 @@ from mlflow.models import Model, ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, Schema
 from sklearn.base import is_classifier
 
-import pwml
 from pwml.errors import InputError, listed
 from pwml.io.sheets.writer import escape
 from pwml.models.cox import risks_of
 from pwml.models.trusted import TRUSTED_TYPES
+from pwml.support.version import VERSION
 from pwml.tracking.inputs import Inputs
 from pwml.tracking.skops_io import skops_io
 
@@ -103,7 +103,7 @@ def save(pipeline: Any, card: Card, folder: Path) -> None:
         ),
         # pwml itself is left out: on a public index, the name may be someone else's package.
         pip_requirements=[f"{name}=={version(name)}" for name in _REQUIRED],
-        metadata={"pwml_version": pwml.__version__, "format": FORMAT},
+        metadata={"pwml_version": VERSION, "format": FORMAT},
     )
     try:
         write(skops_trusted_types=list(TRUSTED_TYPES))
@@ -114,12 +114,12 @@ def save(pipeline: Any, card: Card, folder: Path) -> None:
     # The sklearn loader returns a bare array, in which the classes are easily swapped.
     model.flavors["python_function"].update(loader_module=__name__, predict_fn="predict")
     model.save(str(folder / "MLmodel"))
-    text = json.dumps({"format": FORMAT, "pwml_version": pwml.__version__, **asdict(card)})
+    text = json.dumps({"format": FORMAT, "pwml_version": VERSION, **asdict(card)})
     (folder / CARD).write_text(text, "utf-8")
 
 
 def load(folder: Path, trusted: list[str]) -> StoredModel:
-    """Open a model folder, building no type that skops or `trusted` does not vouch for."""
+    """Open a model folder, refusing any type that neither skops nor `trusted` lists."""
     card = read_card(folder)
     try:
         foreign = sorted(set(skops_io.get_untrusted_types(file=folder / PIPELINE)) - set(trusted))

@@ -1,4 +1,4 @@
-"""Makes a local store follow its folder. MLflow keeps the absolute path of every run's files."""
+"""Updates the absolute paths that MLflow keeps in a local store, after its folder has moved."""
 
 import shutil
 import sqlite3
@@ -32,7 +32,7 @@ def home_of(database: Path) -> Path:
     return database.resolve().parent
 
 
-def follow(database: Path) -> None:
+def relocate(database: Path) -> None:
     """Point a store that was moved or copied at its new folder. The old one is only read."""
     home = home_of(database)
     with closing(sqlite3.connect(database, timeout=BUSY_TIMEOUT_S, isolation_level=None)) as store:
@@ -82,7 +82,7 @@ def repoint(store: sqlite3.Connection, old: str, home: Path) -> None:
 
 
 def _other_homes(store: sqlite3.Connection, home: Path) -> dict[str, int]:
-    """Return the other folders that pwml's experiments point to, each with one that does."""
+    """Return the former folders that pwml's experiments point to, with one experiment's ID each."""
     if not _has(store, "experiment_tags"):
         return {}
     query = (

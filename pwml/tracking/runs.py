@@ -23,7 +23,7 @@ from pwml.tracking.store import (
     STORE_ERRORS,
     connect,
     experiment_id,
-    impatient,
+    short_timeouts,
     tracking_uri,
     without_password,
 )
@@ -69,7 +69,7 @@ class Run:
         tags: Mapping[str, str] | None = None,
         model_id: str | None = None,
     ) -> None:
-        """Log nested settings and figures in one batch. A model shows the figures as its own."""
+        """Log nested settings and metrics in one batch, linking the metrics to `model_id`."""
         now, figures = _now_ms(), metrics_of(metrics or {})
         self.client.log_batch(
             self.run_id,
@@ -119,7 +119,7 @@ class Run:
 def tracked(name: str, settings: Mapping[str, Any]) -> Iterator[Run]:
     """Open a run with its settings and versions. The caller ends it; an exception does too."""
     client = connect(tracking_uri())
-    with impatient():
+    with short_timeouts():
         try:
             experiment = experiment_id(client, name)
             tags = {f"version.{library}": number for library, number in versions().items()}

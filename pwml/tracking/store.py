@@ -16,7 +16,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from pwml.errors import InputError
 from pwml.support.progress import busy
-from pwml.tracking.relocation import ARTIFACTS, DATABASE, KIND_TAG, follow, home_of
+from pwml.tracking.relocation import ARTIFACTS, DATABASE, KIND_TAG, home_of, relocate
 
 STORE_ERRORS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError)
 """What MLflow raises when its database, server or artifact folder fails."""
@@ -52,7 +52,7 @@ def without_password(text: str) -> str:
 
 
 @contextmanager
-def impatient(retries: int = 2, timeout_s: int = 60) -> Iterator[None]:
+def short_timeouts(retries: int = 2, timeout_s: int = 60) -> Iterator[None]:
     """Give up on a server in seconds, unless the user chose otherwise: MLflow takes minutes."""
     wanted = {
         "MLFLOW_HTTP_REQUEST_MAX_RETRIES": retries,
@@ -74,15 +74,15 @@ def impatient(retries: int = 2, timeout_s: int = 60) -> Iterator[None]:
 
 
 def connect(uri: str) -> MlflowClient:
-    """Return a client of a store that has answered, creating an SQLite store that is absent."""
+    """Return a client, having checked that the store answers. An absent SQLite store is created."""
     database = database_of(uri)
     try:
-        with impatient(retries=0, timeout_s=_PROBE_TIMEOUT_S):
+        with short_timeouts(retries=0, timeout_s=_PROBE_TIMEOUT_S):
             if database and not database.exists():
                 with busy("Creating the MLflow store"):
                     _create(database)
             if database:
-                follow(database)
+                relocate(database)
             client = MlflowClient(uri)
             client.search_experiments(max_results=1)
     except (*STORE_ERRORS, ImportError) as error:
@@ -96,7 +96,7 @@ def connect(uri: str) -> MlflowClient:
 
 
 def _create(database: Path) -> None:
-    """Build the store aside and put it in place whole: no run meets a half-built one."""
+    """Create an SQLite store atomically, so that a concurrent run never opens a half-built one."""
     database.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".mlflow-", dir=database.parent) as folder:
         built = Path(folder) / database.name

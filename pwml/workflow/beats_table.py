@@ -19,19 +19,19 @@ DECIMALS = 6  # microseconds
 
 def write_beats(entries: Sequence[Entry], rhythm: str | None, path: Path) -> pd.DataFrame:
     """Write the beats table of the entries to `path`, and return what was excluded."""
-    account = ExclusionLog(len(entries))
+    log = ExclusionLog(len(entries))
     task = partial(contained, partial(_rows, rhythm))
     with path.open("w", encoding="utf-8", newline="") as file:
         for at, outcome in enumerate(stream_tasks(task, entries, "Finding beats")):
             if isinstance(outcome, Failure):
-                account.exclude(entries[at], outcome.reason)
+                log.exclude(entries[at], outcome.reason)
                 continue
             text, notes = outcome
-            account.note(entries[at], notes)
+            log.note(entries[at], notes)
             file.write(text.partition("\n")[2] if file.tell() else text)
-    account.require_any()
-    warn(*account.notes, *exclusion_notes(account.excluded))
-    return account.excluded
+    log.require_any()
+    warn(*log.notes, *exclusion_notes(log.excluded))
+    return log.excluded
 
 
 def _rows(rhythm: str | None, entry: Entry) -> tuple[str, list[str]]:

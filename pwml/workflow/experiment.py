@@ -17,7 +17,7 @@ from pwml.studies.study import Study
 from pwml.support.config import StudyConfig
 from pwml.support.resources import shipped
 from pwml.validation.config import LearningConfig
-from pwml.workflow.moves import followed
+from pwml.workflow.moves import moved_path
 
 FORMAT = 1
 """The version of experiment files and of `metrics.json`."""
@@ -41,7 +41,7 @@ def _keys_holding(wanted: Callable[[Any], bool]) -> set[str]:
 
 _PATH_KEYS = _keys_holding(lambda kind: kind is Path)
 _LIST_KEYS = _keys_holding(lambda kind: get_origin(kind) is list)
-_RIVALS = ({"cohort", "table"}, {"test_cohort", "test_table"})
+_EXCLUSIVE_KEYS = ({"cohort", "table"}, {"test_cohort", "test_table"})
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def load_experiment(
         settings.setdefault("name", path.stem)
         if path.name == RESOLVED and (base / "metrics.json").is_file():
             for key in _PATH_KEYS & settings.keys():
-                settings[key] = _each_path(settings[key], lambda text: followed(text, base))
+                settings[key] = _each_path(settings[key], lambda text: moved_path(text, base))
     settings = {key: _normalised(key, value, base) for key, value in settings.items()}
     for dotted, value in overrides.items():
         _override(settings, dotted, value)
@@ -119,7 +119,7 @@ def _absolute(text: str, base: Path) -> str:
     return str(path.parent.resolve() / path.name)
 
 
-def _each_path(value: Any, change: Any) -> Any:
+def _each_path(value: Any, change: Callable[[str], str]) -> Any:
     if isinstance(value, Mapping):
         return {name: _each_path(item, change) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -138,9 +138,10 @@ def _override(settings: dict[str, Any], dotted: str, value: Any) -> None:
         block = block[parent]
     if parents == ["model"] and key == "kind" and block.get(key, "random_forest") != value:
         block.clear()  # the old model's settings mean nothing to the new one
-    for rivals in _RIVALS:
-        for rival in rivals if dotted in rivals and value is not None else ():
-            settings.pop(rival, None)
+    for alternatives in _EXCLUSIVE_KEYS:
+        if dotted in alternatives and value is not None:
+            for alternative in alternatives:
+                settings.pop(alternative, None)
     if parents and parents[0] not in _PATH_KEYS:
         block[key] = value
     else:
@@ -167,7 +168,7 @@ def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
     try:
         return kind.model_validate({**given, "study": study})
     except ValidationError as error:
-        problems = dict.fromkeys(_worded(problem) for problem in error.errors())
+        problems = dict.fromkeys(_error_message(problem) for problem in error.errors())
         raise InputError(f"In {origin}: {listed(problems).replace('., ', '. ')}") from None
 
 
@@ -175,7 +176,7 @@ def _takes_none(kind: type[StudyConfig], key: str) -> bool:
     return type(None) in getattr(kind.model_fields[key].annotation, "__args__", ())
 
 
-def _worded(problem: Mapping[str, Any]) -> str:
+def _error_message(problem: Mapping[str, Any]) -> str:
     # pydantic names the members of a union in a location; they are not keys of the file.
     where = ".".join(str(part) for part in problem["loc"] if not set("[(") & set(str(part)))
     if problem["type"] == "missing":

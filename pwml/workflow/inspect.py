@@ -1,4 +1,4 @@
-"""Which recordings `pwml inspect` was asked about."""
+"""Resolves the arguments of `pwml inspect` to recordings."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -10,8 +10,8 @@ from pwml.tracking.relocation import DATABASE, former_homes
 from pwml.workflow.outputs import origin_of
 
 
-def followed(text: str, result: Path) -> str:
-    """Return an absolute path that was written in the folder `result`, as it is now.
+def moved_path(text: str, result: Path) -> str:
+    """Return where a path in the `experiment.yaml` of the folder `result` now points.
 
     The file in the same place relative to the result comes first, then the path as written.
     """
@@ -25,7 +25,7 @@ def followed(text: str, result: Path) -> str:
                 warn(f"This result was moved or copied: using {moved}, which differs from {text}.")
             return str(moved)
     if origin is None and not written.exists():
-        # Nothing tells where the result was: take the longest end of the path that is near it.
+        # The old location is unknown: look for the path's longest suffix above the result.
         for start in range(1, len(path.parts)):
             for folder in result.parents:
                 if (moved := folder.joinpath(*path.parts[start:])).is_file():

@@ -4,16 +4,18 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
 from pwml.errors import InputError, listed
-from pwml.support.atomic import atomic, exchange, locked
+from pwml.support.atomic import atomic, exchange
 from pwml.support.cache import file_sha256, key_of
 
-LEDGER = ".pwml-written"
+MANIFEST = ".pwml-written"
 """In each folder that pwml writes to: the SHA-256 and the name of every file that it put there."""
-_ORIGIN = "folder  "  # starts the ledger's line on where a result was written
+_ORIGIN = "folder  "  # starts the manifest's line on where a result was written
 _STAGED = ".pwml-staged"
 _READY = ".pwml-ready"
 
@@ -31,7 +33,7 @@ class OutputFolder:
             tempfile.TemporaryFile(dir=self.folder).close()
         except OSError as error:
             raise InputError(f"Cannot write to {self.folder}: {error.strerror}.") from error
-        if foreign := self._foreign(paths):
+        if foreign := self._not_ours(paths):
             raise InputError(
                 f"{self.folder} holds {listed(path.relative_to(self.folder) for path in foreign)}"
                 ", which pwml did not write or which was edited since. Move or delete that, or "
@@ -49,9 +51,9 @@ class OutputFolder:
         self.claim([target])
         with atomic(target) as partial:
             yield partial
-            # Entered first, so that a kill between the two steps leaves no unlisted file.
-            with (self.folder / LEDGER).open("a", encoding="utf-8") as ledger:
-                ledger.write(_line(partial, name) + "\n")
+            # Listed first, so that a kill between the two steps leaves no unlisted file.
+            with (self.folder / MANIFEST).open("a", encoding="utf-8") as manifest:
+                manifest.write(_line(partial, name) + "\n")
 
     def write_text(self, name: str, text: str) -> None:
         """Write UTF-8 text."""
@@ -62,14 +64,14 @@ class OutputFolder:
         """Replace all files that match `patterns`, so that a kill leaves the old ones or the new.
 
         A folder that holds nothing else is swapped in one step. In any other the files are
-        renamed into place, the first of `patterns` last, and `settle` finishes that after a kill.
+        renamed into place, the first of `patterns` last, and `recover` finishes that after a kill.
 
         Args:
             sources: The folders to copy, by the sub-folder that each becomes.
         """
-        self.settle(patterns)
+        self.recover(patterns)
         folder = self.folder.resolve()
-        with locked(folder.parent):
+        with _locked(folder):
             old = self.matching(patterns)
             self.claim(old)
             staged = folder / _STAGED
@@ -81,10 +83,10 @@ class OutputFolder:
             finally:
                 _clear_leftovers(folder)
 
-    def settle(self, patterns: Sequence[str]) -> None:
-        """Finish or clear what a process that was killed in `replace` left."""
+    def recover(self, patterns: Sequence[str]) -> None:
+        """Complete or roll back a `replace` whose process was killed."""
         folder = self.folder.resolve()
-        with locked(folder.parent):
+        with _locked(folder):
             _clear_leftovers(folder)
             if (folder / _READY).is_dir():
                 self._move_in(patterns)
@@ -101,15 +103,15 @@ class OutputFolder:
         gone = {path.relative_to(self.folder).as_posix() for path in old}
         lines += [
             line
-            for line in _ledger(self.folder)
+            for line in _manifest(self.folder)
             if not line.startswith(_ORIGIN) and line.partition("  ")[2] not in gone
         ]
         lines.append(_ORIGIN + staged.parent.as_posix())
-        (staged / LEDGER).write_text("\n".join(lines) + "\n", "utf-8")
+        (staged / MANIFEST).write_text("\n".join(lines) + "\n", "utf-8")
 
     def _swap(self, folder: Path, old: list[Path]) -> bool:
-        """Swap the staged folder in, unless that would take anything else away."""
-        ours = {Path(LEDGER), *(path.relative_to(self.folder) for path in old)}
+        """Swap the staged folder in, unless the old one holds files that are not the result's."""
+        ours = {Path(MANIFEST), *(path.relative_to(self.folder) for path in old)}
         ours |= {parent for path in ours for parent in path.parents}
         for parent, folders, files in os.walk(folder):
             folders[:] = [name for name in folders if name != _STAGED]
@@ -120,20 +122,20 @@ class OutputFolder:
             return False
         try:
             shutil.copymode(folder, folder / _STAGED)
-            (folder / _STAGED).rename(_beside(folder))
+            (folder / _STAGED).rename(_swap_path(folder))
         except OSError:  # a mount point, or a parent that is not ours
             return False
-        if exchange(_beside(folder), folder):
+        if exchange(_swap_path(folder), folder):
             return True
-        _beside(folder).rename(folder / _STAGED)
+        _swap_path(folder).rename(folder / _STAGED)
         return False
 
     def _move_in(self, patterns: Sequence[str]) -> None:
         """Move the finished files in. It can be stopped and done again at any point."""
         ready = self.folder / _READY
-        if (ready / LEDGER).exists():  # until it is moved, the folder's own lists the old files
+        if (ready / MANIFEST).exists():  # until it is moved, the folder's own lists the old files
             self.remove(self.matching(patterns))
-            (ready / LEDGER).replace(self.folder / LEDGER)
+            (ready / MANIFEST).replace(self.folder / MANIFEST)
         for path in sorted(_files(ready), key=lambda path: path == ready / patterns[0]):
             target = self.folder / path.relative_to(ready)
             self.claim([target])
@@ -143,16 +145,16 @@ class OutputFolder:
 
     def remove(self, paths: list[Path]) -> None:
         """Delete those of `paths` that are pwml's."""
-        foreign = self._foreign(paths)
+        foreign = self._not_ours(paths)
         for path in paths:
             if path not in foreign:
                 path.unlink(missing_ok=True)
 
-    def _foreign(self, paths: Iterable[Path]) -> list[Path]:
+    def _not_ours(self, paths: Iterable[Path]) -> list[Path]:
         present = [path for path in paths if path.exists()]
         if not present:
             return []
-        ours = set(_ledger(self.folder))
+        ours = set(_manifest(self.folder))
         return [
             path
             for path in present
@@ -162,26 +164,36 @@ class OutputFolder:
 
 
 def origin_of(folder: Path) -> str | None:
-    """Return where the result in `folder` was written, if its ledger says."""
-    origins = (line.removeprefix(_ORIGIN) for line in _ledger(folder) if line.startswith(_ORIGIN))
+    """Return where the result in `folder` was written, if its manifest says."""
+    origins = (line.removeprefix(_ORIGIN) for line in _manifest(folder) if line.startswith(_ORIGIN))
     return next(origins, None)
 
 
-def _ledger(folder: Path) -> list[str]:
-    ledger = folder / LEDGER
-    return ledger.read_text("utf-8", "replace").splitlines() if ledger.is_file() else []
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Let one process at a time change a folder. The lock file is not among the user's files."""
+    lock = Path(tempfile.gettempdir(), f"pwml-{key_of(str(folder))[:2]}.lock")  # 256 at most
+    with ExitStack() as stack:
+        with suppress(OSError):  # another account's lock file
+            stack.enter_context(FileLock(lock, mode=0o666))
+        yield
+
+
+def _manifest(folder: Path) -> list[str]:
+    manifest = folder / MANIFEST
+    return manifest.read_text("utf-8", "replace").splitlines() if manifest.is_file() else []
 
 
 def _files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("*") if path.is_file())
 
 
-def _beside(folder: Path) -> Path:
+def _swap_path(folder: Path) -> Path:
     return folder.parent / f"{_STAGED}-{key_of(folder.name)[:8]}"
 
 
 def _clear_leftovers(folder: Path) -> None:
-    for leftover in (folder / _STAGED, _beside(folder)):
+    for leftover in (folder / _STAGED, _swap_path(folder)):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
@@ -190,7 +202,7 @@ def _line(content: Path, name: str | Path) -> str:
 
 
 def output_file(path: Path) -> OutputFolder:
-    """Return the folder of a single output, once that output is known to be free."""
+    """Return the folder of a single output, having checked that the output may be written."""
     folder = OutputFolder(path.parent)
     folder.claim([path])
     return folder

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from mlflow.artifacts import download_artifacts
 
-from pwml import beats
+from pwml.beats import VERSION as BEATS_VERSION
 from pwml.cohorts.config import combining
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS
 from pwml.cohorts.measure import measure_cohort
@@ -29,15 +29,15 @@ from pwml.reporting.result import Result
 from pwml.support.cache import Cache
 from pwml.support.parallel import workers
 from pwml.tracking.model import Card, StoredModel, load
-from pwml.tracking.relocation import follow
+from pwml.tracking.relocation import relocate
 from pwml.tracking.store import (
     STORE_ERRORS,
     database_of,
-    impatient,
+    short_timeouts,
     tracking_uri,
     without_password,
 )
-from pwml.workflow.scores import scored
+from pwml.workflow.scores import score_table
 
 BEATS = "beat detection"
 
@@ -97,7 +97,7 @@ def predict(
         frame, _, notes = feature_table(cells, path, label, None, covariates, card.combine)
         warn(*notes)
         needed = [] if keep_without_p else _p_features(card)
-        return scored(model, frame, pd.DataFrame(columns=EXCLUDED_COLUMNS), needed)
+        return score_table(model, frame, pd.DataFrame(columns=EXCLUDED_COLUMNS), needed)
     plan = _plan(card, extractors)
     entries, sheet = gather(records, cohort, review)
     if card.marks != any(entry.marks for entry in entries):
@@ -119,16 +119,16 @@ def predict(
             f"not {listed(f'{r:g}' for r in sorted(rates))} Hz. Some features depend on the rate."
         )
     frame = measured.table if known is None else measured.table.merge(known, on="subject")
-    scores = scored(model, frame, measured.excluded, needed)
+    scores = score_table(model, frame, measured.excluded, needed)
     scores.attrs = measured.attrs | scores.attrs
     return scores
 
 
 def versions_of(plan: FeaturePlan) -> dict[str, str]:
-    """Return what a model keeps, to tell later whether its features have changed."""
+    """Return the versions of the beat finder and the extractors, for a model's card."""
     # A user's extractor is known by its code: its author may never raise its version.
     steps = {step.name: step.version if step.builtin else step.key for step in plan.steps}
-    return {BEATS: str(beats.VERSION), **steps}
+    return {BEATS: str(BEATS_VERSION), **steps}
 
 
 def _open(uri: str, trusted: list[str]) -> StoredModel:
@@ -145,10 +145,10 @@ def _open(uri: str, trusted: list[str]) -> StoredModel:
             f"There is no MLflow store at {database} to find {uri} in. Run this where the study "
             "ran, set MLFLOW_TRACKING_URI, or give the folder of the result."
         )
-    with tempfile.TemporaryDirectory(prefix="pwml-") as scratch, impatient():
+    with tempfile.TemporaryDirectory(prefix="pwml-") as scratch, short_timeouts():
         try:
             if database and database.exists():
-                follow(database)
+                relocate(database)
             found = download_artifacts(
                 uri, dst_path=scratch, tracking_uri=store, registry_uri=store
             )

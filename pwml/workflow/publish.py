@@ -1,4 +1,4 @@
-"""Puts a result on disk, whole, and into MLflow. A store that fails costs none of the files."""
+"""Writes a result to disk and logs it to MLflow. The files are written even if the store fails."""
 
 import shutil
 import tempfile
@@ -11,7 +11,7 @@ from pwml.errors import warn
 from pwml.features.plan import FeaturePlan
 from pwml.io.sheets.writer import write_table
 from pwml.reporting.render import render
-from pwml.reporting.result import Result
+from pwml.reporting.result import Result, Training
 from pwml.studies.study import Study
 from pwml.support.atomic import write_text
 from pwml.support.progress import busy
@@ -22,7 +22,7 @@ from pwml.tracking.store import STORE_ERRORS, without_password
 from pwml.workflow.experiment import FORMAT, RESOLVED, resolved_yaml
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.predict import versions_of
-from pwml.workflow.result_files import MODEL, OURS, as_json, metrics_json, tables_of
+from pwml.workflow.result_files import MODEL, RESULT_FILES, as_json, metrics_json, tables_of
 
 
 def publish(
@@ -54,7 +54,7 @@ def publish(
                 for name, table in tables_of(study, result).items():
                     write_table(table, files / name)
                 _report(study, result, files)
-                folder.replace(OURS, {"": files, MODEL: model})
+                folder.replace(RESULT_FILES, {"": files, MODEL: model})
 
         logged_uri = None
         with _logging() as failures:  # first, since the files name the model's URI
@@ -67,6 +67,8 @@ def publish(
                 run.end()
             if failures and logged_uri:  # the store may not give the model back
                 write(None)
+    for notes in (result.notes, *(data.notes for data in result.datasets.values())):
+        notes[:] = map(str, notes)  # only now: the report reads the notices' codes
     if failures:
         with suppress(*STORE_ERRORS):
             run.end("FAILED")
@@ -89,7 +91,7 @@ def _logging() -> Iterator[list[Exception]]:
 
 def _report(study: Study[Any], result: Result[Any], files: Path) -> None:
     rendered = render(study.report, result)
-    result.finding, result.cautions = rendered.finding, rendered.cautions
+    result.finding, result.cautions = str(rendered.finding), list(map(str, rendered.cautions))
     result.figures = rendered.figures
     result.save_figures(files / "figures", result.config.figures)
     for name, text in {**rendered.files, "metrics.json": metrics_json(result)}.items():
@@ -101,10 +103,12 @@ def _report(study: Study[Any], result: Result[Any], files: Path) -> None:
 def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> bool:
     if result.model is None:
         return False
-    data = next(iter(result.datasets.values()))
+    data, plan, selected = result.training or Training(
+        next(iter(result.datasets.values())), plan, result.metrics["selected"]
+    )
     frame = data.frame[list(result.model.feature_names_in_)]
     analysed = data.records[data.records["analysed"].astype(bool)]
-    prepare, selected = result.model["prepare"], set(result.metrics["selected"])
+    prepare = result.model["prepare"]
     sources = zip(prepare.names_out_, prepare.sources_, strict=True)
     used = [source for name, source in sources if name in selected]
     card = Card(

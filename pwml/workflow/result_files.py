@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # `pwml extract` needs only the names, and these load every s
 
 MODEL = "model"
 _AT_THE_TOP = ("predictions", "test_predictions", "comparison", "excluded", "quality")
-OURS = (
+RESULT_FILES = (
     "metrics.json",
     "report.html",
     "experiment.yaml",
@@ -30,7 +30,7 @@ OURS = (
     *(f"figures/*.{kind}" for kind in ("svg", *FIGURE_FORMATS)),
     f"{MODEL}/*",
 )
-"""Every name that a result may use in its folder. The first is there only in a whole result."""
+"""Every name that a result may use in its folder. The first is written last."""
 
 
 def tables_of(study: Study[Any], result: Result[Any]) -> dict[str, pd.DataFrame]:

@@ -15,7 +15,7 @@ from pwml.support.progress import busy
 from pwml.support.resume import resuming
 from pwml.workflow.experiment import load_experiment
 from pwml.workflow.outputs import OutputFolder
-from pwml.workflow.result_files import OURS
+from pwml.workflow.result_files import RESULT_FILES
 
 
 def run(
@@ -36,8 +36,13 @@ def run(
         jobs: Processes; by default every core, once the work is worth it.
         cache: Whether to read and write the cache.
         scheduler: The address of a Dask scheduler.
-        overrides: Keys that replace the file's, such as `cohort="cohort.csv"` or
-            `model=ExtraTreesClassifier()`.
+        overrides: Keys that replace the file's. The main ones are `study`, `cohort` or `table`,
+            `label` and `positive` (or `time` and `event`), `features`, `covariates`, `model`,
+            `validation` and `seed`; docs/experiments.md has them all.
+
+    Example:
+        >>> result = pwml.run("left-atrium", cohort="ludb/cohort.csv", model="logistic")
+        >>> result.metrics["auc"]
     """
     with holding_frames():
         experiment, overrides = as_path(experiment, "experiment"), as_path(overrides, "")
@@ -57,8 +62,8 @@ def run_with(
     prepared = loaded.study.prepare(loaded.config, loaded.base)
     name = prepared.config.name
     folder = OutputFolder(Path("results", file_name(name)) if out is None else Path(out))
-    folder.settle(OURS)
-    replaced = folder.matching(OURS)
+    folder.recover(RESULT_FILES)
+    replaced = folder.matching(RESULT_FILES)
     folder.claim(replaced)
     inputs = {value.resolve() for _, value in prepared.config if isinstance(value, Path)}
     if lost := [path for path in replaced if path.resolve() in inputs]:

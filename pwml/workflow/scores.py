@@ -1,4 +1,4 @@
-"""A stored model's scores for a table of subjects, with the reasons to distrust each."""
+"""A stored model's scores for a table of subjects, with flags for missing and extreme values."""
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ from pwml.models.threshold import called
 from pwml.tracking.model import StoredModel
 
 # Our choices, in widths of the training range. Among hundreds of skewed columns a new subject
-# often sets one record, so it takes many values that are out, or one that is far out.
+# often exceeds one range, so a flag needs many values outside, or one far outside.
 OUT, FAR_OUT = 0.5, 3.0
 MANY_OUT = 0.05  # of the columns
 
 
-def scored(
+def score_table(
     model: StoredModel, frame: pd.DataFrame, excluded: pd.DataFrame, p_features: list[str]
 ) -> pd.DataFrame:
     """Score the subjects that have any of the model's features; count what each lacks.
@@ -62,7 +62,7 @@ def scored(
 
 
 def outside_training(frame: pd.DataFrame, ranges: dict[str, list[float]]) -> pd.Series:
-    """Return whether each subject lies far outside the training data, and name those who do."""
+    """Return whether each subject lies far outside the training data, and warn of those who do."""
     if not ranges:  # a model of release 0.1.0 does not know its ranges
         return pd.Series(pd.NA, frame.index, "boolean")
     low, high = np.array(list(ranges.values())).T

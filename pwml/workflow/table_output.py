@@ -8,18 +8,22 @@ import pandas as pd
 from pwml.errors import InputError
 from pwml.io.sheets.writer import write_table
 from pwml.workflow.outputs import output_file
-from pwml.workflow.result_files import OURS
+from pwml.workflow.result_files import RESULT_FILES
 
 
 class TableOutput:
-    """`<name>.csv`, with `<name>.excluded.csv` and `<name>.quality.csv` if there is cause."""
+    """`<name>.csv`, with `<name>.excluded.csv` and `<name>.quality.csv` where they have rows."""
 
     def __init__(self, path: Path) -> None:
         if path.is_dir():
             raise InputError(f"--out {path} is a folder. Name a file, such as {path / 'out.csv'}.")
         if path.suffix.casefold() in (".xlsx", ".xls", ".tsv", ".parquet"):
             raise InputError(f"--out is written as CSV. Name it {path.with_suffix('.csv')}.")
-        if path.exists() and path.with_name("metrics.json").exists() and any(map(path.match, OURS)):
+        if (
+            path.exists()
+            and path.with_name("metrics.json").exists()
+            and any(map(path.match, RESULT_FILES))
+        ):
             raise InputError(f"{path} is part of a study's result. Choose another --out.")
         self._path, self._excluded = path, path.with_suffix(".excluded.csv")
         self._quality = path.with_suffix(".quality.csv")
@@ -53,5 +57,5 @@ class TableOutput:
     def summary(self, content: str) -> str:
         """Return the sentence that says what was written."""
         lost = f" What was excluded is in {self._excluded}." if self._excluded.exists() else ""
-        quality = f" The quality table is {self._quality}." * self._quality.exists()
+        quality = f" The quality table is {self._quality}." if self._quality.exists() else ""
         return f"Wrote {self._path}: {content}.{lost}{quality}"

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import urllib.request
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import pwml
 from tests.command import PWML, apart, background, free_port, listening, until
 
 ROOT = Path(__file__).parents[2]
@@ -18,6 +20,7 @@ def installed(tmp_path, monkeypatch):
     apart(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
+    assert all((tmp_path / "site/pwml" / name).is_file() for name in ("py.typed", "__init__.pyi"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
@@ -47,6 +50,18 @@ def test_the_wheel_runs_the_public_cohorts_and_serves_them(installed, data):
             query = f"get-artifact?path=metrics.json&run_uuid={metrics(name)['run_id']}"
             with urllib.request.urlopen(f"http://127.0.0.1:{port}/{query}", timeout=120) as reply:
                 assert json.load(reply) == metrics(name)
+
+
+@pytest.mark.slow
+def test_a_type_checker_knows_every_public_name(tmp_path):
+    names = [*pwml.__all__, 'run("demo")', 'read("a.edf")']
+    program = "import pwml\n" + "".join(f"reveal_type(pwml.{name})\n" for name in names)
+    (tmp_path / "user.py").write_text(program)
+    said = apart(sys.executable, "-m", "mypy", tmp_path / "user.py", cwd=ROOT).stdout
+    *public, result, recording = re.findall('Revealed type is "(.*)"', said)
+    assert len(public) == len(pwml.__all__)
+    assert all(kind.startswith(("def ", "Overload", "types.ModuleType")) for kind in public)
+    assert "Result[" in result and recording.endswith("Recording")
 
 
 def test_help_loads_no_numerical_library():

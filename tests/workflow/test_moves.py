@@ -11,7 +11,7 @@ import pytest
 
 import pwml
 from pwml.workflow.experiment import load_experiment
-from pwml.workflow.outputs import LEDGER
+from pwml.workflow.outputs import MANIFEST
 from tests.planted_tables import planted
 
 STUDY = {"name": "s", "table": "t.csv", "label": "y", "model": "logistic", "validation.folds": 2}
@@ -91,7 +91,7 @@ def test_a_store_from_windows_is_followed(made, copy):
 @pytest.mark.parametrize("of_first_release", [False, True])
 def test_a_copied_result_reads_the_copied_table(copy, of_first_release):
     if of_first_release:
-        Path("results/s", LEDGER).unlink()
+        Path("results/s", MANIFEST).unlink()
     Path("t.csv").write_text(Path("t.csv").read_text() + "\n")
     with pytest.warns(pwml.PwmlWarning, match="differs from"):
         assert load_experiment("results/s/experiment.yaml", {}).config.table == copy / "t.csv"
@@ -103,7 +103,7 @@ def test_a_result_moved_alone_reads_the_table_where_it_was(made, tmp_path):
 
 
 def test_with_no_trace_of_the_old_place_the_guess_is_named(copy, gone):
-    Path("results/s", LEDGER).unlink()
+    Path("results/s", MANIFEST).unlink()
     Path("mlflow.db").unlink()
     with pytest.warns(pwml.PwmlWarning, match="is gone: using"):
         assert load_experiment("results/s/experiment.yaml", {}).config.table == copy / "t.csv"

@@ -3,13 +3,14 @@
 import itertools
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from pwml.errors import InputError
 from pwml.workflow.outputs import OutputFolder
-from pwml.workflow.result_files import OURS
+from pwml.workflow.result_files import RESULT_FILES
 
 OLD = {"metrics.json": "1", "report.html": "1", "tables/a.csv": "1", "model/MLmodel": "1"}
 NEW = {"metrics.json": "2", "report.html": "2", "tables/b.csv": "2"}
@@ -22,11 +23,11 @@ def put(files, folder):
         (source / name).parent.mkdir(parents=True, exist_ok=True)
         (source / name).write_text(text)
     folder.mkdir(exist_ok=True)
-    OutputFolder(folder).replace(OURS, {"": source})
+    OutputFolder(folder).replace(RESULT_FILES, {"": source})
 
 
 def held(folder):
-    found = OutputFolder(folder).matching(OURS)
+    found = OutputFolder(folder).matching(RESULT_FILES)
     return {path.relative_to(folder).as_posix(): path.read_text() for path in found}
 
 
@@ -56,7 +57,7 @@ def test_a_kill_at_any_step_leaves_one_whole_result(tmp_path, shared):
         killed = killed_at(step, folder)
         if not shared or "metrics.json" in held(folder):
             assert held(folder) in (OLD, NEW)
-        OutputFolder(folder).settle(OURS)
+        OutputFolder(folder).recover(RESULT_FILES)
         assert held(folder) in (OLD, NEW)
         put(NEW, folder)
         assert held(folder) == NEW
@@ -65,6 +66,14 @@ def test_a_kill_at_any_step_leaves_one_whole_result(tmp_path, shared):
         if not killed:
             break
     assert step > 20
+
+
+def test_writers_at_once_take_turns_and_leave_no_lock_file(tmp_path):
+    versions = [dict.fromkeys(OLD, str(number)) for number in range(8)]
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda files: put(files, tmp_path / "out"), versions))
+    assert held(tmp_path / "out") in versions
+    assert [path.name for path in tmp_path.rglob(".*")] == [".pwml-written"]
 
 
 def test_a_file_edited_during_the_study_is_spared(tmp_path):

@@ -10,6 +10,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 import pwml
+from pwml.errors import Notice
 from pwml.support.cache import Cache
 from pwml.support.resume import kept, resuming
 from pwml.support.serialise import NotPlain, described, packed, unpacked
@@ -38,6 +39,11 @@ def test_tables_arrays_and_records_come_back_exactly():
     split = through_json(Split(1, 2, np.array([[1, 2], [3, 4]]).T, np.array(["a", "bc"])))
     assert (split.fold, split.test.tolist(), split.held_out[1]) == (2, [[1, 3], [2, 4]], "bc")
     assert through_json({(1, "a"): [np.float32(0.5), None]}) == {(1, "a"): [0.5, None]}
+
+
+def test_a_notice_keeps_its_code():
+    [notice] = through_json([Notice("Ages differ.", "rows_differ", "age")])
+    assert (notice, notice.code, notice.about) == ("Ages differ.", "rows_differ", "age")
 
 
 def test_a_cache_entry_can_build_nothing_but_pwmls_records():

@@ -127,6 +127,16 @@ def test_a_comparison_has_a_child_run_for_each_arm(workdir):
     assert found == pytest.approx(arms)
 
 
+def test_a_user_gets_plain_strings(table_study):
+    table = pd.read_csv("table.csv", dtype={"subject": str}).assign(age=range(40, 70))
+    pd.concat([table, table[:1].assign(age=41)]).to_csv("table.csv", index=False)
+    result = pwml.run(table_study, "out", covariates=["age"])
+    [data] = result.datasets.values()
+    said = [result.finding, *result.notes, *result.cautions, *data.notes]
+    assert any("'age' differs" in text for text in said)
+    assert {type(text) for text in said} == {str}
+
+
 def test_any_classifier_runs_from_python(table_study):
     result = pwml.run(table_study, model=ExtraTreesClassifier(20))
     assert result.metrics["auc"] > 0.85

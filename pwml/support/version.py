@@ -1,0 +1,3 @@
+"""The release. Modules take it from here: to a type checker, `import pwml` imports them all."""
+
+VERSION = "0.2.0"
