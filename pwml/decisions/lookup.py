@@ -64,13 +64,13 @@ def with_decisions(
         notes.append(
             f"{beside.name} holds a review that is not applied. Name it as `review`, or --review."
         )
-    filed = list(entries)
+    attached = list(entries)
     for path in paths:
-        filed = attach_decisions(filed, read_decisions(path), path.parent)
-    if paths and not any(entry.decisions for entry in filed):
+        attached = attach_decisions(attached, read_decisions(path), path.parent)
+    if paths and not any(entry.decisions for entry in attached):
         where = sheet.name if sheet else "those given"
         notes.append(f"No decision in {listed(p.name for p in paths)} names a record of {where}.")
-    return filed, notes
+    return attached, notes
 
 
 def attach_decisions(
@@ -86,7 +86,7 @@ def attach_decisions(
     for name in sorted(named.keys() - set(names)):
         for word in _match_keys(name):
             unmatched[word].append(name)
-    finder, filed = PathFinder(folder), []
+    finder, attached = PathFinder(folder), []
     for entry, name in zip(entries, names, strict=True):
         near = dict.fromkeys(
             [name, *(stray for word in _match_keys(name) for stray in unmatched[word])]
@@ -100,8 +100,8 @@ def attach_decisions(
                 found = replace(found, own=(*found.own, *named[other]))
             else:
                 found = replace(found, similar=(*found.similar, *named[other]))
-        filed.append(entry if found is None else replace(entry, decisions=found))
-    return filed
+        attached.append(entry if found is None else replace(entry, decisions=found))
+    return attached
 
 
 def _match_keys(name: RecordName) -> set[str]:

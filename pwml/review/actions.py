@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from pwml.review.waves import OverlaidWaves
 
 _SHORTEST_P_S = 0.01
 _REJECTIONS = (Action.REJECT, Action.REJECT_LEAD, Action.REJECT_BEAT, Action.REJECT_SPAN)
+_Drag = tuple[int, float, tuple[float, ...]]  # a lead's index, `shift_ms` and `times_s`
 
 
 def one_line(text: str) -> str:
@@ -78,17 +80,18 @@ def decisions_for(
     if asked.lead and asked.lead not in beats.recording.leads:
         raise unknown_name("lead", asked.lead, beats.recording.leads)
     if asked.action in (Action.SHIFT, Action.MOVE):
-        moved = (_shifts if asked.action == Action.SHIFT else _moves)(asked, blank, beats, waves)
-        _check_mark_order(beats, corrected(beats, [moved]), every_beat=asked.action == Action.MOVE)
+        one_beat, names = asked.action == Action.MOVE, beats.recording.leads
+        row = partial(replace, blank, action=asked.action, mark=asked.mark)
+        drags = _moves(asked, beats) if one_beat else _shifts(asked, beats, waves)
+        moved = [row(lead=names[at], shift_ms=ms, times_s=to_s) for at, ms, to_s in drags]
+        _check_mark_order(beats, corrected(beats, [moved]), every_beat=one_beat)
         return moved
     start_s, end_s = (at if at is None else round(at, 3) for at in (asked.start_s, asked.end_s))
     where = {"lead": asked.lead, "start_s": start_s, "end_s": end_s, "reason": asked.reason}
     return [replace(blank, action=asked.action, **where)]  # type: ignore[arg-type]
 
 
-def _shifts(
-    asked: ActionRequest, blank: Decision, beats: Beats, waves: OverlaidWaves | None
-) -> list[Decision]:
+def _shifts(asked: ActionRequest, beats: Beats, waves: OverlaidWaves | None) -> list[_Drag]:
     if waves is None or asked.to_ms is None or not asked.mark:
         raise InputError("A shift needs a median wave, a mark and a place.")
     leads = _leads(asked, beats, beats.ok.sum(axis=0) > 0)
@@ -98,15 +101,10 @@ def _shifts(
         at_ms = waves.joint_ms(beats)[asked.mark]
     if not (shift_ms := round(asked.to_ms - at_ms, 1)):
         return []
-    return [
-        _moved(asked, blank, beats, lead, shift_ms, anchors_s(beats, lead, asked.mark, shift_ms))
-        for lead in leads
-    ]
+    return [(lead, shift_ms, anchors_s(beats, lead, asked.mark, shift_ms)) for lead in leads]
 
 
-def _moves(
-    asked: ActionRequest, blank: Decision, beats: Beats, waves: OverlaidWaves | None
-) -> list[Decision]:
+def _moves(asked: ActionRequest, beats: Beats) -> list[_Drag]:
     if asked.start_s is None or asked.shift_ms is None or not asked.mark:
         raise InputError("A move needs a beat, a mark and a distance.")
     [beat] = same_beat(beats.r_s, np.array([asked.start_s]))
@@ -114,24 +112,8 @@ def _moves(
     times_s = (marks_of(beats)[asked.mark][beat, leads] + asked.shift_ms / 1000).round(DECIMALS)
     if (next_beat(beats.r_s, times_s) != beat).any():
         raise InputError("The mark must stay before its own QRS complex.")
-    return [
-        _moved(asked, blank, beats, lead, round(asked.shift_ms, 1), (time_s,))
-        for lead, time_s in zip(leads, times_s.tolist(), strict=True)
-    ]
-
-
-def _moved(
-    asked: ActionRequest,
-    blank: Decision,
-    beats: Beats,
-    lead: int,
-    by_ms: float,
-    to_s: tuple[float, ...],
-) -> Decision:
-    name = beats.recording.leads[lead]
-    return replace(
-        blank, action=asked.action, lead=name, mark=asked.mark, shift_ms=by_ms, times_s=to_s
-    )
+    shift_ms = round(asked.shift_ms, 1)
+    return [(lead, shift_ms, (at_s,)) for lead, at_s in zip(leads, times_s.tolist(), strict=True)]
 
 
 def _leads(asked: ActionRequest, beats: Beats, usable: Flags) -> list[int]:

@@ -44,14 +44,13 @@ class ReviewedSheet:
 
     def entries(self) -> list[Entry]:
         """Return the sheet's entries with the decisions that are on disk now."""
-        filed, decisions = self._attached, self.log.read()
-        if decisions is not filed[0]:
-            known = len(filed[0])
-            grown = decisions[:known] == filed[0]
-            entries = filed[1] if grown else self.sheet.cohort.entries
-            new = decisions[known:] if grown else decisions
-            filed = self._attached = decisions, attach_decisions(entries, new, self.log.path.parent)
-        return filed[1]
+        (known, entries), decisions = self._attached, self.log.read()
+        if decisions is not known:
+            if decisions[: len(known)] != known:  # the file was edited, not only added to
+                known, entries = (), self.sheet.cohort.entries
+            entries = attach_decisions(entries, decisions[len(known) :], self.log.path.parent)
+            self._attached = decisions, entries
+        return entries
 
 
 @dataclass(eq=False)
