@@ -3,11 +3,11 @@
 The delineating network is set beside the same layers as NumPy matrix products, on LUDB's
 ten-second, twelve-lead ECGs. The compiled forest is set beside scikit-learn's, on one fit and
 prediction of the size that a forward wrapper or a permutation test repeats. The two sides take
-turns, and each time is the shortest of several rounds.
+turns on each input, and each time is the median of several rounds.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from unittest.mock import patch
 
 import numpy as np
@@ -73,14 +73,16 @@ def numpy_network(windows: BeatWindows, trusted: Flags, weights: network.Weights
     return layers.Logits(marks.swapaxes(2, 3).copy(), whole.swapaxes(1, 2).copy(), flags)
 
 
-def row(work: str, own: Callable[[], object], plain: Callable[[], object], count: int = 1) -> str:
-    """Return a row of the table, for functions that each do the work `count` times."""
-    times_s = np.empty((ROUNDS, 2))
-    for turn, side in np.ndindex(times_s.shape):
+def row(
+    work: str, run: Callable[..., object], sides: Sequence[object], cases: Sequence[object]
+) -> str:
+    """Return a row of the table: the mean over cases of `run(side, case)`, for the two sides."""
+    times_s = np.empty((ROUNDS, len(cases), 2))
+    for turn, case, side in np.ndindex(times_s.shape):
         started = time.process_time()
-        (own, plain)[side]()
-        times_s[turn, side] = time.process_time() - started
-    own_ms, plain_ms = 1000 * times_s.min(axis=0) / count
+        run(sides[side], cases[case])
+        times_s[turn, case, side] = time.process_time() - started
+    own_ms, plain_ms = 1000 * np.median(times_s, axis=0).mean(axis=0)
     return f"| {work} | {own_ms:.2f} | {plain_ms:.2f} | {plain_ms / own_ms:.1f} |"
 
 
@@ -90,10 +92,9 @@ def network_rows() -> list[str]:
     read = [pwml.io.open_recording(path) for path in paths]
     recordings = [pwml.Recording(one.signal, one.sampling_rate, one.leads) for one in read]
 
-    def find_with(runtime: Callable[..., layers.Logits]) -> None:
+    def find_with(runtime: Callable[..., layers.Logits], recording: pwml.Recording) -> None:
         with patch.object(network, "run", runtime):
-            for recording in recordings:
-                analyse(recording)
+            analyse(recording)
 
     inputs = []
 
@@ -104,20 +105,12 @@ def network_rows() -> list[str]:
             assert_allclose(plain, own, atol=1e-3)
         return logits
 
-    find_with(compare)
+    for recording in recordings:
+        find_with(compare, recording)
+    runtimes = layers.run, numpy_network
     return [
-        row(
-            "The network alone, an ECG",
-            lambda: [layers.run(*given) for given in inputs],
-            lambda: [numpy_network(*given) for given in inputs],
-            len(recordings),
-        ),
-        row(
-            "Finding the beats of an ECG in memory",
-            lambda: find_with(layers.run),
-            lambda: find_with(numpy_network),
-            len(recordings),
-        ),
+        row("The network alone, an ECG", lambda run, given: run(*given), runtimes, inputs),
+        row("Finding the beats of an ECG in memory", find_with, runtimes, recordings),
     ]
 
 
@@ -125,12 +118,12 @@ def forest_row(work: str, subjects: int, columns: int) -> str:
     """Time a fit on nine tenths of a simulated table, and the prediction of the rest."""
     table = planted({"a": subjects // 2, "b": subjects // 2}, columns, shift=0.5)
     x, y = table.drop(columns="y").to_numpy(), table["y"].to_numpy()
-    test = np.arange(subjects) % 10 == 0
-    own, plain = (
-        lambda forest=forest: forest.fit(x[~test], y[~test]).predict_proba(x[test])
-        for forest in (CompiledForest(ForestShape(TREES), 0), RandomForestClassifier(TREES))
+    return row(
+        f"{work}, {subjects:,} x {columns}, {TREES} trees",
+        lambda forest, test: forest.fit(x[~test], y[~test]).predict_proba(x[test]),
+        (CompiledForest(ForestShape(TREES), 0), RandomForestClassifier(TREES)),
+        [np.arange(subjects) % 10 == 0],
     )
-    return row(f"{work}, {subjects:,} x {columns}, {TREES} trees", own, plain)
 
 
 def main() -> None:
