@@ -45,7 +45,7 @@ def names(codes: type[IntEnum]) -> NDArray[np.object_]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BeatArrays:
-    """The fields of `Beats`, for the code that its methods call."""
+    """The arrays of `Beats`, which the figure takes without importing that class."""
 
     recording: Recording
     r_s: Floats  # beats
@@ -59,12 +59,6 @@ class BeatArrays:
     p_offset_s: Floats
     status: NDArray[np.uint8]  # Status
     af_episodes_s: Floats  # episodes x 2: start and end
-    notes: tuple[str, ...] = ()
-
-    @property
-    def ok(self) -> NDArray[np.bool_]:
-        """Beats x leads: where the P wave can be measured."""
-        return np.asarray(self.status == Status.OK)
 
     def __len__(self) -> int:
         return len(self.r_s)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pwml.beats.arrays import BeatArrays, BeatKind, Status, names
 
@@ -20,6 +21,13 @@ class Beats(BeatArrays):
     such point. Leads are in the order of `recording.leads`. A rejected beat may still have marks:
     measure only where `ok`.
     """
+
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> NDArray[np.bool_]:
+        """Beats x leads: where the P wave can be measured."""
+        return np.asarray(self.status == Status.OK)
 
     def __repr__(self) -> str:
         return (

@@ -43,7 +43,7 @@ def draw(beats: BeatArrays, start_s: float | None = None) -> Figure:
 
 def _overview(axes: Axes, beats: BeatArrays, start_s: float) -> None:
     """Draw every RR interval, the AF episodes, and where the strip lies."""
-    ok = beats.ok.any(axis=1)
+    ok = (beats.status == Status.OK).any(axis=1)
     for chosen, colour in ((ok, _OK), (~ok, _REJECTED)):
         size = 4 if len(beats) < 300 else 1.5
         axes.plot(beats.r_s[chosen], beats.rr_s[chosen], ".", c=colour, ms=size, rasterized=True)
