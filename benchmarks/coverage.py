@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pwml.stats.metrics import classification_metrics
+from pwml.stats.performance.estimate import flat
 from pwml.studies.classify.config import ClassifyConfig
 from pwml.validation.cross_validation import cross_validate
-from pwml.validation.external import external_test
-from pwml.validation.pipeline import fit_pipeline
+from pwml.validation.external import align_test, external_test
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
-from pwml.validation.splits import make_splits
 from tests.planted_tables import dataset, planted
 
 NAMES = ("auc", "balanced_accuracy", "accuracy", "sensitivity", "specificity", "brier")
@@ -61,16 +61,14 @@ def one_draw(design: Design, seed: int) -> dict[str, float]:
     """Return the estimated and true AUC, and whether each interval holds the truth."""
     config = ClassifyConfig(label="y", seed=seed, **{"model": "logistic"} | design.settings)
     data, recipe = design.cohort(seed), Recipe.of(config)
-    sample = Sample.of(data, None)
-    splits = make_splits(config.validation, sample.y, sample.groups, seed)
-    found = cross_validate(recipe, sample, splits, config.validation.kind, "")
-    unwidened = replace(
-        found, bootstrap=replace(found.bootstrap, widening=1.0), biased=False
-    ).metrics
+    sample = Sample.of(data, config)
+    plan = sample.outcome.split(config.validation, sample.groups, seed)
+    found = cross_validate(recipe, sample, plan, "")
+    unwidened = flat(classification_metrics(found.scores, replace(found.bootstrap, widening=1.0)))
 
-    final = fit_pipeline(recipe, sample)
-    new = external_test(final, sample, data, design.cohort(seed + 10**6, POPULATION), seed)
-    truth = new.held.estimates() | ({} if design.shift else {"auc": 0.5})
+    others = align_test(sample, data, design.cohort(seed + 10**6, POPULATION), None)[0]
+    new = external_test(sample.fit(recipe), others, "", seed)
+    truth = new.scores.estimates() | ({} if design.shift else {"auc": 0.5})
 
     def holds(metrics: dict, name: str) -> float:
         if metrics[name] is None:
@@ -78,11 +76,11 @@ def one_draw(design: Design, seed: int) -> dict[str, float]:
         return metrics[f"{name}_low"] - 1e-9 <= truth[name] <= metrics[f"{name}_high"] + 1e-9
 
     return {
-        "estimate": found.metrics["auc"],
+        "estimate": found.as_json()["auc"],
         "truth": truth["auc"],
-        "flatters": found.metrics["auc_low"] > truth["auc"],
+        "flatters": found.as_json()["auc_low"] > truth["auc"],
         "unwidened": holds(unwidened, "auc"),
-        **{name: holds(found.metrics, name) for name in NAMES},
+        **{name: holds(found.as_json(), name) for name in NAMES},
     }
 
 

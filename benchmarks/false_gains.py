@@ -15,7 +15,6 @@ import pwml
 from pwml.features import catalogue
 from pwml.studies.compare import work as compare
 from pwml.studies.compare.config import CompareConfig
-from pwml.support.cache import Cache
 from pwml.support.parallel import run_tasks, workers
 from tests.planted_tables import dataset, study
 
@@ -52,7 +51,7 @@ def compare_claims(covariate: str, shift: float, settings: dict, seed: int) -> b
     keys = {"cohorts": {"one": "one.csv"}, "feature_sets": {"set": ["rhythm"]}, "covariates": ["z"]}
     config = CompareConfig(label="y", seed=seed, **keys, **{"model": "logistic"} | settings)
     data = {("one", "set"): dataset(cohort(covariate, shift, seed), covariates=["z"], name="one")}
-    test = compare.run(config, data, Cache(None)).tables["arm_differences"].iloc[0]
+    test = compare.run(config, data).tables["arm_differences"].iloc[0]
     ahead = test["difference"] if test["feature_set_a"] == "set" else -test["difference"]
     return bool(ahead > 0 and test["p_holm"] < 0.05)
 

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,6 @@ from pwml.studies.classify.work import run
 from pwml.validation.cross_validation import cross_validate
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
-from pwml.validation.splits import make_splits
 from tests.planted_tables import dataset, planted
 
 FILOS = """\
@@ -104,11 +104,13 @@ def stepwise_row() -> str:
     ours_s = peer_s = 0.0
     for seed in range(STEPWISE_TABLES):
         table = planted({"a": 36, "b": 9}, 26, signal=3, shift=0.7, seed=seed)
-        sample = Sample.of(dataset(table), None)
-        splits = make_splits(config.validation, sample.y, sample.groups, 0)
-        cross_validate(Recipe.of(config), sample, splits[:1], "loo", "")  # loads compiled code
+        sample = Sample.of(dataset(table), config)
+        plan = sample.outcome.split(config.validation, sample.groups, 0)
+        splits = plan.splits
+        # The first fit loads compiled code.
+        cross_validate(Recipe.of(config), sample, replace(plan, splits=splits[:1]), "")
         started = time.process_time()
-        cross_validate(Recipe.of(config), sample, splits, "loo", "")
+        cross_validate(Recipe.of(config), sample, plan, "")
         ours_s += time.process_time() - started
 
         x, started = sm.add_constant(sample.frame.to_numpy()), time.process_time()

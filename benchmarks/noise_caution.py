@@ -12,14 +12,14 @@ import pandas as pd
 import pwml
 from benchmarks.altered import records, with_noise
 from pwml.studies.classify import work
-from pwml.studies.classify.cautions import classify_cautions
+from pwml.studies.classify.report import build
 
 DRAWS, NOISE_UV = 200, 10
 
 
 def names_noise(result: pwml.Result) -> bool:
     """Return whether a caution blames the recordings' noise."""
-    return any("noise" in caution for caution in classify_cautions(result))
+    return any("noise" in caution for caution in build(result).cautions)
 
 
 def study(folder: Path, noise_uv: float) -> pwml.Result:

@@ -27,8 +27,8 @@ _CLOSE_DEVIANCE = 1e-3
 _SCORE_DECIMALS = 12  # scores that differ only by rounding must tie
 
 
-class _Cox(BaseEstimator):  # type: ignore[misc]
-    """What is fitted, once the columns and their penalties are settled.
+class _CoxModel(BaseEstimator):  # type: ignore[misc]
+    """Base of the Cox estimators: fits given columns under given penalties, and predicts risks.
 
     Attributes:
         selected_: The names of the columns in the model.
@@ -97,7 +97,7 @@ def _parting(score: Floats, below: np.ndarray) -> float:
     return float(score[below].max(initial=-np.inf) + score[~below].min(initial=np.inf)) / 2
 
 
-class CoxRegression(_Cox):
+class CoxRegression(_CoxModel):
     """Cox regression on every column, with a ridge penalty.
 
     Args:
@@ -116,7 +116,7 @@ class CoxRegression(_Cox):
         *,
         forced: Sequence[str] = (),
         horizon: float | None = None,
-        random_state: int = 0,
+        random_state: int | None = 0,
     ) -> None:
         self.penalty = penalty
         self.forced = forced
@@ -130,7 +130,7 @@ class CoxRegression(_Cox):
         self.penalty_ = self.penalty or 0.0
         if self.penalty is None and shrunk.any():
             groups = np.arange(len(values)) if groups is None else groups
-            fold = stratified_folds(y.event * 1, groups, INNER_FOLDS, self.random_state)
+            fold = stratified_folds(y.event * 1, groups, INNER_FOLDS, self.random_state or 0)
             self.penalty_ = _best_penalty(values, y, shrunk, fold)
         self.penalties_ = np.where(shrunk, float(self.penalty_), 0.0)
         return self._fit_columns(values, y, np.arange(len(shrunk)), self.penalties_)
@@ -161,7 +161,7 @@ def _best_penalty(values: Floats, y: FollowUp, shrunk: np.ndarray, fold: Codes) 
     return float(PENALTIES[np.argmin(losses)])
 
 
-class StepwiseCox(_Cox):
+class StepwiseCox(_CoxModel):
     """Cox regression on the columns that lower AIC, or BIC with the log of the events.
 
     It holds at most one column for every two events. `direction`, `start` and `forced` are as in
@@ -226,6 +226,7 @@ class CoxScreen(Selector):
         """Test each column."""
         values = read_values(self, X, reset=True)
         design, p = standardised_design(values).design[1:], score_tests(values, y)
+        self.pvalues_, self.ranking_ = p, np.argsort(np.argsort(p, kind="stable")) + 1
         chosen = forced_columns(self)
         most = len(chosen) + (self.keep or len(p))
         for column in np.argsort(p, kind="stable").tolist():
@@ -236,3 +237,8 @@ class CoxScreen(Selector):
                 chosen.append(column)
         self._choose(chosen)
         return self
+
+    def summary(self) -> pd.DataFrame:
+        """Return `feature`, `p` and `kept`, the smallest p first."""
+        table = {"feature": column_names(self), "p": self.pvalues_, "kept": self.support_}
+        return pd.DataFrame(table).sort_values("p", kind="stable", ignore_index=True)

@@ -16,6 +16,8 @@ from pwml.models.folds import index_pairs, stratified_folds
 from pwml.models.forest_kernel import Singles
 from pwml.models.margins import margin_scale, margins_of
 from pwml.stats.roc import Codes, Floats, hand_till
+from pwml.stats.survival.follow_up import FollowUp
+from pwml.stats.survival.metrics import HeldOutRisks
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class InnerCV:
 
     Args:
         x: rows x columns.
+        labels: The classes, or a `FollowUp`.
         names: Of the columns, for an estimator that may ask for one.
     """
 
@@ -50,7 +53,9 @@ class InnerCV:
         seed: int,
         names: Sequence[str],
     ) -> None:
-        self._classes, y = np.unique(labels, return_inverse=True)
+        self._follow_up = labels if isinstance(labels, FollowUp) else None
+        strata = labels.event if isinstance(labels, FollowUp) else labels
+        self._classes, y = np.unique(strata, return_inverse=True)
         groups = np.arange(len(y)) if groups is None else np.asarray(groups)
         if groups.shape != y.shape:
             raise InputError(f"groups needs one value for each of the {len(y)} rows.")
@@ -66,7 +71,9 @@ class InnerCV:
             self._folds.append(_Fold(rows, codes, int(y.max()) + 1, test, x[test]))
 
     def auc(self, estimator: Any, columns: Sequence[int]) -> float:
-        """Return the AUC of the pooled held-out scores of `estimator` on `columns`."""
+        """Return the pooled held-out AUC of `estimator` on `columns`; of follow-up, Harrell's C."""
+        if self._follow_up is not None:
+            return self._c_index(estimator, list(columns), self._follow_up)
         shape = ForestShape.of(estimator)
         scores = np.empty((len(self._y), self._folds[0].n_classes))
         for number, fold in enumerate(self._folds):
@@ -79,6 +86,17 @@ class InnerCV:
                 scores[fold.held_out_rows] = found
         return hand_till(self._y, scores)
 
+    def _c_index(self, estimator: Any, columns: list[int], follow_up: FollowUp) -> float:
+        names, score = [self._names[column] for column in columns], np.zeros(len(self._y))
+        for number, fold in enumerate(self._folds):
+            if (known := follow_up.take(self.fold != number)).events:
+                fitted = clone(estimator).fit(
+                    pd.DataFrame(fold.x[:, columns], columns=names), known
+                )
+                held_out = pd.DataFrame(fold.held_out[:, columns], columns=names)
+                score[fold.held_out_rows] = fitted.predict(held_out)
+        return HeldOutRisks(follow_up, np.arange(len(score)), self.fold, score, score).headline()
+
     def _scores(self, estimator: Any, fold: _Fold, columns: Sequence[int]) -> Floats:
         """Fit any classifier; a class that its training rows lack scores 0."""
         scores = np.zeros((len(fold.held_out), fold.n_classes))
@@ -87,7 +105,7 @@ class InnerCV:
             scores[:, seen] = 1.0
             return scores
         train, test = fold.x[:, list(columns)], fold.held_out[:, list(columns)]
-        labels = fold.y  # arrays and codes are quicker, where they will do
+        labels: Any = fold.y  # arrays and codes are quicker, where they will do
         if isinstance(estimator, Adapter) or getattr(estimator, "forced", None):
             labels = self._classes[fold.y]
             names = [self._names[column] for column in columns]

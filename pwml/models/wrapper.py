@@ -15,11 +15,13 @@ from pwml.models.base import (
     column_names,
     forced_columns,
     read_labelled,
+    read_values,
     seeded,
 )
 from pwml.models.inner_cv import InnerCV
 from pwml.models.ranking import AverageSDRanker
 from pwml.stats.roc import CHANCE_AUC
+from pwml.stats.survival.follow_up import FollowUp
 
 _ROUNDING = 1e-12
 
@@ -28,7 +30,8 @@ class ForwardWrapper(Selector):
     """Try the columns in ranked order, keeping each one only if the AUC rises.
 
     The AUC starts at 0.5, or at that of the forced columns. `auc_` is the best of many tries,
-    so it is optimistic: judge the choice by cross-validating the whole pipeline.
+    so it is optimistic: judge the choice by cross-validating the whole pipeline. With a
+    `FollowUp` as `y`, a Cox estimator and a Cox ranker, Harrell's C takes the AUC's place.
 
     Args:
         estimator: The classifier that is scored; by default a forest of 100 trees.
@@ -67,7 +70,11 @@ class ForwardWrapper(Selector):
         check_range("folds", self.folds, 2)
         if self.candidates is not None:
             check_range("candidates", self.candidates, 1)
-        values, codes, classes = read_labelled(self, X, y)
+        if isinstance(y, FollowUp):
+            values = read_values(self, X, reset=True)
+        else:
+            values, codes, classes = read_labelled(self, X, y)
+            y = classes[codes]
         seed = self.random_state
         if not isinstance(seed, int):
             seed = int(check_random_state(seed).randint(2**31))
@@ -75,10 +82,10 @@ class ForwardWrapper(Selector):
         estimator = seeded(estimator, seed)
         ranker = AverageSDRanker(random_state=seed) if self.ranker is None else self.ranker
         names = column_names(self)
-        self.ranker_ = seeded(ranker, seed).fit(pd.DataFrame(values, columns=names), classes[codes])
+        self.ranker_ = seeded(ranker, seed).fit(pd.DataFrame(values, columns=names), y)
         inner = InnerCV(
             values,
-            classes[codes],
+            y,
             groups,
             folds=self.folds,
             resampler=None if self.resampler is None else seeded(self.resampler, seed),

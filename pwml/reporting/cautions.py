@@ -1,4 +1,4 @@
-"""Ways in which the making of a cohort, not the hearts in it, can produce a finding."""
+"""Cautions about confounding: differences between the classes in people, recorders or losses."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
@@ -27,7 +27,7 @@ DURATION_RATIO = 1.25
 CLEAR_AUC = 0.6  # a standardised difference of 0.36
 
 
-class Rival(NamedTuple):
+class Confounder(NamedTuple):
     """Something other than the heart that could explain a finding.
 
     Attributes:
@@ -38,19 +38,21 @@ class Rival(NamedTuple):
     caution: str
 
 
-def ranked_cautions(datasets: Mapping[str, Dataset], rivals: Iterable[Rival] = ()) -> list[str]:
-    """Return a study's own rivals and those in the making of its cohorts, the strongest first."""
-    found = list(rivals) + [
-        Rival(rival.auc, _naming(name, datasets) + rival.caution)
+def ranked_cautions(
+    datasets: Mapping[str, Dataset], confounders: Iterable[Confounder] = ()
+) -> list[str]:
+    """Return the cautions of a study's own confounders and of its cohorts', the strongest first."""
+    found = list(confounders) + [
+        Confounder(one.auc, _naming(name, datasets) + one.caution)
         for name, data in datasets.items()
         for check in (_imbalance, _exclusions, _recorders, _missing_values, _losses)
-        for rival in check(data)
+        for one in check(data)
     ]
-    return [rival.caution for rival in sorted(found, key=lambda rival: -rival.auc)]
+    return [one.caution for one in sorted(found, key=lambda one: -one.auc)]
 
 
 def _naming(name: str, datasets: Mapping[str, Dataset]) -> str:
-    return f"In {quoted(name)}: " * (len(datasets) > 1)
+    return f"In {quoted(name)}: " if len(datasets) > 1 else ""
 
 
 def overlap_cautions(datasets: Mapping[str, Dataset]) -> Iterator[str]:
@@ -121,7 +123,7 @@ def _lead_set(leads: str) -> str:
     return " ".join(sorted(leads.split()))
 
 
-def _imbalance(data: Dataset) -> Iterator[Rival]:
+def _imbalance(data: Dataset) -> Iterator[Confounder]:
     columns = sheet_of(data).drop(columns=[*data.covariates, *data.outcomes], errors="ignore")
     labels = _labels(data)
     clear = _clear(separation(columns, labels))
@@ -130,32 +132,32 @@ def _imbalance(data: Dataset) -> Iterator[Rival]:
             f"{quoted(name)} ({_medians(columns[name], labels)}an AUC of {fixed(area)} alone)"
             for name, area in clear.items()
         )
-        yield Rival(
+        yield Confounder(
             clear.max(),
             f"The classes differ in {joined(parts, 4)}, which the study does not allow for. The "
             "ECG may only be showing that: name any that could be a cause under `covariates`.",
         )
 
 
-def _exclusions(data: Dataset) -> Iterator[Rival]:
+def _exclusions(data: Dataset) -> Iterator[Confounder]:
     flow = _measurable(data)
     flow = flow[flow["label"] != NO_CLASS]
     for area, shares in _uneven(~flow["analysed"], flow["label"]):
-        yield Rival(
+        yield Confounder(
             area,
             f"Exclusions differ by class ({shares}), so those who remain may differ for reasons "
             "other than their class.",
         )
 
 
-def _recorders(data: Dataset) -> Iterator[Rival]:
+def _recorders(data: Dataset) -> Iterator[Confounder]:
     used = _analysed(data)
     labels = used.groupby("subject")["label"].first()
     rates = used["sampling_rate"].astype(float).round().map("{:g} Hz".format)
     leads = used["leads"].map(lambda names: f"leads {_lead_set(names)}", na_action="ignore")
     for what, values in (("sampling rate differs", rates), ("recorded leads differ", leads)):
         uneven = (
-            Rival(
+            Confounder(
                 area,
                 f"The {what} by class ({value}: {shares}). Features can tell recorders apart, so "
                 "the finding may be about the equipment.",
@@ -169,14 +171,14 @@ def _recorders(data: Dataset) -> Iterator[Rival]:
     if medians.max() > DURATION_RATIO * medians.min():
         lengths = joined(f"{number(value)} s in {quoted(name)}" for name, value in medians.items())
         for area in _clear(separation(durations.to_frame(), labels.to_numpy(object)), 0):
-            yield Rival(
+            yield Confounder(
                 area,
                 f"The length of the recordings differs by class (median {lengths}). Measures of "
                 "variability depend on the number of beats.",
             )
 
 
-def _missing_values(data: Dataset) -> Iterator[Rival]:
+def _missing_values(data: Dataset) -> Iterator[Confounder]:
     gaps = data.frame[list(dict.fromkeys([*data.features, *data.covariates]))].isna()
     # Columns of one lead or extractor go missing together, and count as one test.
     alike: dict[bytes, list[str]] = {}
@@ -187,7 +189,7 @@ def _missing_values(data: Dataset) -> Iterator[Rival]:
     clear = _clear(separation(gaps[list(sets)].astype(float), labels), CHANCE_AUC + MODEST_GAP / 2)
     if len(clear):
         names = [name for first in clear.index for name in sets[first]]
-        yield Rival(
+        yield Confounder(
             clear.max(),
             f"Missing values differ by class in {joined(names, 4)}: {names[0]} is missing for "
             f"{_shares(gaps[names[0]].groupby(labels).agg(['sum', 'size']))}. The finding may "
@@ -195,7 +197,7 @@ def _missing_values(data: Dataset) -> Iterator[Rival]:
         )
 
 
-def _losses(data: Dataset) -> Iterator[Rival]:
+def _losses(data: Dataset) -> Iterator[Confounder]:
     used = _analysed(data)
     losses = used[list(data.losses)].astype(float).groupby(used["subject"]).median()
     labels = used.groupby("subject")["label"].first().to_numpy(object)
@@ -207,7 +209,7 @@ def _losses(data: Dataset) -> Iterator[Rival]:
             f"({joined(f'{pct:.0f}% in {quoted(one)}' for one, pct in means[name].items())})"
             for name in clear.index
         )
-        yield Rival(
+        yield Confounder(
             clear.max(),
             f"The classes differ in the share of {joined(parts)}, so those features are not "
             "measured alike in them.",

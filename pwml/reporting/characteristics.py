@@ -25,9 +25,9 @@ def summary_cells(
         n, whole = int(row["n"]), row["n"] == class_sizes[row["class"]]
         if pd.isna(row["level"]):
             level, text = "", ranged(row["median"], row["q1"], row["q3"])
-            text += f", n = {n:,}" * (not whole)
+            text += "" if whole else f", n = {n:,}"
         else:
-            level, of = row["level"], f" of {n:,}" * (not whole)
+            level, of = row["level"], "" if whole else f" of {n:,}"
             text = f"{int(row['count']):,}{of} ({percent(row['count'] / n) if n else MISSING})"
         cells.setdefault(row["feature"], {}).setdefault(level, {})[row["class"]] = text
     return cells

@@ -1,31 +1,27 @@
 """What a report says of the two controls: the recording alone, and the steady twins."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from pwml.cohorts.config import LabelledConfig
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.record import recorder_plan
-from pwml.reporting.cautions import CLEAR_AUC, Rival
+from pwml.reporting.cautions import CLEAR_AUC, Confounder
 from pwml.reporting.measurement import citation, exclusion_sentences, marking_sentences
-from pwml.reporting.verdicts import ALPHA
+from pwml.reporting.verdicts import ALPHA, beats_chance
 from pwml.reporting.wording import counted, estimate, joined
 from pwml.stats.describe import separation
+from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
+from pwml.validation.baselines import Baseline, Baselines
 
-Figures = Mapping[str, Any]
 TWINS = "steady twins, whose P wave never varies"
 _MAY_BE_NOISE = (
     "Noise makes a steady P wave look variable, so the finding may be about how the ECGs were "
     "recorded and not about the heart."
 )
 _COMBINED = {"max": "maximum", "min": "minimum"}
-
-
-def _above(figures: Figures | None, name: str, level: float) -> bool:
-    return bool(figures is not None and (figures[f"{name}_low"] or level) > level)
 
 
 def noise_caution(evidence: str, columns: Iterable[str]) -> str:
@@ -41,78 +37,66 @@ def noise_caution(evidence: str, columns: Iterable[str]) -> str:
     return f"{evidence}.{most} {_MAY_BE_NOISE}"
 
 
-def recorder_rival(
-    alone: Figures | None, data: Dataset, where: str = "", score: str = "auc"
-) -> Iterator[Rival]:
-    """Yield a caution if the recordings predict the outcome without any P wave.
+def gain_phrase(baseline: Baseline) -> str:
+    """Return what the study's model gains over a baseline."""
+    if 0 < baseline.headline.value < CHANCE_AUC:
+        return f"{estimate(baseline.gain)} counted from chance, {CHANCE_AUC:.2f}"
+    return estimate(baseline.gain)
 
-    Args:
-        alone: The block `recording_only`.
-        score: The figure in it that is 0.5 by chance.
-    """
+
+def recorder_confounder(
+    alone: Baseline | None, data: Dataset, where: str = ""
+) -> Iterator[Confounder]:
+    """Yield a caution if the recordings `alone` predict the outcome without any P wave."""
     recorder = data.of_recorder()
-    if alone is None or recorder is None or not _above(alone, score, CHANCE_AUC):
+    if alone is None or recorder is None or not beats_chance(alone.headline):
         return
     labels = np.asarray(recorder.frame[data.label], object)
     tests = separation(recorder.frame[recorder.features], labels)
     columns = tests[tests["p"] < ALPHA].sort_values("auc", ascending=False).index
     evidence = (
         f"The recordings' noise and the recorder predict the label{where} without any P wave: "
-        f"{'AUC' if score == 'auc' else 'C'} {estimate(alone, score)}"
+        f"{alone.validated.sample.outcome.metric_name} {estimate(alone.headline)}"
     )
-    yield Rival(alone[score], noise_caution(evidence, columns))
+    yield Confounder(alone.headline.value, noise_caution(evidence, columns))
 
 
-def rests_on(metrics: Figures, data: Dataset, score: str = "auc") -> str:
+def rests_on(headline: Estimate, baselines: Baselines, data: Dataset) -> str:
     """Return the sentence that says what a result above chance rests on; else nothing."""
-    alone, twin, gain = metrics.get("recording_only"), metrics.get("twin"), f"{score}_gain"
-    if not _above(metrics, score, CHANCE_AUC) or alone is None:
+    alone, twin = baselines.recording_only, baselines.twin
+    if not beats_chance(headline) or alone is None:
         return ""
-    noisy = _above(alone, score, CHANCE_AUC)
-    if noisy and not _above(alone, gain, 0):
+    noisy, ahead = beats_chance(alone.headline), alone.gain.low > 0
+    if noisy and not ahead:
         return (
             " Noise and the recorder alone, without any P wave, do about as well, with "
-            f"{estimate(alone, score)}, so it may rest on noise or the recorder and not on "
+            f"{estimate(alone.headline)}, so it may rest on noise or the recorder and not on "
             "the heart."
         )
-    partly = " Part of it may rest on noise or the recorder." * noisy
-    if not noisy and not _above(alone, gain, 0) and (alone[score] or 0) >= CLEAR_AUC:
+    partly = " Part of it may rest on noise or the recorder." if noisy else ""
+    if not noisy and not ahead and alone.headline.value >= CLEAR_AUC:
         partly = " The recorder is not ruled out: its noise and settings alone give "
-        partly += f"{estimate(alone, score)}."
+        partly += f"{estimate(alone.headline)}."
     if twin is None:
         return f"{partly} No steady twin could be made to test what it rests on."
-    if _above(twin, gain, 0):
+    if twin.gain.low > 0:
         if data.records["marks"].dropna().astype(bool).any():
             partly += " That includes any scatter of the supplied marks, which the twins lack."
         return (
-            f" Beat-to-beat change of the P wave adds {estimate(twin, gain)} to what {TWINS}, "
+            f" Beat-to-beat change of the P wave adds {gain_phrase(twin)} to what {TWINS}, "
             f"give.{partly}"
         )
-    if _above(twin, score, CHANCE_AUC):
+    if beats_chance(twin.headline):
         steady = "the average P wave, the rhythm or the covariates"
         steady = steady if data.covariates else "the average P wave or the rhythm"
         return (
-            f" Their {TWINS}, do about as well, with {estimate(twin, score)}. So it is not shown "
+            f" Their {TWINS}, do about as well, with {estimate(twin.headline)}. So it is not shown "
             f"to rest on beat-to-beat change, and may rest on {steady}.{partly}"
         )
     return (
         " The cohort is too small to tell whether it rests on beat-to-beat change, which adds "
-        f"{estimate(twin, gain)} to what {TWINS}, give.{partly}"
+        f"{gain_phrase(twin)} to what {TWINS}, give.{partly}"
     )
-
-
-def control_sentences(metrics: Figures, score: str = "auc") -> Iterator[str]:
-    """Yield each control's figure, and what the features add to it."""
-    if alone := metrics.get("recording_only"):
-        yield (
-            "The recordings alone (their noise, hum, bandwidth, resolution, rate and length) give "
-            f"{estimate(alone, score)}. The features add {estimate(alone, f'{score}_gain')}."
-        )
-    if twin := metrics.get("twin"):
-        yield (
-            f"The same pipeline on {TWINS}, gives {estimate(twin, score)}. Beat-to-beat change "
-            f"adds {estimate(twin, f'{score}_gain')}."
-        )
 
 
 def measuring_sentences(config: LabelledConfig, datasets: Iterable[Dataset]) -> Iterator[str]:

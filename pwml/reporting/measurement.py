@@ -36,7 +36,7 @@ def exclusion_sentences(datasets: Sequence[Dataset]) -> Iterator[str]:
         flow = subject_flow(data)
         lost = data.excluded.drop_duplicates("subject")
         lost = lost[lost["subject"].isin(flow.loc[~flow["analysed"], "subject"])]
-        where = f" in {quoted(data.name)}" * (len(datasets) > 1)
+        where = f" in {quoted(data.name)}" if len(datasets) > 1 else ""
         if lost.empty:
             continue
         counts = lost["reason"].map(_cause).value_counts()

@@ -7,16 +7,16 @@ import pandas as pd
 
 from pwml.cohorts.config import FeatureSpec, TestedConfig
 from pwml.cohorts.dataset import Dataset
-from pwml.models.kinds import MODELS
 from pwml.models.kinds.base import ModelKind
+from pwml.models.kinds.cox import Cox, CoxSteps
 from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
-from pwml.models.kinds.smooth import Smooth
 from pwml.reporting.document import Table
 from pwml.reporting.wording import counted, joined, quoted
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, DRAWS
-from pwml.validation.config import LearningConfig, Selection, Validation
+from pwml.validation.config import LearningConfig, Selection
 from pwml.validation.recipe import RANKING_KEEPS
+from pwml.validation.splits import SplitPlan
 
 _RESAMPLING = {
     "smote": "SMOTE",
@@ -29,12 +29,6 @@ IMPUTATION = (
     "Missing numbers were replaced by the training median, and missing categories by the "
     "commonest one; columns that did not vary were dropped."
 )
-
-
-def model_phrase(kind: str) -> str:
-    """Return `a random forest`, or the class name of a user's classifier."""
-    known = MODELS | {Smooth().kind: Smooth}
-    return known[kind].phrase if kind in known else kind
 
 
 def settings_phrase(settings: Mapping[str, Any]) -> str:
@@ -103,21 +97,24 @@ def features_sentences(config: TestedConfig, data: Dataset) -> Iterator[str]:
 
 
 def pipeline_sentences(config: LearningConfig, models: Sequence[ModelKind]) -> list[str]:
-    """Return every learned step but the classifier, in the order in which it is applied."""
+    """Return every learned step but the model, in the order in which it is applied."""
+    survival = isinstance(models[0], Cox | CoxSteps)
+    metric = "C" if survival else "AUC"
     sentences = [IMPUTATION]
     if scaled := [model.phrase for model in models if model.standardised]:
         sentences.append(f"Columns were standardised for {joined(dict.fromkeys(scaled))}.")
     if config.selection:
-        sentences += _selection_sentences(config.selection)
+        sentences += _selection_sentences(config.selection, survival)
         forests = any(isinstance(model, RandomForest) for model in models)
         if forests and config.selection.kind == "forward_wrapper":
             sentences.append(f"Its forests had at most {config.selection.trees} trees.")
     if config.forced:
-        sentences.append(f"No selection could drop {joined(config.forced)}.")
+        what = "Neither selection nor penalty applied to" if survival else "No selection could drop"
+        sentences.append(f"{what} {joined(config.forced)}.")
     if tuning := config.tuning:
         sentences.append(
             f"Settings were tuned by Optuna, in up to {counted(tuning.trials, 'trial')} scored by "
-            f"the AUC of an inner cross-validation of up to {tuning.folds} folds."
+            f"the {metric} of an inner cross-validation of up to {tuning.folds} folds."
         )
     if config.resampling:
         method = _RESAMPLING[config.resampling]
@@ -125,34 +122,34 @@ def pipeline_sentences(config: LearningConfig, models: Sequence[ModelKind]) -> l
     return sentences
 
 
-def _selection_sentences(selection: Selection) -> list[str]:
+def _selection_sentences(selection: Selection, survival: bool) -> list[str]:
+    test, metric = ("Cox's score test", "C") if survival else ("the Kruskal-Wallis test", "AUC")
     sentences = [
-        f"Features were screened by the Kruskal-Wallis test (p < {selection.alpha:g}); of two "
-        f"that correlated above {selection.max_correlation:g}, the weaker was dropped."
+        f"Features were screened by {test} (p < {selection.alpha:g}); of two that correlated "
+        f"above {selection.max_correlation:g}, the weaker was dropped."
     ]
-    ranked = (
-        "The rest were ranked by their mean position in the importances of "
-        f"{selection.scheme.replace('_', '-')} random forests"
-    )
+    forests = f"their mean position in the importances of {selection.scheme.replace('_', '-')}"
+    ranked = f"The rest were ranked by {'that test' if survival else f'{forests} random forests'}"
     if selection.kind == "ranking":
         sentences.append(f"{ranked}, and at most {selection.keep or RANKING_KEEPS} were kept.")
     elif selection.kind == "forward_wrapper":
         tried = f"the first {selection.keep}" if selection.keep else "the ranking"
         sentences.append(
             f"{ranked}. A forward wrapper went down {tried} once, keeping a feature only if it "
-            f"raised the AUC of an inner cross-validation of up to {selection.folds} folds."
+            f"raised the {metric} of an inner cross-validation of up to {selection.folds} folds."
         )
     return sentences
 
 
-def validation_phrase(validation: Validation, folds: int, grouped: bool) -> str:
-    """Return the kind of cross-validation; `folds` is the number used, not the one asked for."""
+def validation_phrase(plan: SplitPlan, grouped: bool) -> str:
+    """Return the kind of cross-validation, with the number of folds that was used."""
+    validation, folds = plan.validation, plan.folds
     if validation.kind == "loo":
         unit = "group" if grouped else "subject"
         return f"leave-one-{unit}-out cross-validation, with the scores of all folds pooled"
     if validation.kind == "leave_site_out":
-        text = f"leaving out each of {folds} sites ({validation.site}), with the AUC within sites"
-        return text + ", and without training on a held-out subject's group" * grouped
+        text = f"leaving out each of {folds} sites ({validation.site}), comparing within sites"
+        return text + (", and without training on a held-out subject's group" if grouped else "")
     if validation.kind == "leave_pair_out":
         text = f"leave-pair-out cross-validation over {counted(folds, 'pair')}"
     else:

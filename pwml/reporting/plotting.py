@@ -1,4 +1,4 @@
-"""The parts that report figures share, and their way into SVG."""
+"""Drawing helpers for the report's figures, and their export as SVG, PDF and PNG."""
 
 import io
 import textwrap

@@ -1,4 +1,4 @@
-"""What is needed to find a run again and to repeat it."""
+"""Provenance: the seed, data hashes, MLflow run and versions of a study."""
 
 import platform
 from importlib.metadata import PackageNotFoundError, version

@@ -1,4 +1,4 @@
-"""Says who checked the marks, what they changed, and how well they agree."""
+"""The part of Methods on the review of marks: reviewers, corrections and their agreement."""
 
 import math
 from collections.abc import Mapping

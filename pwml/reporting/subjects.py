@@ -47,8 +47,10 @@ def subjects_section(datasets: Mapping[str, Dataset]) -> Section:
     """Return who the subjects are, their flow by class, and every exclusion with its reason."""
     blocks: list[Block] = [_flow_sentence(*item) for item in datasets.items()]
     for at, (name, data) in enumerate(datasets.items()):
-        whose = f" of {quoted(name)}" * (len(datasets) > 1)
-        blocks += characteristics(data, "characteristics" + f"_{at + 1}" * bool(at), whose)
+        whose = f" of {quoted(name)}" if len(datasets) > 1 else ""
+        blocks += characteristics(
+            data, f"characteristics_{at + 1}" if at else "characteristics", whose
+        )
     flow = by_cohort({name: _flow_by_class(data) for name, data in datasets.items()})
     blocks.append(Table("subjects", flow, "Flow of subjects, by class."))
     excluded = by_cohort({name: data.excluded for name, data in datasets.items()})

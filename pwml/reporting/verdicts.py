@@ -1,13 +1,14 @@
-"""What any report says of a classifier's figures."""
+"""Sentences that judge a model's performance, for every kind of study that predicts."""
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import pandas as pd
 
 from pwml.reporting.wording import counted, estimate, fixed, joined, percent, quoted
 from pwml.stats.clinical.sample_size import subjects_for
+from pwml.stats.metrics import ClassMetrics
+from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
 
 ALPHA = 0.05
@@ -19,9 +20,9 @@ LOO_CAUTION = (
 )
 
 
-def beats_chance(figures: Mapping[str, Any]) -> bool:
-    """Return whether the whole interval of the AUC lies above chance."""
-    return bool((figures["auc_low"] or 0) > CHANCE_AUC)
+def beats_chance(headline: Estimate) -> bool:
+    """Return whether the whole interval of an AUC or a C lies above chance."""
+    return headline.low > CHANCE_AUC
 
 
 def few_events(class_counts: Mapping[str, int], candidates: int, auc: float) -> Iterator[str]:
@@ -47,14 +48,14 @@ def task_phrase(classes: list[str], positive: str | None) -> str:
     return f"telling {quoted(first)} from {quoted(second)}"
 
 
-def weak_accuracy(figures: Mapping[str, Any], whose: str) -> Iterator[str]:
+def weak_accuracy(metrics: ClassMetrics, whose: str) -> Iterator[str]:
     """Yield a caution unless the accuracy is clearly above that of naming the largest class."""
-    baseline = figures["baseline_accuracy"]
-    if not (figures["accuracy_low"] or 0) > baseline:
-        how = "no better" if figures["accuracy"] <= baseline else "not clearly better"
+    accuracy, baseline = metrics.accuracy, metrics.baseline_accuracy
+    if not accuracy.low > baseline:
+        how = "no better" if accuracy.value <= baseline else "not clearly better"
         yield (
-            f"Accuracy{whose} is {how} than the baseline: {estimate(figures, 'accuracy')}, "
-            f"against {fixed(baseline)} for always naming the largest class."
+            f"Accuracy{whose} is {how} than the baseline: {estimate(accuracy)}, against "
+            f"{fixed(baseline)} for always naming the largest class."
         )
 
 
@@ -81,13 +82,11 @@ def stability(shares: pd.Series, candidates: int, fits: int) -> float:
     return float(1 - variance / (chosen * (1 - chosen)))
 
 
-def unstable_selection(frequency: pd.DataFrame | None, metrics: Mapping[str, Any]) -> Iterator[str]:
+def unstable_selection(frequency: pd.DataFrame | None, candidates: int, fits: int) -> Iterator[str]:
     """Yield a caution if the folds disagree on which features to choose."""
     if frequency is None or frequency.empty:
         return
-    score = stability(
-        frequency["share"], metrics["features"], metrics["folds"] * metrics["repeats"]
-    )
+    score = stability(frequency["share"], candidates, fits)
     final = frequency[frequency["final"]]
     rare = final[final["share"] < 0.5]
     if score < STABLE or 3 * len(rare) > len(final):

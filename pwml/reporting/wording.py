@@ -3,12 +3,11 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import pandas as pd
 
-from pwml.stats.roc import CHANCE_AUC
+from pwml.stats.performance.estimate import Estimate
 
 MISSING = "–"
 SMALLEST_P = 0.001
@@ -44,12 +43,14 @@ def fixed(value: float | None, digits: int = 2) -> str:
     return f"{value:z,.{digits}f}"
 
 
-def estimate(figures: Mapping[str, Any], name: str = "auc", *, spelt: bool = False) -> str:
-    """Return `name` with its `_low` and `_high`; `spelt` says in words what the interval is."""
-    text = interval(*(figures.get(name + end) for end in ("", "_low", "_high")))
-    if name.endswith("_gain") and 0 < (figures.get(name.removesuffix("_gain")) or 1) < CHANCE_AUC:
-        text += f" counted from chance, {CHANCE_AUC:.2f}"
-    return text.replace("(", "(95% interval ") if spelt else text
+def estimate(figure: Estimate, *, spelt: bool = False) -> str:
+    """Return a figure with its interval; `spelt` says in words what the interval is."""
+    return interval(*figure).replace("(", "(95% interval ") if spelt else interval(*figure)
+
+
+def estimates(table: pd.DataFrame, name: str) -> list[str]:
+    """Return a table's column `name` with its bounds, row by row."""
+    return [estimate(Estimate.read(row, name)) for row in table.to_dict("records")]
 
 
 def percent(share: float | None) -> str:

@@ -7,18 +7,19 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit
 
-from pwml.stats.intervals import Bootstrap, Interval, auc_variance, share_variance
+from pwml.stats.intervals import Bootstrap, Variance, auc_variance, share_variance
+from pwml.stats.performance.concordance import Scores
+from pwml.stats.performance.estimate import UNKNOWN, Estimate
 from pwml.stats.roc import CHANCE_AUC, Codes, Floats, weighted_hand_till
 
 CALIBRATION_CLIP = 1e-3  # a forest can say exactly 0 or 1, whose log odds are infinite
 _COIN_BRIER = 0.25  # a Brier score's least variance is that of a count of errors of this size
 _NEWTON_STEPS = 100
-_DECIMALS = 12  # AUCs that differ only by rounding are equal
 _RATES = ("sensitivity", "specificity", "ppv", "npv")
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class HeldOut(Scores):
     """Probabilities from models that did not see the subject; a subject may have many rows.
 
     Attributes:
@@ -95,9 +96,31 @@ class HeldOut:
             areas.append(weighted_hand_till(self.y[who], scores, weights[:, who], folds))
         return np.asarray(np.mean(areas, axis=0))
 
-    def plain_auc(self) -> float:
-        """Return the AUC with every subject counted once."""
-        return float(self.auc(np.ones((1, len(self.y))))[0])
+    concordance = auc
+
+    @property
+    def everyone(self) -> Floats:
+        return np.ones(len(self.y))
+
+    def least_variance(self, members: Floats) -> Variance | None:
+        sizes = [int(size) for size in members @ self.truth if size]
+        return auc_variance(sizes) if len(sizes) > 1 else None
+
+    def other_figures(self, members: Floats, bootstrap: Bootstrap) -> dict[str, int | Estimate]:
+        figures = dict.fromkeys(("sensitivity", "specificity"), Estimate())
+        if self.positive is None:
+            return {**figures}
+        for rate in figures:
+            hits, trials = (members * part for part in self.rates(self.positive)[rate])
+            if trials.any():
+                draws = np.concatenate([w @ hits / (w @ trials) for w in bootstrap.weights()])
+                share, variance = ratio(hits, trials), share_variance(trials.sum())
+                figures[rate] = Estimate(share, *bootstrap.score_interval(share, draws, variance))
+        return {"events": int(members @ (self.y == self.positive)), **figures}
+
+    def beside(self, score: Floats) -> tuple[Self, Self]:
+        model, own = self.against_rest(self.positive or 0), score[self.subject]
+        return model, replace(model, probability=np.column_stack([-own, own]))
 
     def against_rest(self, k: int) -> Self:
         """Return the two-class problem of class `k` against all others."""
@@ -179,10 +202,37 @@ def ratio(hits: Floats, trials: Floats) -> float:
     return float(hits.sum() / trials.sum()) if trials.any() else float("nan")
 
 
+@dataclass(frozen=True)
+class ClassMetrics:
+    """The performance of a classifier. The figures that need a positive class may be undefined.
+
+    Attributes:
+        baseline_accuracy: That of always naming the largest class.
+        auc_biased: The AUC pools leave-one-out scores.
+    """
+
+    baseline_accuracy: float
+    auc: Estimate = UNKNOWN
+    accuracy: Estimate = UNKNOWN
+    balanced_accuracy: Estimate = UNKNOWN
+    sensitivity: Estimate = UNKNOWN
+    specificity: Estimate = UNKNOWN
+    ppv: Estimate = UNKNOWN
+    npv: Estimate = UNKNOWN
+    brier: Estimate = UNKNOWN
+    calibration_slope: Estimate = UNKNOWN
+    auc_biased: bool = False
+
+    @property
+    def headline(self) -> Estimate:
+        """The AUC."""
+        return self.auc
+
+
 def classification_metrics(
     held: HeldOut, bootstrap: Bootstrap, *, biased_low: bool = False
-) -> dict[str, float]:
-    """Return each metric with `_low` and `_high`, and the majority class's `baseline_accuracy`.
+) -> ClassMetrics:
+    """Return each metric with its interval.
 
     Args:
         biased_low: An AUC below chance shows only that bias, so it gets chance's upper bound.
@@ -208,19 +258,5 @@ def classification_metrics(
     name = "calibration_slope"
     figures[name] = (estimates[name], *bootstrap.normal_interval(estimates[name], draws[name]))
 
-    metrics = {"baseline_accuracy": float(sizes.max() / sizes.sum())}
-    for name in ("auc", "accuracy", "balanced_accuracy", *_RATES, "brier", "calibration_slope"):
-        keys = (name, f"{name}_low", f"{name}_high")
-        metrics |= dict(zip(keys, figures.get(name, (float("nan"),) * 3), strict=True))
-    return metrics
-
-
-def auc_gain(held: HeldOut, baseline: HeldOut, bootstrap: Bootstrap) -> tuple[float, Interval]:
-    """Return how far one AUC exceeds another on the same subjects, from paired draws.
-
-    A baseline below chance counts as chance, since nothing is gained by beating it.
-    """
-    gain = round(held.plain_auc() - max(baseline.plain_auc(), CHANCE_AUC), _DECIMALS)
-    draws = np.concatenate([held.auc(w) - baseline.auc(w) for w in bootstrap.weights()])
-    low, high = bootstrap.normal_interval(gain, draws.round(_DECIMALS))
-    return gain, (max(low, -1.0), min(high, 1.0))
+    found = {name: Estimate(*figure) for name, figure in figures.items()}
+    return ClassMetrics(float(sizes.max() / sizes.sum()), **found, auc_biased=biased_low)

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-import pandas as pd
-
 from pwml.cohorts.assembly import complete
 from pwml.cohorts.config import CohortConfig
 from pwml.cohorts.dataset import Dataset
@@ -14,7 +12,6 @@ from pwml.cohorts.overlap import refuse_shared_signals
 from pwml.errors import InputError, warn
 from pwml.features.plan import make_plan
 from pwml.reporting.result import Result
-from pwml.stats.roc import Codes
 from pwml.studies.study import Prepared
 from pwml.support.cache import Cache
 
@@ -24,15 +21,14 @@ Config = TypeVar("Config", bound=CohortConfig)
 def prepare_cohort(
     config: Config,
     base: Path,
-    check: Callable[[Config, pd.Series, Codes, int | None], list[str]],
+    check: Callable[[Config, Dataset], list[str]],
     run: Callable[..., Result[Config]],
     test_sources: tuple[Path | None, Path | None] = (None, None),
 ) -> Prepared[Config]:
     """Read the sheet or table, and return the work of measuring and running it.
 
     Args:
-        check: Takes the labels, the groups and the number of features; refuses, or gives
-            notices. It is called before the measuring and again after it.
+        check: Refuses the cohort, or gives notices. It is called before and after the measuring.
         run: Takes the config and the dataset, and then the test dataset if there is one.
         test_sources: The sheet and the table of a test cohort.
     """
@@ -47,7 +43,7 @@ def prepare_cohort(
         config = config.model_copy(update={"features": plan.to_specs()})
     elif config.features:
         warn("`features` is ignored: with a `table`, its numeric columns are the features.")
-    notices = check(config, own.labels, own.data.groups, len(own.data.features) or None)
+    notices = check(config, own.data)
     warn(*notices)
 
     def compute(cache: Cache) -> Result[Config]:
@@ -56,7 +52,7 @@ def prepare_cohort(
             refuse_shared_signals(data, other)
             _note_marks(data, other)
         try:
-            later = check(config, data.frame[data.label], data.groups, len(data.features))
+            later = check(config, data)
         except InputError as error:
             raise InputError(f"After the exclusions: {error}") from error
         warn(*(note for note in later if note not in notices))

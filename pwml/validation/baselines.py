@@ -1,201 +1,155 @@
-"""What stands beside the nested figure: the papers' protocol, rival tables, shuffled labels."""
+"""Baselines that a cross-validated model is compared with: covariates alone, and the controls."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
-from pwml.models.kinds.logistic import Logistic
+from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.own import OwnClassifier
-from pwml.models.kinds.smooth import Smooth
-from pwml.stats.metrics import auc_gain
-from pwml.stats.roc import Codes
-from pwml.support.parallel import run_tasks
+from pwml.stats.performance.concordance import DECIMALS, paired_gain
+from pwml.stats.performance.estimate import Estimate, flat
 from pwml.validation.config import Validation
-from pwml.validation.cross_validation import cross_validate
+from pwml.validation.cross_validation import Validated, cross_validate
 from pwml.validation.pipeline import Fitted
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
-from pwml.validation.scoring import Validated, plain
-from pwml.validation.splits import Split, comparable_splits, make_splits
-
-
-def _on_every_column(recipe: Recipe, columns: Iterable[str]) -> Recipe:
-    forced = tuple(columns) if recipe.model.chooses_columns else ()
-    return replace(recipe, selection=None, forced=forced)
-
-
-def as_published(final: Fitted, sample: Sample, splits: Sequence[Split], kind: str) -> Validated:
-    """Cross-validate the columns and settings that were chosen on all subjects: optimistic."""
-    chosen = final.pipeline["prepare"].transform(sample.frame)[final.selected]
-    recipe = replace(_on_every_column(final.recipe, final.selected), tuning=None)
-    return cross_validate(recipe, replace(sample, frame=chosen), splits, kind, "As published")
-
-
-def baseline_recipes(recipes: Iterable[Recipe], columns: Sequence[str]) -> list[Recipe]:
-    """Return what is tried on a baseline's few columns: a line, a curve, and each of `recipes`.
-
-    A model that is freer than its baseline gains from any columns, even noise; and a forest alone
-    makes poor use of one or two. No column is dropped, and the study's models are tuned as ever.
-    """
-    own = [_on_every_column(recipe, columns) for recipe in recipes]
-    plain_fit = Recipe(Logistic(), seed=own[0].seed, threshold=own[0].threshold)
-    if own[0].resampling:
-        plain_fit = replace(plain_fit, resampling="class_weights")
-    found = [plain_fit, replace(plain_fit, model=Smooth())]
-    return found + [recipe for recipe in own if recipe != plain_fit]
-
-
-class RivalTable(NamedTuple):
-    """Other columns of the same subjects; the rest is as `Contest.against` takes it."""
-
-    table: pd.DataFrame
-    label: str
-    flexible: bool
-
-
-def rival_tables(data: Dataset) -> dict[str, RivalTable]:
-    """Return the covariates alone and the two controls, where the cohort has them."""
-    rivals, columns = {}, list(dict.fromkeys(data.features + data.covariates))
-    if data.covariates and len(columns) > len(data.covariates):
-        rivals["covariates_only"] = RivalTable(data.frame[data.covariates], "Covariates", True)
-    if recorder := data.of_recorder():
-        alone = recorder.frame[recorder.features]
-        rivals["recording_only"] = RivalTable(alone, "Recording only", True)
-    if twins := data.of_twins():
-        rivals["twin"] = RivalTable(twins.frame[columns], "Twins", False)
-    return rivals
-
-
-def merit(scores: Validated) -> float:
-    """Return the AUC by which the best baseline is chosen; of equals, the first is kept."""
-    return round(scores.held.plain_auc(), 12)
-
-
-class Rival(NamedTuple):
-    """A rival's held-out scores, and its block of metrics.json."""
-
-    scores: Validated
-    metrics: dict[str, Any]
+from pwml.validation.splits import SplitPlan
 
 
 @dataclass(frozen=True)
-class Contest:
-    """A cross-validated model, to be set against other columns of the same subjects.
+class Baseline:
+    """Other columns of the same subjects: their predictions, their model, and the study's gain."""
+
+    validated: Validated
+    model: ModelKind
+    gain: Estimate
+
+    @property
+    def headline(self) -> Estimate:
+        """The baseline's own AUC or C."""
+        return self.validated.headline
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the baseline's block of metrics.json."""
+        gain = flat({f"{self.validated.sample.outcome.metric}_gain": self.gain})
+        return self.validated.as_json() | {"model": self.model.kind} | gain
+
+
+@dataclass(frozen=True)
+class Baselines:
+    """Those of the baselines that a cohort has."""
+
+    covariates_only: Baseline | None = None
+    recording_only: Baseline | None = None
+    twin: Baseline | None = None
+
+    def named(self) -> dict[str, Baseline]:
+        """Return them by their keys in metrics.json."""
+        return {name: one for name, one in vars(self).items() if one}
+
+
+@dataclass(frozen=True)
+class BaselineComparison:
+    """A cross-validated model, to be compared with other columns of the same subjects.
 
     Both sides are scored within the same folds, and with the same kind of forest.
 
     Attributes:
-        nested: What `cross_validate` gave for `recipe`, `splits` and `kind`.
+        nested: What `cross_validate` gave for `recipe` and `plan`.
     """
 
     recipe: Recipe
     nested: Validated
-    splits: Sequence[Split]
-    kind: str
+    plan: SplitPlan
 
-    def against(self, table: pd.DataFrame, label: str, *, flexible: bool) -> Rival:
-        """Score `table`, which has a row for each subject, in their order.
+    def baselines(self, data: Dataset) -> Baselines:
+        """Score the covariates alone and the two controls."""
+        found, columns = {}, list(self.nested.sample.frame)
+        if data.covariates and len(columns) > len(data.covariates):
+            found["covariates_only"] = self._best(data.frame[data.covariates], "Covariates")
+        if recorder := data.of_recorder():
+            alone = recorder.frame[recorder.features]
+            found["recording_only"] = self._best(alone, "Recording only")
+        if twins := data.of_twins():
+            found["twin"] = self._best(twins.frame[columns], "Twins", [self.recipe])
+        return Baselines(**found)
 
-        The block has every metric, the `model` that gave them, and the study's `auc_gain`.
-
-        Args:
-            label: Names the progress bar.
-            flexible: Take the best of `baseline_recipes`. Otherwise learn as the study does, from
-                a table with the study's column names.
-        """
-        recipes = baseline_recipes([self.recipe], list(table)) if flexible else [self.recipe]
-        tried = [(recipe.model.kind, self._rival(recipe, table, label)) for recipe in recipes]
-        name, best = max(tried, key=lambda one: merit(one[1]))
+    def _best(self, table: pd.DataFrame, label: str, recipes: Sequence[Recipe] = ()) -> Baseline:
+        sample = self.nested.sample
+        recipes = recipes or sample.outcome.baselines([self.recipe], list(table))
+        quick = [recipe.quick() for recipe in recipes]
+        best, model = best_of(quick, sample, table, self.comparable, label)
         # Where the features add nothing, the study's side has learned the more noise of the two.
-        gain, (low, high) = auc_gain(self.own.held, best.held, self.own.bootstrap)
-        gains = {"auc_gain": plain(gain), "auc_gain_low": plain(low), "auc_gain_high": plain(high)}
-        return Rival(best, best.metrics | {"model": name} | gains)
-
-    def permutation_test(self, validation: Validation, count: int) -> tuple[float, pd.DataFrame]:
-        """Return the one-sided p of the nested AUC, and the AUC under each shuffle of labels."""
-        task = partial(_shuffled_auc, self._ranking, self.nested.sample, validation)
-        aucs = np.array(run_tasks(task, range(count), "Permutations", keep=True))
-        as_high = (~(aucs < self._quick.held.plain_auc() - 1e-12)).sum()
-        table = pd.DataFrame({"permutation": range(count), "auc": aucs})
-        return float((1 + as_high) / (1 + count)), table
+        gain = paired_gain(self.own.scores, best.scores, self.own.bootstrap)
+        return Baseline(best, model, gain.size)
 
     @cached_property
-    def _ranking(self) -> Recipe:
-        """The cheapest recipe that gives the study's AUC."""
+    def quick_recipe(self) -> Recipe:
+        """The cheapest recipe that gives the study's headline metric."""
         return replace(self.recipe.quick(), threshold=None)
 
     @cached_property
-    def _quick(self) -> Validated:
-        """The study's model again, with the forest that its rivals get."""
-        recipe, sample = self._ranking, self.nested.sample
-        if not recipe.compiled:
+    def quick(self) -> Validated:
+        """The study's model again, with the forest that its baselines get."""
+        recipe, sample = self.quick_recipe, self.nested.sample
+        if recipe.compiled == self.recipe.compiled:
             return self.nested
-        return cross_validate(recipe, sample, self.splits, self.kind, "Folds", chosen=self.nested)
+        return cross_validate(recipe, sample, self.plan, "Folds", chosen=self.nested)
 
     @cached_property
-    def comparable(self) -> tuple[Sequence[Split], str]:
-        """The splits that both sides are scored on, and their kind."""
-        sample = self.nested.sample
-        return comparable_splits(self.splits, self.kind, sample.y, sample.groups, self.recipe.seed)
+    def comparable(self) -> SplitPlan:
+        """The splits that both sides are scored on."""
+        return comparable_plan(self.plan, self.nested.sample, self.recipe.seed)
 
     @cached_property
     def own(self) -> Validated:
         """The study's side of every comparison."""
-        if self.comparable[0] is self.splits:
-            return self._quick.within_folds()
-        return self._score(self._ranking, self.nested.sample.frame, "Folds")
+        if self.comparable is self.plan:
+            return self.quick.within_folds()
+        sample = self.nested.sample
+        return cross_validate(self.quick_recipe, sample, self.comparable, "Folds").within_folds()
 
-    def _score(self, recipe: Recipe, table: pd.DataFrame, label: str) -> Validated:
-        sample = replace(self.nested.sample, frame=table)
-        return cross_validate(recipe.quick(), sample, *self.comparable, label).within_folds()
 
-    def _rival(self, recipe: Recipe, table: pd.DataFrame, label: str) -> Validated:
+def comparable_plan(plan: SplitPlan, sample: Sample, seed: int) -> SplitPlan:
+    """Return `plan`, or 10 folds if it leaves one out: such a fold holds no pair to compare."""
+    return sample.outcome.split(Validation(), sample.groups, seed) if plan.kind == "loo" else plan
+
+
+def best_of(
+    recipes: Sequence[Recipe], sample: Sample, table: pd.DataFrame, plan: SplitPlan, label: str
+) -> tuple[Validated, ModelKind]:
+    """Cross-validate each recipe on `table` in place of the sample's columns; return the best."""
+    tried = []
+    for recipe in recipes:
         try:
-            return self._score(recipe, table, label)
+            validated = cross_validate(recipe, replace(sample, frame=table), plan, label)
         except InputError:
             if not isinstance(recipe.model, OwnClassifier):
                 raise
-        # The user's classifier needs the study's columns, so it gets them from other subjects.
-        return self._score(recipe, blinded(self.nested.sample.frame, table, recipe.seed), label)
+            padded = with_shuffled_columns(table, sample.frame, recipe.seed)
+            validated = cross_validate(recipe, replace(sample, frame=padded), plan, label)
+        tried.append((validated.within_folds(), recipe.model))
+    return max(tried, key=lambda one: merit(one[0]))
 
 
-def blinded(frame: pd.DataFrame, table: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """Return `table` with the other columns of `frame`, whose rows are shuffled."""
+def merit(validated: Validated) -> float:
+    """Return the figure by which the best baseline is chosen; of equals, the first is kept."""
+    return round(validated.scores.headline(), DECIMALS)
+
+
+def with_shuffled_columns(table: pd.DataFrame, frame: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Add the other columns of `frame`, shuffled, for a user's classifier that asks for them."""
     shuffled = frame.sample(frac=1, random_state=seed).set_axis(table.index)
     return shuffled.assign(**dict(table.items()))
 
 
-def shuffled_labels(y: Codes, groups: Codes, random: np.random.Generator) -> Codes:
-    """Return labels that are as likely as `y` if the inputs say nothing of them.
-
-    Groups of one class each exchange their labels. Otherwise labels move within groups, and
-    between groups of the same size.
-    """
-    members = list(pd.Series(y).groupby(groups).indices.values())
-    shuffled = np.empty_like(y)
-    if not any(np.ptp(y[rows]) for rows in members):
-        for rows, donor in zip(members, random.permutation(len(members)), strict=True):
-            shuffled[rows] = y[members[donor][0]]
-        return shuffled
-    for size in sorted({len(rows) for rows in members}):
-        block = np.array([rows for rows in members if len(rows) == size])
-        shuffled[block] = random.permuted(random.permutation(y[block]), axis=1)
-    return shuffled
-
-
-def _shuffled_auc(recipe: Recipe, sample: Sample, validation: Validation, number: int) -> float:
-    random, y = np.random.default_rng([recipe.seed, number]), sample.y.copy()
-    sites = np.zeros_like(y) if sample.sites is None else sample.sites
-    for site in np.unique(sites):
-        here = sites == site
-        y[here] = shuffled_labels(y[here], sample.groups[here], random)
-    splits = make_splits(validation, y, sample.groups, recipe.seed, sample.sites)
-    return cross_validate(
-        recipe, replace(sample, y=y), splits, validation.kind, ""
-    ).held.plain_auc()
+def as_published(final: Fitted, sample: Sample, plan: SplitPlan) -> Validated:
+    """Cross-validate the columns and settings that were chosen on all subjects: optimistic."""
+    chosen = final.pipeline["prepare"].transform(sample.frame)[final.selected]
+    recipe = replace(final.choices.recipe.on_every_column(final.selected), tuning=None)
+    return cross_validate(recipe, replace(sample, frame=chosen), plan, "As published")

@@ -1,4 +1,4 @@
-"""The blocks of an experiment file that say how a classifier is learned and validated."""
+"""The blocks of an experiment file that say how a model is learned and validated."""
 
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self, get_args
@@ -10,12 +10,15 @@ from pydantic import (
     model_validator,
 )
 
-from pwml.cohorts.config import LabelledConfig
-from pwml.errors import InputError, unknown_name
+from pwml.cohorts.config import LabelledConfig, TestedConfig
+from pwml.errors import InputError, listed, unknown_name, warn
 from pwml.models.kinds import Model
 from pwml.models.kinds.base import Space
+from pwml.models.kinds.cox import COX_MODELS, read_cox
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.support.config import Settings, Share
+
+THRESHOLD_FOLDS = 5  # of the inner validation that learns a threshold; scikit-learn's default
 
 
 class Selection(Settings):
@@ -112,7 +115,7 @@ ValidationBlock = Annotated[
 
 
 class LearningConfig(LabelledConfig):
-    """Keys of every study that validates a classifier. No selection drops a `forced` column."""
+    """Keys of every study that validates a model. No selection drops a `forced` column."""
 
     model: Model = RandomForest()
     selection: SelectionBlock = None
@@ -141,3 +144,67 @@ class LearningConfig(LabelledConfig):
             if value not in (*get_args(Resampling), "none"):
                 raise unknown_name("resampling", value, get_args(Resampling))
         return value
+
+
+class PredictionConfig(LearningConfig):
+    """Keys of the analyses that any validated model can have.
+
+    Attributes:
+        permutations: The number of shuffles of the outcome.
+        match, subgroups, scores: Columns to match on, to report by, and to compare with.
+        importance, learning_curve: Whether to measure them.
+    """
+
+    permutations: int = Field(0, ge=0)
+    match: list[str] = []
+    subgroups: list[str] = []
+    scores: list[str] = []
+    importance: bool = True
+    learning_curve: bool = False
+
+    @property
+    def sheet_columns(self) -> list[str]:
+        """With the columns to match on, to report by, and to compare with."""
+        return [*super().sheet_columns, *self.match, *self.subgroups, *self.scores]
+
+    @property
+    def outcome_columns(self) -> list[str]:
+        """With the ready risk scores."""
+        return [*super().outcome_columns, *self.scores]
+
+
+class TestedPredictionConfig(PredictionConfig, TestedConfig):
+    """Keys of a study that validates one model on one cohort, and may test it on another."""
+
+
+def for_cox(given: dict[str, Any]) -> dict[str, Any]:
+    """Return an experiment's keys with Cox models, less the keys that only a classifier uses.
+
+    One file may serve a classification too, so those are ignored with a warning.
+    """
+    given = dict(given)
+    if models := given.get("models"):
+        named = isinstance(models, dict)
+        read = [read_cox(one) for one in (models.values() if named else models)]
+        given["models"] = dict(zip(models, read, strict=True)) if named else read
+    else:
+        given["model"] = read_cox(given.get("model", "cox"))
+    tuning = given.get("tuning")
+    space = dict(tuning).get("space") if isinstance(tuning, dict | Tuning) else None
+    known = {name for kind in COX_MODELS.values() for name in kind.model_fields}
+    idle = ["resampling"] if space and set(space) <= known else ["resampling", "tuning"]
+    if idle := [key for key in idle if given.pop(key, None) is not None]:
+        warn(f"A survival study has no use for {listed(idle)}: ignored.")
+    return given
+
+
+class DecisionConfig(Settings):
+    """Keys that say how a classifier would be used.
+
+    Attributes:
+        prevalence: Of the positive class, where the model would be used.
+        threshold: The probability from which a subject is called positive, or how to learn it.
+    """
+
+    prevalence: float | None = Field(None, gt=0, lt=1)
+    threshold: Threshold = None

@@ -8,8 +8,7 @@ from math import log2, sqrt
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.kinds.svm import Svm
 from pwml.models.margins import CALIBRATION_FOLDS
-from pwml.validation.config import Target
-from pwml.validation.pipeline import THRESHOLD_FOLDS
+from pwml.validation.config import THRESHOLD_FOLDS, Target
 from pwml.validation.recipe import Recipe
 
 LONG_S = 1800.0

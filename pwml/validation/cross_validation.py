@@ -2,23 +2,23 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pwml.models.folds import groups_holding
 from pwml.models.kinds.base import Choice
-from pwml.stats.intervals import Bootstrap, cross_validation_widening
-from pwml.stats.metrics import HeldOut
-from pwml.stats.roc import Floats, hand_till
+from pwml.stats.intervals import Bootstrap
+from pwml.stats.performance.concordance import Scores
+from pwml.stats.performance.estimate import Estimate, flat
 from pwml.support.parallel import run_tasks
-from pwml.validation.pipeline import Fitted, fit_pipeline
+from pwml.validation.outcomes.base import Columns, Metrics, Predictions
+from pwml.validation.pipeline import Fitted
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
-from pwml.validation.scoring import Validated
-from pwml.validation.splits import Split
+from pwml.validation.splits import Split, SplitPlan
 
 LOO_BIAS = (
     "The leave-one-out AUC pools scores from different models and is biased low (to 0 for a "
@@ -27,115 +27,121 @@ LOO_BIAS = (
 
 
 @dataclass(frozen=True)
-class _Outcome:
-    probability: Floats
+class FoldResult:
+    """One fold's predictions, and the parts of its `Fitted` that reports need."""
+
+    split: Split
+    columns: Columns
     selected: list[str]
     notes: list[str]
-    trials: pd.DataFrame | None
     tuned: dict[str, Choice]
-    threshold: float | None
+    trials: pd.DataFrame | None
+    penalty: float | None
+
+
+@dataclass(frozen=True)
+class Validated:
+    """The held-out predictions of one protocol. A test on another cohort has no `folds`."""
+
+    sample: Sample
+    predictions: Predictions
+    bootstrap: Bootstrap
+    notes: list[str] = field(default_factory=list)
+    folds: Sequence[FoldResult] = ()
+
+    def within_folds(self) -> Self:
+        """Return these predictions, comparing only subjects that the same model scored.
+
+        Pooling breaks the ties of a coarse score the wrong way: a fold with more events among its
+        men was scored by a model that saw fewer.
+        """
+        return replace(self, predictions=replace(self.predictions, within_folds=True))
+
+    @cached_property
+    def scores(self) -> Scores:
+        """The predictions beside the outcome."""
+        return self.sample.outcome.scores(self.predictions)
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        """Every metric with its interval."""
+        return self.sample.outcome.metrics(self.predictions, self.bootstrap)
+
+    @property
+    def headline(self) -> Estimate:
+        """The AUC, or Harrell's C."""
+        return self.metrics.headline
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the counts and the metrics as metrics.json has them."""
+        return {"subjects": len(self.sample), **self.sample.outcome.counts(), **flat(self.metrics)}
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The rows of predictions.csv."""
+        made, rows = self.predictions, self.predictions.subject
+        subjects = [self.sample.subjects[row] for row in rows]
+        observed = self.sample.outcome.take(rows).observed()
+        design = {"repeat": made.repeat, "fold": made.fold}
+        return pd.DataFrame({"subject": subjects, **observed, **design, **made.columns})
+
+    def fold_table(self) -> pd.DataFrame:
+        """Return a row a fold, with its sizes, its headline metric and its number of columns."""
+        return pd.DataFrame(
+            {
+                "repeat": one.split.repeat,
+                "fold": one.split.fold,
+                "train_subjects": len(self.sample) - len(one.split.held_out),
+                "test_subjects": len(one.split.test),
+                **self.sample.outcome.take(one.split.test).fold_figures(one.columns),
+                **flat({"selected": len(one.selected), "penalty": one.penalty}),
+            }
+            for one in self.folds
+        )
+
+    def settled(self, recipe: Recipe) -> list[Recipe]:
+        """Return `recipe` for each fold, with the columns and settings that the fold chose."""
+        return [recipe.settled(one.selected, one.tuned) for one in self.folds]
 
 
 def fit_split(recipe: Recipe, sample: Sample, split: Split) -> Fitted:
     """Learn the pipeline from a split's training subjects."""
-    recipe = replace(recipe, seed=split.seed(recipe.seed))
-    return fit_pipeline(recipe, sample.take(split.train(len(sample.y))))
+    return sample.take(split.train(len(sample))).fit(replace(recipe, seed=split.seed(recipe.seed)))
 
 
-def _run_split(sample: Sample, task: tuple[Recipe, Split]) -> _Outcome:
+def _run_split(sample: Sample, task: tuple[Recipe, Split]) -> FoldResult:
     recipe, split = task
-    one = fit_split(recipe, sample, split)
-    probability = one.probabilities(sample.take(split.test))
-    return _Outcome(probability, one.selected, one.notes, one.trials, one.tuned, one.threshold)
-
-
-def _widening(held: HeldOut, sample: Sample) -> float:
-    levels = sample.frame.select_dtypes(exclude="number").nunique()
-    columns = sample.frame.shape[1] + int((levels - 2).clip(lower=0).sum())
-    others = range(1, len(sample.classes))
-    slope = float(np.mean([held.against_rest(k).calibration[0] for k in others]))
-    sizes = groups_holding(sample.y, sample.groups)
-    area = held.plain_auc()
-    return cross_validation_widening(area, sizes[sizes > 0].tolist(), columns * len(others), slope)
+    fitted = fit_split(recipe, sample, split)
+    columns = sample.outcome.predict(fitted, sample.frame.take(split.test))
+    tuned, trials = fitted.choices.tuned, fitted.choices.trials
+    return FoldResult(split, columns, fitted.selected, fitted.notes, tuned, trials, fitted.penalty)
 
 
 def cross_validate(
-    recipe: Recipe,
-    sample: Sample,
-    splits: Sequence[Split],
-    kind: str,
-    label: str,
-    *,
-    chosen: Validated | None = None,
+    recipe: Recipe, sample: Sample, plan: SplitPlan, label: str, *, chosen: Validated | None = None
 ) -> Validated:
-    """Fit and score every split, in parallel.
+    """Fit and score every split, in parallel and through the cache.
 
     Args:
-        kind: The kind of validation that made the splits.
         label: Names the progress bar.
         chosen: An earlier run on the same splits, whose folds' columns and settings are kept.
     """
-    recipes = [recipe] * len(splits)
-    if chosen is not None:
-        recipes = list(map(recipe.settled, chosen.selections, chosen.settings))
+    splits = plan.splits
+    recipes = chosen.settled(recipe) if chosen else [recipe] * len(splits)
     tasks = list(zip(recipes, splits, strict=True))
-    outcomes = run_tasks(partial(_run_split, sample), tasks, label, keep=True)
+    folds = run_tasks(partial(_run_split, sample), tasks, label, keep=True)
     sizes = [len(split.test) for split in splits]
-    fold = np.repeat([split.fold for split in splits], sizes)
-    thresholds = [one.threshold for one in outcomes if one.threshold is not None]
-    held = HeldOut(
-        y=sample.y,
-        subject=np.concatenate([split.test for split in splits]),
-        repeat=np.repeat([split.repeat for split in splits], sizes),
-        probability=np.concatenate([outcome.probability for outcome in outcomes]),
-        positive=sample.positive,
-        paired=kind == "leave_pair_out",
-        # Pooled over sites, the AUC would reward a model for knowing where events are common.
-        within=fold if kind == "leave_site_out" else None,
-        threshold=np.repeat(thresholds, sizes) if thresholds else None,
+    predictions = Predictions(
+        np.concatenate([split.test for split in splits]),
+        np.repeat([split.repeat for split in splits], sizes),
+        np.repeat([split.fold for split in splits], sizes),
+        {name: np.concatenate([one.columns[name] for one in folds]) for name in folds[0].columns},
+        plan.kind,
     )
-    folds, trials = [], []
-    for split, outcome in zip(splits, outcomes, strict=True):
-        y = sample.y[split.test]
-        complete = len(set(y)) == len(sample.classes)
-        folds.append(
-            {
-                "repeat": split.repeat,
-                "fold": split.fold,
-                "train_subjects": len(sample.y) - len(split.held_out),
-                "test_subjects": len(y),
-                "auc": hand_till(y, outcome.probability) if complete else np.nan,
-                "selected": len(outcome.selected),
-            }
-        )
-        if outcome.trials is not None:
-            outcome.trials.insert(0, "fit", f"repeat {split.repeat} fold {split.fold}")
-            trials.append(outcome.trials)
-
-    notes = fold_notes([outcome.notes for outcome in outcomes])
-    return Validated(
-        sample,
-        held,
-        fold=fold,
-        bootstrap=Bootstrap(sample.groups, recipe.seed, _widening(held, sample)),
-        biased=kind == "loo",
-        notes=notes + [LOO_BIAS] * (kind == "loo"),
-        folds=pd.DataFrame(folds),
-        selections=[outcome.selected for outcome in outcomes],
-        settings=[outcome.tuned for outcome in outcomes],
-        trials=trials,
-    )
-
-
-def fold_notes(clauses: Sequence[Sequence[str]]) -> list[str]:
-    """Return in how many of the folds each clause was noted."""
-    counts = Counter(clause for own in clauses for clause in own)
-    return [f"In {count} of {len(clauses)} folds, {clause}." for clause, count in counts.items()]
-
-
-def selection_frequency(selections: list[list[str]], final: list[str]) -> pd.DataFrame:
-    """Return how many folds chose each column, and whether the final model has it."""
-    counts = Counter(dict.fromkeys(final, 0))
-    counts.update(name for selection in selections for name in selection)
-    table = pd.DataFrame(counts.most_common(), columns=["feature", "folds"])
-    return table.assign(share=table["folds"] / len(selections), final=table["feature"].isin(final))
+    counts = Counter(clause for one in folds for clause in one.notes)
+    notes = [f"In {count} of {len(folds)} folds, {clause}." for clause, count in counts.items()]
+    if plan.kind == "loo":
+        notes.append(LOO_BIAS)
+    widening = sample.outcome.widening(predictions, sample.terms, sample.groups)
+    bootstrap = Bootstrap(sample.groups, recipe.seed, widening)
+    return Validated(sample, predictions, bootstrap, notes, folds)

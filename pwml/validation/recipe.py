@@ -1,23 +1,28 @@
 """From settings to unfitted scikit-learn estimators."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
+
+from sklearn.base import clone
 
 from pwml.errors import InputError
 from pwml.models import AverageSDRanker, ForwardWrapper, KruskalScreen, StepwiseLogistic
 from pwml.models.adapter import Adapter, class_weights, column_requests
 from pwml.models.base import LEVEL_MARK, Keep, seeded
+from pwml.models.cox import CoxScreen
 from pwml.models.fast_forest import ForestShape
 from pwml.models.kinds import kind_of
 from pwml.models.kinds.base import Choice, ModelKind
+from pwml.models.kinds.cox import Cox, CoxSteps
 from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.prepare import Prepare
 from pwml.models.resampling import Resampler
 from pwml.validation.config import LearningConfig, Resampling, Selection, Target, Tuning
-from pwml.validation.sample import Sample
 
 RANKING_KEEPS = 10  # as many as Filos et al. list in their Table III
+WEAK_RIDGE = 1.0  # for a Cox model of a few columns, where tuning would only cost time
 
 
 @dataclass(frozen=True)
@@ -61,15 +66,14 @@ class Recipe:
         """Whether columns or settings are chosen by looking at the labels."""
         return bool(self.selection or self.tuning or self.model.chooses_columns)
 
-    def suited_to(self, sample: Sample) -> Self:
-        """Return the recipe with what a user's classifier needs to know of `sample`."""
+    def suited_to(self, columns: Sequence[str], positive: str | None) -> Self:
+        """Return the recipe with the columns and the positive class that a user's model needs."""
         if not isinstance(self.model, OwnClassifier):
             return self
         asked = [one for one in column_requests(self.model.estimator()) if isinstance(one, str)]
-        named = tuple(name for name in sample.frame if name in asked)
+        named = tuple(name for name in columns if name in asked)
         levels = {one.partition(LEVEL_MARK)[0] for one in asked}
-        needed = [name for name in sample.frame if name in asked or name in levels]
-        positive = None if sample.positive is None else sample.classes[sample.positive]
+        needed = [name for name in columns if name in asked or name in levels]
         forced = tuple(dict.fromkeys([*self.forced, *needed]))
         return replace(self, forced=forced, named=named, positive=positive)
 
@@ -82,6 +86,11 @@ class Recipe:
         model = self.model.with_settings(settings)
         kept = tuple(columns) if self.selection else None
         return replace(self, model=model, selection=None, tuning=None, columns=kept)
+
+    def on_every_column(self, columns: Iterable[str]) -> Self:
+        """Return the recipe with no step that could drop one of `columns`."""
+        forced = tuple(columns) if self.model.chooses_columns else ()
+        return replace(self, selection=None, forced=forced)
 
     @property
     def _class_weight(self) -> str | None:
@@ -105,20 +114,25 @@ class Recipe:
         chosen, forced = self.selection, self.forced
         if chosen is None:
             return [] if self.columns is None else [("keep", Keep(self.columns))]
-        screen = KruskalScreen(
+        survival = isinstance(self.model, Cox | CoxSteps)
+        screen = (CoxScreen if survival else KruskalScreen)(
             alpha=chosen.alpha, max_correlation=chosen.max_correlation, forced=forced
         )
         if chosen.kind == "screen":
             return [("screen", screen)]
-        ranker = AverageSDRanker(
+        ranker: Any = AverageSDRanker(
             scheme=chosen.scheme, class_weight=self._class_weight, random_state=self.seed
         )
+        if survival:  # the screen's score test is also the ranking
+            ranker = clone(screen)
         if chosen.kind == "ranking":
             ranker.set_params(keep=chosen.keep or RANKING_KEEPS, forced=forced)
-            return [("screen", screen), ("ranking", ranker)]
+            return [("screen", ranker)] if survival else [("screen", screen), ("ranking", ranker)]
         scored = self.estimator()
         if isinstance(self.model, RandomForest):
             scored.set_params(n_estimators=min(chosen.trees, self.model.trees))
+        elif self.model == Cox():
+            scored.set_params(penalty=WEAK_RIDGE)
         wrapper = ForwardWrapper(
             scored,
             ranker=ranker,
@@ -131,10 +145,12 @@ class Recipe:
         return [("screen", screen), ("wrapper", wrapper)]
 
     def estimator(self) -> Any:
-        """Return the classifier, seeded and weighted."""
+        """Return the model, seeded and weighted."""
         estimator = seeded(self.model.estimator(), self.seed)
         if isinstance(estimator, StepwiseLogistic):
             estimator.set_params(inference=False, forced=self.forced or estimator.forced)
+        if isinstance(self.model, Cox | CoxSteps):
+            estimator.set_params(forced=self.forced)
         if self._class_weight:
             if not (names := class_weights(estimator)):
                 raise InputError(

@@ -1,4 +1,4 @@
-"""A cohort as a classifier sees it: inputs, class codes and groups."""
+"""A cohort as a model sees it: inputs, the outcome and groups."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,32 +6,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from pwml.cohorts.config import LabelledConfig
 from pwml.cohorts.dataset import Dataset
-from pwml.errors import unknown_name
-from pwml.io.sheets.subjects import match_label
 from pwml.stats.roc import Codes
-
-_NEGATIVE_NAMES = {"0", "0.0", "false", "no", "n", "none", "negative", "neg", "absent"}
-_NEGATIVE_NAMES |= {"control", "controls", "healthy", "normal"}
-
-
-def positive_class(labels: pd.Series, positive: str | None) -> str | None:
-    """Return the class called `positive`, however it is spelled.
-
-    Unnamed, of two classes it is the one opposite a name such as `control`, `no` or `0`, or
-    else the rarer. More classes have none unless it is named.
-    """
-    counts = labels.value_counts()
-    classes = sorted(counts.index)
-    if positive is not None:
-        if (found := match_label(positive, classes)) is None:
-            raise unknown_name("positive class", positive, classes)
-        return found
-    if len(classes) != 2:
-        return None
-    return str(
-        min(classes[::-1], key=lambda name: (name.casefold() in _NEGATIVE_NAMES, counts[name]))
-    )
+from pwml.validation.outcomes import outcome_of
+from pwml.validation.outcomes.base import Outcome
+from pwml.validation.pipeline import Fitted
+from pwml.validation.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -40,33 +21,38 @@ class Sample:
 
     Attributes:
         frame: The features, then the covariates: all that a model may see.
-        y: Each subject's class, as a position in `classes`, which are sorted.
-        positive: The position of the positive class, if there is one.
         sites: Each subject's site, numbered from 0, if sites are left out.
     """
 
     subjects: list[str]
     frame: pd.DataFrame
-    y: Codes
+    outcome: Outcome
     groups: Codes
-    classes: list[str]
-    positive: int | None
     sites: Codes | None = None
 
     @classmethod
-    def of(cls, data: Dataset, positive: str | None) -> Self:
+    def of(cls, data: Dataset, config: LabelledConfig) -> Self:
         """Take a cohort's features and covariates, and nothing else, as inputs."""
-        labels = data.frame[data.label]
-        classes, y = np.unique(labels.to_numpy(object), return_inverse=True)
-        name = positive_class(labels, positive)
         return cls(
-            subjects=data.frame["subject"].tolist(),
-            frame=data.frame[list(dict.fromkeys(data.features + data.covariates))].copy(),
-            y=y.astype(np.int64),
-            groups=np.asarray(data.groups, np.int64),
-            classes=classes.tolist(),
-            positive=None if name is None else classes.tolist().index(name),
+            data.frame["subject"].tolist(),
+            data.frame[list(dict.fromkeys(data.features + data.covariates))].copy(),
+            outcome_of(data, config),
+            np.asarray(data.groups, np.int64),
         )
+
+    def __len__(self) -> int:
+        return len(self.subjects)
+
+    @property
+    def terms(self) -> int:
+        """The number of a regression's parameters: a category has one for each level but one."""
+        levels = self.frame.select_dtypes(exclude="number").nunique()
+        return int(self.frame.shape[1] + (levels - 2).clip(lower=0).sum())
+
+    @property
+    def grouped(self) -> bool:
+        """Whether some subjects share a group."""
+        return len(set(self.groups)) < len(self)
 
     def take(self, rows: Codes) -> Self:
         """Return the subjects at `rows`."""
@@ -74,18 +60,11 @@ class Sample:
             self,
             subjects=[self.subjects[row] for row in rows.tolist()],
             frame=self.frame.take(rows),
-            y=self.y[rows],
+            outcome=self.outcome.take(rows),
             groups=self.groups[rows],
             sites=None if self.sites is None else self.sites[rows],
         )
 
-    @property
-    def labels(self) -> np.ndarray:
-        """Each subject's class, as text."""
-        return np.array(self.classes, dtype=object)[self.y]
-
-    @property
-    def class_counts(self) -> dict[str, int]:
-        """The number of subjects in each class."""
-        counts = np.bincount(self.y, minlength=len(self.classes))
-        return dict(zip(self.classes, counts.tolist(), strict=True))
+    def fit(self, recipe: Recipe, *, inference: bool = False) -> Fitted:
+        """Learn a pipeline from these subjects alone."""
+        return self.outcome.fit(recipe, self.frame, self.groups, inference=inference)

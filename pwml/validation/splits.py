@@ -30,9 +30,27 @@ class Split:
         return np.delete(np.arange(n_subjects), self.held_out)
 
     def seed(self, study_seed: int) -> int:
-        """Return the fold's own: with one for all, a resampler's draws would hang on the class."""
+        """Return this fold's seed: with one for all, a resampler's draws would follow the class."""
         entropy = np.random.SeedSequence([study_seed, self.repeat, self.fold])
         return int(entropy.generate_state(1)[0])
+
+
+@dataclass(frozen=True)
+class SplitPlan:
+    """A cohort's splits, and the validation that made them once it was adapted to the cohort."""
+
+    validation: Validation
+    splits: list[Split]
+
+    @property
+    def kind(self) -> str:
+        """The kind of validation."""
+        return self.validation.kind
+
+    @property
+    def folds(self) -> int:
+        """The number of folds in one repeat."""
+        return max(split.fold for split in self.splits) + 1
 
 
 def make_splits(
@@ -98,15 +116,3 @@ def splits_digest(splits: Sequence[Split], subjects: Sequence[str]) -> str:
         ]
         digest.update(np.concatenate(numbers).astype("<i8").tobytes())
     return digest.hexdigest()[:16]
-
-
-def comparable_splits(
-    splits: Sequence[Split], kind: str, y: Codes, groups: Codes, seed: int
-) -> tuple[Sequence[Split], str]:
-    """Return the splits within which two models are compared, and their kind.
-
-    They are the study's own, unless it leaves one out: such a fold holds no pair to compare.
-    """
-    if kind == "loo":
-        return make_splits(Validation(), y, groups, seed), "kfold"
-    return splits, kind

@@ -70,7 +70,7 @@ def tune(recipe: Recipe, tuning: Tuning, table: pd.DataFrame, labels: Any, group
         candidate = replace(recipe, model=recipe.model.with_settings(settings))
         return inner.auc(candidate.estimator(), range(table.shape[1]))
 
-    auc_of = kept(inner_auc, "trial", recipe, tuning, table, list(labels), groups)
+    auc_of = kept(inner_auc, "trial", recipe, tuning, table, labels, groups)
     sampler = optuna.samplers.TPESampler(seed=recipe.seed)
     study = optuna.create_study(direction="maximize", sampler=sampler)
     known: dict[tuple[Choice, ...], float] = {}

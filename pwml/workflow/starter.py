@@ -14,7 +14,7 @@ from pwml.errors import InputError, listed, warn
 from pwml.io.sheets.cohort import Cohort, Entry
 from pwml.io.sheets.subjects import merge_spellings, subject_table
 from pwml.io.sheets.table import require_column
-from pwml.validation.sample import positive_class
+from pwml.validation.outcomes.classes import positive_class
 from pwml.workflow.outputs import output_file
 
 MOST_CLASSES = 10

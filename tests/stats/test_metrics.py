@@ -12,7 +12,9 @@ from sklearn import metrics as sk
 from statsmodels.stats.proportion import proportion_confint
 
 from pwml.stats.intervals import Bootstrap
-from pwml.stats.metrics import HeldOut, auc_gain, classification_metrics
+from pwml.stats.metrics import HeldOut, classification_metrics
+from pwml.stats.performance.concordance import paired_gain
+from pwml.stats.performance.estimate import flat
 from pwml.stats.roc import auc, hand_till, weighted_hand_till
 
 
@@ -25,7 +27,8 @@ def held_out(y, p, repeats=1, paired=False):
 
 def measured(y, p, groups=None, **options):
     groups = np.arange(len(y)) if groups is None else groups
-    return classification_metrics(held_out(y, p, **options), Bootstrap(groups, 0))
+    found = flat(classification_metrics(held_out(y, p, **options), Bootstrap(groups, 0)))
+    return {name: np.nan if value is None else value for name, value in found.items()}
 
 
 def scores(n=200, seed=0):
@@ -139,5 +142,5 @@ def test_pairs_are_compared_only_with_each_other():
 def test_beating_a_baseline_below_chance_is_no_gain():
     y, p = scores()
     bootstrap = Bootstrap(np.arange(len(y)), 0)
-    gain, _ = auc_gain(held_out(y, np.full(len(y), 0.4)), held_out(y, 1 - p), bootstrap)
-    assert gain == 0
+    gain = paired_gain(held_out(y, np.full(len(y), 0.4)), held_out(y, 1 - p), bootstrap)
+    assert gain.size.value == 0

@@ -16,7 +16,6 @@ from pwml.studies.classify.config import ClassifyConfig
 from pwml.studies.compare import shift as compare_shift
 from pwml.studies.compare import work as compare
 from pwml.studies.compare.config import CompareConfig
-from pwml.support.cache import Cache
 
 SETS = {"good": ["signal"], "poor": ["noise0", "noise1"]}
 HOSTILE = [
@@ -91,7 +90,7 @@ def compare_config(names, sets=SETS, **settings):
     )
 
 
-def compared(cohorts, sets=SETS, cache=None, **settings):
+def compared(cohorts, sets=SETS, **settings):
     """Compare `sets`, which here list columns where a real study lists extractors."""
     data = {
         (one.name, name): replace(one, features=[c for c in columns if c in one.frame])
@@ -102,7 +101,7 @@ def compared(cohorts, sets=SETS, cache=None, **settings):
     config = compare_config(names, sets, covariates=cohorts[0].covariates, **settings)
     # The full forest that predicts the cohort would take most of these tests' time.
     with mock.patch.object(compare_shift, "PROBE", RandomForest(trees=5)):
-        return compare.run(config, data, cache or Cache())
+        return compare.run(config, data)
 
 
 def render(result):

@@ -13,7 +13,6 @@ from sklearn.base import clone
 
 from pwml.models.trusted import TRUSTED_TYPES
 from pwml.studies.classify.config import ClassifyConfig
-from pwml.validation.pipeline import fit_pipeline
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
 from tests.planted_tables import dataset, planted
@@ -38,9 +37,9 @@ STEPS = {
 
 
 def fitted(**settings):
-    sample = Sample.of(dataset(FRAME, covariates=["sex", "age", "site"]), None)
-    recipe = Recipe.of(ClassifyConfig(label="y", **settings))
-    return fit_pipeline(recipe, sample, inference=True).pipeline
+    config = ClassifyConfig(label="y", **settings)
+    sample = Sample.of(dataset(FRAME, covariates=["sex", "age", "site"]), config)
+    return sample.fit(Recipe.of(config), inference=True).pipeline
 
 
 @pytest.mark.parametrize("steps", STEPS)

@@ -11,7 +11,6 @@ from pwml.studies.classify.config import ClassifyConfig
 from pwml.validation.cross_validation import cross_validate
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
-from pwml.validation.splits import make_splits
 from tests.planted_tables import SMALL_FOREST, dataset, planted, study
 
 EVERYTHING = {
@@ -43,14 +42,15 @@ def test_other_held_out_subjects_cannot_change_a_prediction(model):
     frame = planted({"a": 30, "b": 20}, shift=1.2).assign(sex=["F", "M"] * 25)
     frame.loc[::2, "f0"] = np.nan
     config = ClassifyConfig(label="y", **EVERYTHING | {"model": model})
-    sample = Sample.of(dataset(frame, covariates=["sex"]), None)
-    split = make_splits(config.validation, sample.y, sample.groups, 0)[0]
-    others = split.test[3:]
-    changed = replace(sample, frame=sample.frame.copy(), y=sample.y.copy())
+    sample = Sample.of(dataset(frame, covariates=["sex"]), config)
+    plan = sample.outcome.split(config.validation, sample.groups, 0)
+    plan = replace(plan, splits=plan.splits[:1])
+    others, y = plan.splits[0].test[3:], sample.outcome.y.copy()
+    y[others] = 1 - y[others]
+    changed = replace(sample, frame=sample.frame.copy(), outcome=replace(sample.outcome, y=y))
     changed.frame.loc[others] = [*[1e3] * 6, "X"]
-    changed.y[others] = 1 - sample.y[others]
     before, after = (
-        cross_validate(Recipe.of(config), data, [split], "kfold", "").held.probability
+        cross_validate(Recipe.of(config), data, plan, "").predictions.columns["p_b"]
         for data in (sample, changed)
     )
     assert_array_equal(before[:3], after[:3])
@@ -95,9 +95,9 @@ def test_twelve_people_with_three_rows_are_never_on_both_sides_of_any_split(kind
     config = ClassifyConfig(
         label="y", model=Spy(), validation={"kind": kind, "pairs": 1}, **settings
     )
-    sample = Sample.of(dataset(frame, groups), None)
-    splits = make_splits(config.validation, sample.y, groups, 0)
+    sample = Sample.of(dataset(frame, groups), config)
+    plan = sample.outcome.split(config.validation, groups, 0)
     SCORED.clear()
-    cross_validate(Recipe.of(config), sample, splits, kind, "")
+    cross_validate(Recipe.of(config), sample, plan, "")
     wrapper, tuning, calibration, outer = 3, 3, 5, 1
-    assert [False] * len(splits) * (wrapper + tuning + calibration + outer) == SCORED
+    assert [False] * len(plan.splits) * (wrapper + tuning + calibration + outer) == SCORED

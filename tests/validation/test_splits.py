@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pwml.validation.baselines import shuffled_labels
+from pwml.validation.analyses.permutations import shuffled_rows
 from pwml.validation.config import Validation
 from pwml.validation.splits import make_splits, splits_digest
 
@@ -57,10 +57,10 @@ def test_pairs_are_distinct_and_spread_evenly(most, count):
 
 def test_shuffled_labels_keep_a_group_of_one_class_and_a_site_of_its_mix():
     random, groups = np.random.default_rng(0), np.arange(20).repeat(3)
-    y = shuffled_labels(groups % 2, groups, random)
+    y = (groups % 2)[shuffled_rows(groups % 2, groups, random)]
     assert not np.ptp(y.reshape(20, 3), axis=1).any()
     assert (y != groups % 2).any()
     sites, mixed = np.repeat([0, 1], [10, 20]), np.repeat([1, 0, 1, 0], [8, 2, 3, 17])
-    y = shuffled_labels(mixed, sites, random)
+    y = mixed[shuffled_rows(mixed, sites, random)]
     assert (y[:10].sum(), y[10:].sum()) == (8, 3)
     assert (y != mixed).any()

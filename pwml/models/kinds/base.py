@@ -46,6 +46,11 @@ class ModelKind(Settings):
 
     kind: str
 
+    @property
+    def name(self) -> str:
+        """What a sentence calls the model."""
+        return self.phrase
+
     def estimator(self) -> Any:
         """Return the unfitted, unseeded estimator."""
         raise NotImplementedError

@@ -1,8 +1,8 @@
 """`model: cox` and `model: stepwise_cox`, the models of the time to an event."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field
 
 from pwml.errors import unknown_name
 from pwml.models.cox import CoxRegression, StepwiseCox
@@ -20,7 +20,10 @@ class Cox(ModelKind):
     penalty: float | None = Field(default=None, ge=0, allow_inf_nan=False)
 
     def estimator(self) -> Any:
-        return CoxRegression(self.penalty)
+        return CoxRegression(self.penalty, random_state=None)
+
+    def fit_seconds(self, rows: int, columns: float) -> float:
+        return (0.002 + 3e-8 * rows * columns**2) * (20 if self.penalty is None else 1)
 
 
 class CoxSteps(Steps):
@@ -38,7 +41,8 @@ class CoxSteps(Steps):
 COX_MODELS: dict[str, type[ModelKind]] = {"cox": Cox, "stepwise_cox": CoxSteps}
 
 
-def _read(value: Any) -> ModelKind:
+def read_cox(value: Any) -> ModelKind:
+    """Return the survival model that an experiment names."""
     if isinstance(value, Cox | CoxSteps):
         return value
     block = value if isinstance(value, dict) else {"kind": value}
@@ -47,8 +51,3 @@ def _read(value: Any) -> ModelKind:
     if block.get("penalty") in ("ridge", "tuned"):
         block = block | {"penalty": None}
     return COX_MODELS[kind].model_validate(block)
-
-
-CoxModel = Annotated[
-    ModelKind, PlainValidator(_read), PlainSerializer(lambda model: model.model_dump())
-]

@@ -17,6 +17,10 @@ class OwnClassifier(ModelKind):
     def __str__(self) -> str:
         return " ".join(repr(self.classifier).split())
 
+    @property
+    def name(self) -> str:
+        return self.kind
+
     def estimator(self) -> Any:
         return self.classifier
 

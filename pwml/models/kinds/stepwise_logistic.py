@@ -18,6 +18,11 @@ class Steps(ModelKind):
     def chooses_columns(self) -> bool:
         return True
 
+    def fit_seconds(self, rows: int, columns: float) -> float:
+        backward = self.direction == "backward" or self.start == "full"
+        terms = min(columns if backward else 2 + columns / 4, rows)
+        return 0.001 + rows * columns * terms * (1.5e-7 + 3e-10 * terms**2)
+
     def stated(self, tuned: Collection[str]) -> dict[str, Any]:
         return super().stated(tuned if self.direction == "both" else [*tuned, "start"])
 
@@ -33,8 +38,3 @@ class Stepwise(Steps):
 
     def estimator(self) -> Any:
         return StepwiseLogistic(self.direction, criterion=self.criterion, start=self.start)
-
-    def fit_seconds(self, rows: int, columns: float) -> float:
-        backward = self.direction == "backward" or self.start == "full"
-        terms = min(columns if backward else 2 + columns / 4, rows)
-        return 0.001 + rows * columns * terms * (1.5e-7 + 3e-10 * terms**2)

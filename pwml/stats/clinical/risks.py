@@ -8,17 +8,10 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from pwml.stats.metrics import CALIBRATION_CLIP
+from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import Floats
 
 _FURTHEST_LOG_ODDS = 50.0
-
-
-class Estimate(NamedTuple):
-    """A figure with its 95 % interval."""
-
-    value: float
-    low: float
-    high: float
 
 
 class Influence(NamedTuple):

@@ -4,19 +4,20 @@ Two subjects are compared only if one model scored both. Scores of different fol
 scales and offsets, and pooling them would move a useless model's figures away from 0.5.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pwml.stats.intervals import Bootstrap, auc_variance, share_variance
+from pwml.stats.intervals import Bootstrap, Variance, auc_variance, share_variance
+from pwml.stats.performance.concordance import Scores
+from pwml.stats.performance.estimate import UNKNOWN, Estimate
 from pwml.stats.roc import Codes, Floats
 from pwml.stats.survival.cox import fit_cox
 from pwml.stats.survival.follow_up import Z_95, FollowUp, censoring_weights
 
-CHANCE_C = 0.5
 _PAIRS_AT_ONCE = 2**22  # bounds memory on large cohorts
 # Without signal the variance of C is at least 1 / (12 x events): that of 3 trials an event.
 _TRIALS_AN_EVENT = 3
@@ -25,7 +26,7 @@ _RISK_CLIP = 1e-6
 
 
 @dataclass(frozen=True)
-class HeldOutRisks:
+class HeldOutRisks(Scores):
     """Risks from models that did not see the subject; a subject has a row in each repeat.
 
     Attributes:
@@ -49,9 +50,19 @@ class HeldOutRisks:
         rows = np.arange(len(score))
         return cls(follow_up, rows, 0 * rows, score, np.full(len(score), np.nan))
 
-    def plain_c(self) -> float:
-        """Return Harrell's C."""
-        return float(self.c_index(np.ones((1, len(self.follow_up.time))))[0])
+    @property
+    def everyone(self) -> Floats:
+        return np.ones(len(self.follow_up.time))
+
+    def least_variance(self, members: Floats) -> Variance | None:
+        events = float(members @ self.follow_up.event)
+        return share_variance(_TRIALS_AN_EVENT * events) if events else None
+
+    def other_figures(self, members: Floats, bootstrap: Bootstrap) -> dict[str, int | Estimate]:
+        return {"events": int(members @ self.follow_up.event)}
+
+    def beside(self, score: Floats) -> tuple[Self, Self]:
+        return self, replace(self, score=score[self.subject])
 
     def _ordered_share(self, first: NDArray[np.bool_], turn: Floats, weights: Floats) -> Floats:
         """Return the share of pairs in which a `first` subject outscores one of a later `turn`."""
@@ -73,18 +84,20 @@ class HeldOutRisks:
         turn = 2.0 * np.unique(self.follow_up.time, return_inverse=True)[1] + ~event
         return self._ordered_share(event, turn, weights)
 
+    concordance = c_index
+
     @cached_property
     def _by_horizon(self) -> FollowUp:
         return self.follow_up.until(self.horizon or np.inf)
 
     @cached_property
-    def _stands_for(self) -> Floats:
+    def _censoring_weights(self) -> Floats:
         return censoring_weights(self.follow_up, self.horizon or np.inf)
 
     def auc(self, weights: Floats) -> Floats:
         """Return the AUC for an event by the horizon (Uno et al., JASA 102:527, 2007)."""
         case = self._by_horizon.event
-        return self._ordered_share(case, (~case).astype(float), weights * self._stands_for)
+        return self._ordered_share(case, (~case).astype(float), weights * self._censoring_weights)
 
     def _mean(self, values: Floats, weights: Floats) -> Floats:
         """Return the weighted mean over subjects of a value a row."""
@@ -95,12 +108,12 @@ class HeldOutRisks:
     def brier(self, weights: Floats) -> Floats:
         """Return the mean squared error of the risks at the horizon."""
         error = self.risk - self._by_horizon.event[self.subject]
-        return self._mean(error**2, weights * self._stands_for)
+        return self._mean(error**2, weights * self._censoring_weights)
 
     def observed(self, weights: Floats) -> Floats:
         """Return the share with the event by the horizon; unweighted, it is Kaplan and Meier's."""
         return self._mean(
-            self._by_horizon.event[self.subject].astype(float), weights * self._stands_for
+            self._by_horizon.event[self.subject].astype(float), weights * self._censoring_weights
         )
 
     def expected(self, weights: Floats) -> Floats:
@@ -121,56 +134,70 @@ class HeldOutRisks:
         repeats = len(self.subject) / len(np.unique(self.subject))
         return float(fit.coef[0]), float(fit.covariance[0, 0]) * repeats
 
-    def with_draws(self, bootstrap: Bootstrap) -> Floats:
-        """Return a row of ones, for the estimate, and then the bootstrap's weights."""
-        return np.vstack([np.ones(len(self.follow_up.time)), *bootstrap.weights()])
+
+@dataclass(frozen=True)
+class HorizonMetrics:
+    """The performance of predicted risks at the horizon.
+
+    Attributes:
+        horizon_events, horizon_event_free: Subjects with the event by then, and known to be free.
+        baseline_brier: The Brier score of giving everyone the observed risk.
+    """
+
+    horizon_events: int
+    horizon_event_free: int
+    auc: Estimate = UNKNOWN
+    brier: Estimate = UNKNOWN
+    observed_expected: Estimate = UNKNOWN
+    calibration_slope: Estimate = UNKNOWN
+    observed_risk: float = np.nan
+    expected_risk: float = np.nan
+    baseline_brier: float = np.nan
 
 
-def survival_metrics(held: HeldOutRisks, bootstrap: Bootstrap) -> dict[str, float]:
-    """Return `c_index` and the figures at the horizon, each with `_low` and `_high`."""
-    weights, metrics = held.with_draws(bootstrap), {}
+@dataclass(frozen=True)
+class SurvivalMetrics:
+    """The performance of a survival model."""
 
-    def note(name: str, estimate: float, low: float, high: float) -> None:
-        metrics.update({name: float(estimate), f"{name}_low": low, f"{name}_high": high})
+    c_index: Estimate
+    at_horizon: HorizonMetrics | None = None
 
-    c = held.c_index(weights)
-    least = share_variance(_TRIALS_AN_EVENT * held.follow_up.events)
-    note("c_index", c[0], *bootstrap.score_interval(c[0], c[1:], least))
+    @property
+    def headline(self) -> Estimate:
+        """Harrell's C."""
+        return self.c_index
+
+
+def survival_metrics(held: HeldOutRisks, bootstrap: Bootstrap) -> SurvivalMetrics:
+    """Return Harrell's C and, if there is a horizon, the figures at it."""
+    c_index = held.among(held.everyone, bootstrap)
     if held.horizon is None:
-        return metrics
+        return SurvivalMetrics(c_index)
     case = held.follow_up.until(held.horizon).event
-    sizes = [int(case.sum()), int((~case & (held.follow_up.time >= held.horizon)).sum())]
-    metrics["horizon_events"], metrics["horizon_event_free"] = sizes
-    if not all(sizes):
-        for name in ("auc", "brier", "observed_expected", "calibration_slope"):
-            note(name, np.nan, np.nan, np.nan)
-        return metrics
+    events, free = int(case.sum()), int((~case & (held.follow_up.time >= held.horizon)).sum())
+    if not events or not free:
+        return SurvivalMetrics(c_index, HorizonMetrics(events, free))
+    weights = np.vstack([held.everyone, *bootstrap.weights()])
 
-    area, brier = held.auc(weights), held.brier(weights)
-    note("auc", area[0], *bootstrap.score_interval(area[0], area[1:], auc_variance(sizes)))
-    least = share_variance(sum(sizes) / _COIN_BRIER)
-    note("brier", brier[0], *bootstrap.score_interval(brier[0], brier[1:], least))
+    def bounded(values: Floats, least: Variance) -> Estimate:
+        return Estimate(values[0], *bootstrap.score_interval(values[0], values[1:], least))
+
     observed, expected = held.observed(weights), held.expected(weights)
-    metrics |= {"observed_risk": observed[0], "expected_risk": expected[0]}
-    metrics["baseline_brier"] = observed[0] * (1 - observed[0])
     log_ratio = np.log(observed / np.where(expected > 0, expected, np.nan))
-    bounds = bootstrap.normal_interval(log_ratio[0], log_ratio[1:])
-    note("observed_expected", *np.exp([log_ratio[0], *bounds]))
+    ratio = np.exp([log_ratio[0], *bootstrap.normal_interval(log_ratio[0], log_ratio[1:])])
     slope, variance = held.calibration_slope()
     # The model's variance is that of independent subjects, so a group's count as copies.
     members = np.unique(bootstrap.groups, return_counts=True)[1]
     reach = Z_95 * bootstrap.widening * np.sqrt(variance * (members**2).sum() / members.sum())
-    note("calibration_slope", slope, slope - reach, slope + reach)
-    return metrics
-
-
-def c_gain(held: HeldOutRisks, baseline: HeldOutRisks, bootstrap: Bootstrap) -> dict[str, float]:
-    """Return how far one C exceeds another on the same folds, from paired draws.
-
-    A baseline below chance counts as chance, since nothing is gained by beating it.
-    """
-    weights = held.with_draws(bootstrap)
-    own, other = held.c_index(weights), baseline.c_index(weights)
-    gain = round(float(own[0] - np.fmax(other[0], CHANCE_C)), 12)
-    low, high = bootstrap.normal_interval(gain, (own - other)[1:].round(12))
-    return {"c_index_gain": gain, "c_index_gain_low": low, "c_index_gain_high": high}
+    at_horizon = HorizonMetrics(
+        events,
+        free,
+        auc=bounded(held.auc(weights), auc_variance([events, free])),
+        brier=bounded(held.brier(weights), share_variance((events + free) / _COIN_BRIER)),
+        observed_expected=Estimate(*ratio),
+        calibration_slope=Estimate(slope, slope - reach, slope + reach),
+        observed_risk=observed[0],
+        expected_risk=expected[0],
+        baseline_brier=observed[0] * (1 - observed[0]),
+    )
+    return SurvivalMetrics(c_index, at_horizon)

@@ -17,25 +17,18 @@ SHUFFLED_SUBJECTS = 200  # enough to order the columns, and bounds the cost on a
 
 
 def model_tables(final: Fitted, sample: Sample) -> dict[str, pd.DataFrame]:
-    """Return those of the tables named in `classify` that apply to this model."""
-    tables = {}
-    for name, step in final.selectors.items():
-        tables["wrapper_path" if name == "wrapper" else name] = step.summary()
-        if name == "wrapper":
-            tables["ranking"] = step.ranker_.summary()
+    """Return the coefficients, probability curves and importances that this model has."""
+    tables, outcome = {}, sample.outcome
     model, inputs = final.pipeline["model"], sample.frame
     for name, step in final.pipeline.steps[:-1]:
         inputs = inputs if name == "resample" else step.transform(inputs)
     if isinstance(model, StepwiseLogistic):
-        event = sample.classes[1 if sample.positive is None else sample.positive]
+        event = outcome.classes[1 if outcome.positive is None else outcome.positive]
         tables["coefficients"] = model.summary(event).reset_index()
-        moves = ["start", *model.moves_]
-        path = {"step": range(len(moves)), "move": moves, "criterion": model.criterion_path_}
-        tables["stepwise_path"] = pd.DataFrame(path)
         if final.selected:
             tables["probability_curves"] = _curves(model, inputs[final.selected], event)
     if final.selected:
-        measure, values = _importance(model, inputs, final.recipe.seed)
+        measure, values = _importance(model, inputs, final.choices.recipe.seed)
         table = pd.DataFrame({"feature": inputs.columns, "importance": values, "measure": measure})
         tables["importance"] = table[table["feature"].isin(final.selected)].sort_values(
             "importance", ascending=False, kind="stable", ignore_index=True

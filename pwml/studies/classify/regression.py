@@ -1,35 +1,36 @@
 """The odds ratios and probability curves of a stepwise logistic model."""
 
 import math
+from collections.abc import Mapping
 
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.plotting import colour, new_figure, wrapped
-from pwml.reporting.result import Result
 from pwml.reporting.subjects import title_of
 from pwml.reporting.wording import fixed, interval, number, p_phrase, p_value, quoted
-from pwml.studies.classify.config import ClassifyConfig
+from pwml.studies.classify.class_tables import classes_of
+from pwml.validation.evaluation import Evaluation
 
 MOST_CURVES = 9
 CURVES_A_ROW = 3
 
 
-def regression_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
+def regression_section(found: Evaluation, tables: Mapping[str, pd.DataFrame]) -> Section:
     """Return the final model's terms; empty for other kinds of model."""
-    metrics, blocks = result.metrics, list[Block]()
-    if "coefficients" in result.tables and metrics["selected"]:
-        event = quoted(metrics["positive"])
+    model, data, blocks = found.final.pipeline["model"], found.data, list[Block]()
+    if "coefficients" in tables and found.final.selected:
+        event = quoted(classes_of(found).positive_name)
         blocks.append(
             f"Against the model with no features, the likelihood-ratio statistic is "
-            f"{fixed(metrics['lr_chisq'])} on {metrics['lr_df']} degrees of freedom "
-            f"({p_phrase(metrics['lr_p'])}). The terms were chosen on these same subjects, so the "
+            f"{fixed(model.lr_chisq_)} on {model.lr_df_} degrees of freedom "
+            f"({p_phrase(model.lr_p_)}). The terms were chosen on these same subjects, so the "
             "p values here are too small, the intervals too narrow, and the odds ratios too far "
             "from 1."
         )
-        blocks.append(_odds_ratios(result.tables["coefficients"], data, event))
-        blocks.append(_curves(result.tables["probability_curves"], data, event))
+        blocks.append(_odds_ratios(tables["coefficients"], data, event))
+        blocks.append(_curves(tables["probability_curves"], data, event))
     return Section("Odds ratios", blocks)
 
 

@@ -1,157 +1,224 @@
-"""Runs the arms of a comparison, storing each as it finishes so that none is run twice."""
+"""Runs the arms of a comparison: each feature set with each model, within and across cohorts."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
-from importlib.metadata import version
-from typing import Any
-
-import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import InputError
+from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.own import OwnClassifier
-from pwml.stats.intervals import Bootstrap
-from pwml.stats.metrics import HeldOut
-from pwml.support.cache import Cache, code_key, key_of
-from pwml.support.config import Settings
-from pwml.support.parallel import stream_tasks
-from pwml.validation.cross_validation import cross_validate
-from pwml.validation.external import external_test
-from pwml.validation.pipeline import fit_pipeline
+from pwml.studies.compare.cohorts import COVARIATES_ONLY, pooled
+from pwml.studies.compare.config import CompareConfig
+from pwml.support.parallel import run_tasks
+from pwml.validation.analyses.choices import choice_tables
+from pwml.validation.analyses.requested import Analysed, analyse, analyse_nested
+from pwml.validation.baselines import (
+    BaselineComparison,
+    best_of,
+    comparable_plan,
+    merit,
+    with_shuffled_columns,
+)
+from pwml.validation.checks import plan_study
+from pwml.validation.cross_validation import Validated, cross_validate
+from pwml.validation.external import align_test, external_test
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
-from pwml.validation.scoring import Validated
-from pwml.validation.splits import Split, splits_digest
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "imbalanced-learn", "optuna")
-_VERSIONED_CODE = ("sklearn", "imblearn", "pwml")
+RECORDING_ONLY = "(recording only)"
+BASELINE = "baseline"  # the model of an arm that is the best of `Outcome.baselines`
+BySet = dict[str, dict[str, Dataset]]
 
 
 @dataclass(frozen=True)
-class Job:
-    """A pipeline to learn from `train`, for scoring each of `tests`."""
+class Arm:
+    """A feature set and a model, learned from `train` and scored on `test`.
 
-    recipe: Recipe
-    positive: str | None
-    train: Dataset
-    tests: Sequence[Dataset] = ()
+    Attributes:
+        protocol: The kind of cross-validation, `external` or `leave_cohort_out`.
+        analysed: The predictions that are reported, with their analyses.
+        compared: Those that are compared with a baseline's, as in a study of one model.
+        fitted: The kind of model; for a baseline, the best that was tried.
+    """
+
+    train: str
+    test: str
+    feature_set: str
+    model: str
+    protocol: str
+    analysed: Analysed
+    compared: Validated
+    fitted: ModelKind
+    control: bool
 
     @property
-    def sample(self) -> Sample:
-        """The training subjects."""
-        return Sample.of(self.train, self.positive)
+    def validated(self) -> Validated:
+        """The predictions that are reported."""
+        return self.analysed.validated
 
-    def key(self, *protocol: str) -> str | None:
-        """Return a hash of all that decides the outcome; None if that includes a user's code."""
-        try:
-            recipe = [_described(getattr(self.recipe, one.name)) for one in fields(self.recipe)]
-        except _UsersCode:
-            return None
-        data = [
-            (one.name, one.digest, one.label, one.features, one.covariates)
-            for one in (self.train, *self.tests)
+    @property
+    def route(self) -> tuple[str, str]:
+        """The training and the test cohort."""
+        return self.train, self.test
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The columns that identify the arm in every table."""
+        return {key: getattr(self, key) for key in ("train", "test", "feature_set", "model")}
+
+
+def twin_name(feature_set: str) -> str:
+    """Return what the twins of a feature set are called among the arms."""
+    return f"{feature_set} (twin)"
+
+
+def run_arms(config: CompareConfig, by_set: BySet) -> list[Arm]:
+    """Return every arm and every control, route by route."""
+    recipes = {name: Recipe.of(config, model) for name, model in config.named_models.items()}
+    donors, arms = next(iter(by_set.values())), []
+    for name, cohorts in (by_set | _control_data(by_set)).items():
+        control = name not in by_set
+        if name in (COVARIATES_ONLY, RECORDING_ONLY):
+            sample = Sample.of(next(iter(cohorts.values())), config)
+            tried = {BASELINE: sample.outcome.baselines([*recipes.values()], list(sample.frame))}
+        else:
+            tried = {model: [recipe] for model, recipe in recipes.items()}
+        for model, own in tried.items():
+            job = _ArmJob(config, name, model, own, cohorts, donors, control)
+            arms += [*map(job.within, cohorts), *job.across()]
+    routes = sorted(dict.fromkeys(arm.route for arm in arms), key=lambda r: r[0] != r[1])
+    return sorted(arms, key=lambda arm: routes.index(arm.route))
+
+
+@dataclass(frozen=True)
+class _ArmJob:
+    """One feature set and model. A baseline has several `recipes`, and is the best of them.
+
+    Attributes:
+        donors: Cohorts with the columns that a user's classifier may ask for.
+    """
+
+    config: CompareConfig
+    feature_set: str
+    model: str
+    recipes: Sequence[Recipe]
+    cohorts: Mapping[str, Dataset]
+    donors: Mapping[str, Dataset]
+    control: bool
+
+    @property
+    def _is_analysed(self) -> bool:
+        return not self.control and self.feature_set != COVARIATES_ONLY
+
+    def within(self, cohort: str) -> Arm:
+        """Cross-validate in one cohort. A control gets the compiled forest."""
+        data, label = self.cohorts[cohort], f"{cohort}: {self.feature_set}, {self.model}"
+        quick = [recipe.quick() for recipe in self.recipes]
+        recipes = quick if self.control else self.recipes
+        sample, plan, _ = plan_study(self.config, recipes[0], data)
+        if self.feature_set in (COVARIATES_ONLY, RECORDING_ONLY):
+            donor = self.donors[cohort].frame.set_index("subject").reindex(sample.subjects)
+            whole = replace(
+                sample, frame=donor[self.donors[cohort].features + self.config.covariates]
+            )
+            best = partial(best_of, sample=whole, table=sample.frame, label=label)
+            comparable = comparable_plan(plan, sample, self.config.seed)
+            validated, fitted = best(recipes, plan=comparable)
+            same = [one.compiled for one in recipes] == [one.compiled for one in quick]
+            compared = validated if same else best(quick, plan=comparable)[0]
+            analysed = Analysed(validated)
+        else:
+            nested, fitted = cross_validate(recipes[0], sample, plan, label), recipes[0].model
+            comparison = BaselineComparison(recipes[0], nested, plan)
+            compared, analysed = comparison.own, Analysed(nested)
+            if self._is_analysed:
+                analysed = analyse_nested(self.config, comparison, data)
+                analysed.tables |= choice_tables(recipes[0], nested)
+        names = cohort, cohort, self.feature_set, self.model, plan.kind
+        return Arm(*names, analysed, compared, fitted, self.control)
+
+    def across(self) -> Iterator[Arm]:
+        """Fit on each cohort and on all but one, and score the others."""
+        others = {one: [other for other in self.cohorts if other != one] for one in self.cohorts}
+        routes = [("external", [one], rest) for one, rest in others.items() if rest]
+        routes += [("leave_cohort_out", rest, [one]) for one, rest in others.items() if rest[1:]]
+        tasks = [
+            (recipe, *self._samples(recipe, sources, targets))
+            for _, sources, targets in routes
+            for recipe in self.recipes
         ]
-        code = (
-            code_key("stats", "models", "validation", "studies"),
-            [version(name) for name in _LIBRARIES],
+        label = f"Across cohorts: {self.feature_set}, {self.model}"
+        results = iter(run_tasks(_fit_and_test, tasks, label, keep=True))
+        for protocol, sources, targets in routes:
+            tried = [(next(results), recipe.model) for recipe in self.recipes]
+            for at, test in enumerate(targets):
+                scored, fitted = max(tried, key=lambda one: merit(one[0][at]))
+                analysed = Analysed(scored[at])
+                if self._is_analysed:
+                    analysed = analyse(self.config, scored[at], self.cohorts[test])
+                names = "+".join(sources), test, self.feature_set, self.model, protocol
+                yield Arm(*names, analysed, scored[at], fitted, self.control)
+
+    def _samples(
+        self, recipe: Recipe, sources: list[str], targets: list[str]
+    ) -> tuple[Sample, dict[str, Sample]]:
+        cohorts = self.cohorts
+        if self.model == BASELINE and not _can_learn(
+            recipe, Sample.of(cohorts[sources[0]], self.config)
+        ):
+            cohorts = {name: self._padded(name) for name in cohorts}
+        train = pooled([cohorts[name] for name in sources])
+        sample, positive = Sample.of(train, self.config), self.config.positive
+        return sample, {n: align_test(sample, train, cohorts[n], positive)[0] for n in targets}
+
+    def _padded(self, cohort: str) -> Dataset:
+        data, donor = self.cohorts[cohort], self.donors[cohort]
+        columns = donor.frame.set_index("subject").reindex(data.frame["subject"])
+        frame = with_shuffled_columns(data.frame, columns, self.config.seed)
+        features = list(dict.fromkeys(data.features + donor.features))
+        return replace(data, frame=frame, features=features, covariates=donor.covariates)
+
+
+def _fit_and_test(task: tuple[Recipe, Sample, dict[str, Sample]]) -> list[Validated]:
+    recipe, sample, tests = task
+    fitted = sample.fit(recipe)
+    notes = [f"In training, {note}." for note in fitted.notes]
+    scored = (external_test(fitted, test, name, recipe.seed) for name, test in tests.items())
+    # The columns are of no more use, and would fill the cache.
+    return [
+        replace(
+            one, sample=replace(one.sample, frame=one.sample.frame[[]]), notes=notes + one.notes
         )
-        return key_of("arm", recipe, self.positive, data, protocol, code)
+        for one in scored
+    ]
 
 
-class _UsersCode(Exception):
-    """Code that can change without any version changing."""
+def _can_learn(recipe: Recipe, sample: Sample) -> bool:
+    """Return False if a user's classifier needs columns that `sample` lacks."""
+    try:
+        if isinstance(recipe.model, OwnClassifier):
+            sample.fit(recipe)
+    except InputError:
+        return False
+    return True
 
 
-def _described(value: Any) -> Any:
-    if isinstance(value, OwnClassifier):
-        return _described(value.classifier)
-    if isinstance(value, Settings):
-        return value.model_dump(mode="json")
-    if isinstance(value, BaseEstimator) and type(value).__module__.split(".")[0] in _VERSIONED_CODE:
-        return [type(value).__name__, _described(value.get_params(deep=False))]
-    if isinstance(value, dict):
-        return [_described(item) for item in value.items()]
-    if isinstance(value, list | tuple):
-        return [_described(item) for item in value]
-    if value is None or isinstance(value, str | int | float):
-        return value
-    raise _UsersCode
-
-
-def validate_within(
-    job: Job,
-    splits: Sequence[Split],
-    kind: str,
-    label: str,
-    cache: Cache,
-    chosen: Validated | None = None,
-) -> Validated:
-    """Return the job's cross-validation, from the cache if it was finished before."""
-    sample = job.sample
-    key = job.key(kind, str(chosen is None), splits_digest(splits, sample.subjects))
-    stored = cache.get(key) if key else None
-    if stored is None:
-        stored = _packed(cross_validate(job.recipe, sample, splits, kind, label, chosen=chosen))
-        if key:
-            cache.put(key, stored)
-    return _unpacked(stored, sample, job.recipe.seed)
-
-
-def validate_across(jobs: Sequence[Job], cache: Cache) -> Iterator[list[Validated]]:
-    """Yield each job's scores on its test cohorts, fitting only those that the cache lacks."""
-    keys = [job.key("external") for job in jobs]
-    stored = [cache.get(key) if key else None for key in keys]
-    waiting = [position for position, value in enumerate(stored) if value is None]
-    fresh = stream_tasks(_fit_and_test, [jobs[position] for position in waiting], "Across cohorts")
-    for position, value in zip(waiting, fresh, strict=True):
-        stored[position] = value
-        if key := keys[position]:
-            cache.put(key, value)
-    for job, values in zip(jobs, stored, strict=True):
-        yield [
-            _unpacked(value, Sample.of(test, job.positive), job.recipe.seed)
-            for test, value in zip(job.tests, values or (), strict=True)
-        ]
-
-
-def _fit_and_test(job: Job) -> list[dict[str, Any]]:
-    sample = job.sample
-    fitted = fit_pipeline(job.recipe, sample)
-    own_notes = [f"In training, {note}." for note in fitted.notes]
-    tested = (external_test(fitted, sample, job.train, test, job.recipe.seed) for test in job.tests)
-    return [_packed(one) | {"notes": own_notes + one.notes} for one in tested]
-
-
-def _packed(validated: Validated) -> dict[str, Any]:
-    held = validated.held
-    return {
-        "subject": held.subject.tolist(),
-        "repeat": held.repeat.tolist(),
-        "probability": held.probability.tolist(),
-        "paired": held.paired,
-        "fold": validated.fold.tolist(),
-        "widening": validated.bootstrap.widening,
-        "biased": validated.biased,
-        "notes": validated.notes,
-        "folds": validated.folds.to_dict("list"),
-        "selections": validated.selections,
-        "settings": validated.settings,
+def _control_data(by_set: BySet) -> BySet:
+    """Return, by the control's name and then by cohort, the controls that every cohort has."""
+    sets = {name: own for name, own in by_set.items() if name != COVARIATES_ONLY}
+    found = {
+        twin_name(name): {cohort: data.of_twins() for cohort, data in own.items()}
+        for name, own in sets.items()
     }
-
-
-def _unpacked(stored: dict[str, Any], sample: Sample, seed: int) -> Validated:
-    subject, repeat, probability, fold = (
-        np.array(stored[name]) for name in ("subject", "repeat", "probability", "fold")
-    )
-    return Validated(
-        sample,
-        HeldOut(sample.y, subject, repeat, probability, sample.positive, stored["paired"]),
-        fold,
-        Bootstrap(sample.groups, seed, stored["widening"]),
-        biased=stored["biased"],
-        notes=stored["notes"],
-        folds=pd.DataFrame(stored["folds"]),
-        selections=stored["selections"],
-        settings=stored["settings"],
-    )
+    found[RECORDING_ONLY] = {c: data.of_recorder() for c, data in next(iter(sets.values())).items()}
+    whole = {
+        name: {cohort: data for cohort, data in own.items() if data is not None}
+        for name, own in found.items()
+        if all(own.values()) and name not in by_set
+    }
+    if recorders := whole.get(RECORDING_ONLY):
+        known = [one.frame[one.features].dropna(axis=1, how="all") for one in recorders.values()]
+        common = [name for name in known[0] if all(name in one for one in known)]
+        whole[RECORDING_ONLY] = {c: replace(one, features=common) for c, one in recorders.items()}
+    return whole

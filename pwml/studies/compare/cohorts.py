@@ -1,4 +1,4 @@
-"""Brings cohorts onto common ground: the same classes, columns and subjects in every arm."""
+"""Cuts cohorts to the classes, columns and subjects that all arms share."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +11,13 @@ from pwml.cohorts.overlap import joined_groups
 from pwml.errors import InputError, listed
 from pwml.io.sheets.subjects import label_key
 from pwml.studies.compare.config import CompareConfig
+from pwml.validation.outcomes import outcome_of
 
 COVARIATES_ONLY = "(covariates only)"
 
 
 @dataclass(frozen=True)
-class Shared:
+class SharedData:
     """What every arm works on.
 
     Attributes:
@@ -28,6 +29,16 @@ class Shared:
     data: dict[str, dict[str, Dataset]]
     dropped: pd.DataFrame
     notes: list[str]
+
+
+def by_event(data: Dataset, config: CompareConfig) -> Dataset:
+    """Return follow-up with the labels `event` and `censored`, however its cohort spells them."""
+    if not data.time:
+        return data
+    frame = data.frame.assign(**{data.label: outcome_of(data, config).labels})
+    names = dict(zip(data.frame[data.label], frame[data.label], strict=True))
+    records = data.records.assign(label=data.records["label"].map(names))
+    return replace(data, frame=frame, records=records)
 
 
 def shared_labels(
@@ -73,7 +84,7 @@ def shared_labels(
     }, notes
 
 
-def share(config: CompareConfig, measured: Mapping[tuple[str, str], Dataset]) -> Shared:
+def share(config: CompareConfig, measured: Mapping[tuple[str, str], Dataset]) -> SharedData:
     """Return the cohorts cut to what they share. `measured` is keyed by cohort and feature set."""
     by_set = {
         name: {cohort: measured[cohort, name] for cohort in config.sources}
@@ -95,7 +106,7 @@ def share(config: CompareConfig, measured: Mapping[tuple[str, str], Dataset]) ->
     if config.covariates:
         first = next(iter(data.values()))
         data[COVARIATES_ONLY] = {cohort: _narrowed(one, []) for cohort, one in first.items()}
-    return Shared(data, dropped, label_notes + notes)
+    return SharedData(data, dropped, label_notes + notes)
 
 
 def pooled(cohorts: Sequence[Dataset]) -> Dataset:
@@ -109,6 +120,7 @@ def pooled(cohorts: Sequence[Dataset]) -> Dataset:
         features=cohorts[0].features,
         groups=np.concatenate([one.groups + starts[k] for k, one in enumerate(cohorts)]),
         covariates=cohorts[0].covariates,
+        time=cohorts[0].time,
     )
 
 
@@ -231,5 +243,5 @@ def _labels(by_set: Iterable[Dataset]) -> pd.Series:
 
 
 def _narrowed(data: Dataset, features: list[str]) -> Dataset:
-    keys = dict.fromkeys(["subject", data.label, *data.covariates, *features])
+    keys = dict.fromkeys([*data.keys, *data.covariates, *features])
     return replace(data, frame=data.frame[list(keys)], features=features)

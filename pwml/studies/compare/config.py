@@ -6,23 +6,21 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
-    SerializerFunctionWrapHandler,
     TypeAdapter,
     field_validator,
-    model_serializer,
     model_validator,
 )
 
-from pwml.cohorts.config import FeatureSpec, LabelledConfig
+from pwml.cohorts.config import FeatureSpec, FollowUpConfig
 from pwml.errors import InputError
 from pwml.models.kinds import Model, kind_of
 from pwml.models.kinds.base import ModelKind
-from pwml.validation.config import LearningConfig
+from pwml.validation.config import DecisionConfig, PredictionConfig, for_cox
 
 Name = Annotated[str, Field(min_length=1)]
 
 
-class CompareConfig(LearningConfig, LabelledConfig):
+class CompareConfig(FollowUpConfig, PredictionConfig, DecisionConfig):
     """Each of the mappings may also be a list, whose entries then name themselves.
 
     Attributes:
@@ -38,6 +36,13 @@ class CompareConfig(LearningConfig, LabelledConfig):
     feature_sets: dict[Name, Annotated[list[FeatureSpec], Field(min_length=1)]] = {}
     models: dict[Name, Model] = Field(default_factory=dict)
     spellings: dict[Name, list[str]] = Field(default_factory=dict)
+    visits: list[str] = []
+    importance: bool = False
+
+    @property
+    def unused_keys(self) -> set[str]:
+        """With one of `model` and `models`."""
+        return super().unused_keys | {"model" if self.models else "models"}
 
     @property
     def sources(self) -> dict[str, Path]:
@@ -49,6 +54,12 @@ class CompareConfig(LearningConfig, LabelledConfig):
         """The models to compare, by name."""
         models = self.models or {kind_of(self.model).kind: self.model}
         return {name: kind_of(model) for name, model in models.items()}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _cox_models(cls, given: Any) -> Any:
+        timed = isinstance(given, dict) and given.get("time") is not None
+        return for_cox(given) if timed else given
 
     @field_validator("cohorts", "tables", mode="before")
     @classmethod
@@ -85,18 +96,13 @@ class CompareConfig(LearningConfig, LabelledConfig):
     def _one_way_to_name_models(self) -> Self:
         if self.models and "model" in self.model_fields_set:
             raise InputError("Give either model or models, not both.")
-        if self.validation.site:
-            raise InputError("A comparison leaves out cohorts: list each site under `cohorts`.")
+        if self.time and (self.threshold or self.prevalence):
+            raise InputError("`threshold` and `prevalence` are for classes, not for follow-up.")
         if not self.sources:
             raise InputError("`cohorts` is required: name at least one sheet, or give `tables`.")
         if both := [name for name in self.cohorts if name in self.tables]:
             raise InputError(f"{both[0]!r} names both a cohort and a table. Rename one.")
         return self
-
-    @model_serializer(mode="wrap")
-    def _without_the_unused_key(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        unused = "model" if self.models else "models"
-        return {key: value for key, value in handler(self).items() if key != unused}
 
 
 def _listed(value: Any) -> list[Any]:

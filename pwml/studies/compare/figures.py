@@ -92,4 +92,4 @@ def _routes(rows: pd.DataFrame, most: int) -> list[str]:
 
 
 def _cut(drawn: int, total: int, what: str) -> str:
-    return f" {drawn} of {total:,} {what} are drawn; the table's file has all." * (drawn < total)
+    return f" {drawn} of {total:,} {what} are drawn; the file has all." if drawn < total else ""

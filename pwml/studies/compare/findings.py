@@ -5,9 +5,8 @@ from itertools import islice
 
 import pandas as pd
 
-from pwml.reporting.cautions import Rival
-from pwml.reporting.controls import recorder_rival, rests_on
-from pwml.reporting.result import Result
+from pwml.reporting.cautions import Confounder
+from pwml.reporting.controls import recorder_confounder, rests_on
 from pwml.reporting.verdicts import (
     ALPHA,
     LOO_CAUTION,
@@ -16,11 +15,13 @@ from pwml.reporting.verdicts import (
     weak_accuracy,
 )
 from pwml.reporting.wording import counted, estimate, fixed, joined, quoted
+from pwml.stats.metrics import ClassMetrics
+from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.cohorts import COVARIATES_ONLY
-from pwml.studies.compare.config import CompareConfig
-from pwml.studies.compare.controls import RECORDING_ONLY
+from pwml.studies.compare.differences import baselines_of
 from pwml.studies.compare.names import headline_arms, named_arms, named_pairs
+from pwml.studies.compare.work import Comparison
 
 # Our choices. An AUC of 0.64 is a shift of half a standard deviation.
 NOTABLE_SHIFT = 0.14
@@ -34,12 +35,15 @@ def leading_arm(arms: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["arm"] == rows.groupby("arm", sort=False)["auc"].mean().idxmax()]
 
 
-def finding(result: Result[CompareConfig]) -> str:
+def finding(result: Comparison) -> str:
     """Return the leading arm's AUC, and whether it is shown to lead."""
     arms = named_arms(result)
     best, count = leading_arm(arms), arms["arm"].nunique()
     name = quoted(best["arm"].iloc[0])
-    scores = [f"{estimate(row, spelt=True)} {_where(row)}" for _, row in best.iterrows()]
+    scores = [
+        f"{estimate(Estimate.read(row, 'auc'), spelt=True)} {_where(row)}"
+        for _, row in best.iterrows()
+    ]
     if len(scores) > MOST_ROUTES_NAMED:
         order = best["auc"].argsort().to_numpy()
         text = f"between {scores[order[0]]} and {scores[order[-1]]}"
@@ -47,8 +51,9 @@ def finding(result: Result[CompareConfig]) -> str:
         text = joined(scores)
     if (doubtful := int((~(best["auc_low"] > CHANCE_AUC)).sum())) > 0:
         text += f", not clearly better than chance{_share(doubtful, len(best))}"
-    kind = "AUC across cohorts" if best["external"].all() else "cross-validated AUC"
-    simulated = " on simulated data" * any(data.simulated for data in result.datasets.values())
+    metric = result.arms[0].validated.sample.outcome.metric_name
+    kind = f"{metric} across cohorts" if best["external"].all() else f"cross-validated {metric}"
+    simulated = " on simulated data" if any(d.simulated for d in result.datasets.values()) else ""
     if count == 1:
         return f"The {kind} of {name}{simulated} was {text}.{_rests_on(result, best)}"
     pairs = named_pairs(result)
@@ -64,31 +69,22 @@ def finding(result: Result[CompareConfig]) -> str:
     )
 
 
-def _rests_on(result: Result[CompareConfig], best: pd.DataFrame) -> str:
+def _rests_on(result: Comparison, best: pd.DataFrame) -> str:
     """Return what the leading arm rests on, in the test where it did best."""
-    if (gains := result.tables.get("control_differences")) is None:
-        return ""
-    row = best.loc[best["auc"].idxmax()]
-    arms = named_arms(result, controls=True).set_index(["train", "test", "feature_set", "model"])
-    keys = {"train": "train", "test": "test", "feature_set_a": "feature_set", "model_a": "model"}
-    own = gains[(gains[list(keys)] == row[list(keys.values())].to_numpy()).all(axis=1)]
-    metrics = dict(row)
-    for pair in own.to_dict("records"):
-        control = arms.loc[pair["train"], pair["test"], pair["feature_set_b"], pair["model_b"]]
-        gain = {f"auc_gain{end}": pair[f"difference{end}"] for end in ("", "_low", "_high")}
-        name = "recording_only" if pair["feature_set_b"] == RECORDING_ONLY else "twin"
-        metrics[name] = dict(control) | gain
-    return rests_on(metrics, result.datasets[row["test"]])
+    arm = result.arms[best["auc"].idxmax()]
+    return rests_on(
+        arm.validated.headline, baselines_of(arm, result.arms), result.datasets[arm.test]
+    )
 
 
-def noise_rivals(result: Result[CompareConfig]) -> Iterator[Rival]:
+def noise_confounders(result: Comparison) -> Iterator[Confounder]:
     """Yield a caution for the cohort whose recordings alone predict its labels best, if any do."""
-    arms = named_arms(result, controls=True)
-    alone = arms[(arms["feature_set"] == RECORDING_ONLY) & ~arms["external"]]
-    if len(alone):
-        row = alone.loc[alone["auc_low"].fillna(0).idxmax()]
-        where = f" in {quoted(row['test'])}" * (len(alone) > 1)
-        yield from recorder_rival(dict(row), result.datasets[row["test"]], where)
+    firsts = {arm.test: arm for arm in result.arms[::-1] if arm.train == arm.test}
+    found = {name: baselines_of(arm, result.arms).recording_only for name, arm in firsts.items()}
+    if alone := {name: one for name, one in found.items() if one}:
+        name = max(alone, key=lambda name: alone[name].headline.low)
+        where = f" in {quoted(name)}" if len(alone) > 1 else ""
+        yield from recorder_confounder(alone[name], result.datasets[name], where)
 
 
 def _where(row: pd.Series) -> str:
@@ -115,7 +111,7 @@ def notable_shifts(shift: pd.DataFrame) -> pd.DataFrame:
     return shift[(shift["p_holm"] < ALPHA) & ((shift["auc"] - CHANCE_AUC).abs() >= NOTABLE_SHIFT)]
 
 
-def compare_cautions(result: Result[CompareConfig]) -> Iterator[str]:
+def compare_cautions(result: Comparison) -> Iterator[str]:
     """Yield the cautions that apply, the gravest first."""
     arms, metrics = named_arms(result), result.metrics
     best, count = leading_arm(arms), arms["arm"].nunique()
@@ -128,8 +124,9 @@ def compare_cautions(result: Result[CompareConfig]) -> Iterator[str]:
         )
     doubts = (
         caution
-        for _, row in best.iterrows()
-        for caution in weak_accuracy(row, f" of {quoted(name)} {_where(row)}")
+        for at, row in best.iterrows()
+        if isinstance(figures := result.arms[at].validated.metrics, ClassMetrics)
+        for caution in weak_accuracy(figures, f" of {quoted(name)} {_where(row)}")
     )
     yield from islice(doubts, 1)
     yield from _cohort_effects(result)
@@ -142,14 +139,12 @@ def compare_cautions(result: Result[CompareConfig]) -> Iterator[str]:
             f"The highest of {count} arms is chosen after the fact, so its AUC is somewhat "
             "optimistic. Confirm it on data that had no part in this comparison."
         )
-    cohort, sizes = min(
-        ((name, own["class_counts"]) for name, own in metrics["cohorts"].items()),
-        key=lambda item: min(item[1].values()),
-    )
-    feature_set = best["feature_set"].iloc[0]
-    candidates = metrics["features"][feature_set] + len(result.datasets[cohort].covariates)
-    for caution in few_events(sizes, candidates, best["auc"].min()):
-        yield f"In {quoted(cohort)}, for {quoted(feature_set)}: {caution}"
+    within = [arm for arm in result.arms if arm.train == arm.test and not result.config.time]
+    if own_set := [arm for arm in within if arm.feature_set == best["feature_set"].iloc[0]]:
+        arm = min(own_set, key=lambda arm: min(arm.validated.sample.outcome.class_counts.values()))
+        sample = arm.validated.sample
+        for caution in few_events(sample.outcome.class_counts, sample.terms, best["auc"].min()):
+            yield f"In {quoted(arm.test)}, for {quoted(arm.feature_set)}: {caution}"
     if (dropped := result.tables.get("dropped_features")) is not None:
         sets = joined(map(quoted, dropped["feature_set"].unique()))
         yield (
@@ -160,7 +155,7 @@ def compare_cautions(result: Result[CompareConfig]) -> Iterator[str]:
         yield LOO_CAUTION
 
 
-def _cohort_effects(result: Result[CompareConfig]) -> Iterator[str]:
+def _cohort_effects(result: Comparison) -> Iterator[str]:
     if (probe := result.tables.get("cohort_prediction")) is None:
         return
     telling = probe[
@@ -183,7 +178,7 @@ def _cohort_effects(result: Result[CompareConfig]) -> Iterator[str]:
         )
 
 
-def _covariates(result: Result[CompareConfig], best: pd.DataFrame) -> Iterator[str]:
+def _covariates(result: Comparison, best: pd.DataFrame) -> Iterator[str]:
     pairs = named_pairs(result)
     against = pairs[
         pairs["route"].isin(best["route"]) & (pairs["feature_set_b"] == COVARIATES_ONLY)

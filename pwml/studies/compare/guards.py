@@ -6,13 +6,13 @@ from itertools import combinations
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.overlap import REMOVE_COPIES, namesake_notes, refuse_shared_signals
 from pwml.errors import InputError, listed, unknown_name
-from pwml.studies.compare.cohorts import Shared, pooled
+from pwml.studies.compare.cohorts import SharedData, pooled
 from pwml.studies.compare.config import CompareConfig
 from pwml.validation.external import align_test
 from pwml.validation.sample import Sample
 
 
-def guard(config: CompareConfig, shared: Shared) -> list[str]:
+def guard(config: CompareConfig, shared: SharedData) -> list[str]:
     """Raise what is wrong with the measured cohorts; return warnings of what may be."""
     cohorts, notes = next(iter(shared.data.values())), []
     _refuse_lost_classes(cohorts)
@@ -21,15 +21,15 @@ def guard(config: CompareConfig, shared: Shared) -> list[str]:
     for a, b in combinations(cohorts, 2):
         refuse_shared_signals(cohorts[a], cohorts[b])
         for name, own in shared.data.items():
-            _refuse_copied_rows(own[a], own[b], name)
+            _refuse_copied_rows(config, own[a], own[b], name)
         notes += namesake_notes(cohorts[a].frame["subject"], cohorts[b].frame["subject"], b)
     return notes
 
 
-def _refuse_copied_rows(a: Dataset, b: Dataset, feature_set: str) -> None:
+def _refuse_copied_rows(config: CompareConfig, a: Dataset, b: Dataset, feature_set: str) -> None:
     """Refuse what the signal's hash cannot see, such as a copy without an unused lead."""
     train = pooled([a])
-    kept = align_test(Sample.of(train, None), train, b)[0].subjects
+    kept = align_test(Sample.of(train, config), train, b, config.positive)[0].subjects
     if copies := sorted(set(b.frame["subject"]) - set(kept)):
         raise InputError(
             f"Subjects of {b.name!r} ({listed(copies)}) have exactly the {feature_set!r} features "
@@ -61,7 +61,7 @@ def _refuse_mixed_covariates(cohorts: Mapping[str, Dataset]) -> None:
             )
 
 
-def _check_forced(config: CompareConfig, shared: Shared) -> None:
+def _check_forced(config: CompareConfig, shared: SharedData) -> None:
     features = [set(next(iter(own.values())).features) for own in shared.data.values()]
     known = [*config.covariates, *sorted(set.intersection(*features))]
     for name in config.forced:

@@ -3,15 +3,16 @@
 import pandas as pd
 
 from pwml.reporting.plotting import short
-from pwml.reporting.result import Result
-from pwml.studies.compare.config import CompareConfig
+from pwml.stats.performance.estimate import columns_of
+from pwml.studies.compare.work import Comparison
 
 
-def named_arms(result: Result[CompareConfig], *, controls: bool = False) -> pd.DataFrame:
+def named_arms(result: Comparison, *, controls: bool = False) -> pd.DataFrame:
     """Return `arm_metrics` with each row's `arm` and `route` in words, and `external`."""
     arms = result.tables["arm_metrics"]
     arms = arms if controls else arms[~arms["control"]]
-    arms = arms.astype(dict.fromkeys(("auc", "auc_low", "auc_high"), float))
+    headline = arms[columns_of(result.arms[0].validated.sample.outcome.metric)].astype(float)
+    arms = arms.assign(**dict(zip(columns_of("auc"), headline.to_numpy().T, strict=True)))
     sources = arms["train"].where(arms["protocol"] != "leave_cohort_out", "the others")
     external = arms["train"] != arms["test"]
     route = (sources + " → " + arms["test"]).where(external, "within " + arms["test"])
@@ -34,7 +35,7 @@ def headline_first(rows: pd.DataFrame, arms: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values("route", key=lambda route: ~route.isin(routes), kind="stable")
 
 
-def named_pairs(result: Result[CompareConfig]) -> pd.DataFrame:
+def named_pairs(result: Comparison) -> pd.DataFrame:
     """Return `arm_differences` with `route`, `arm_a` and `arm_b` in words."""
     arms, pairs = named_arms(result), result.tables["arm_differences"]
     routes = arms[["train", "test", "route"]].drop_duplicates()

@@ -15,32 +15,35 @@ from pwml.reporting.methods import (
     validation_phrase,
 )
 from pwml.reporting.plotting import interval_rows, new_figure, short
+from pwml.reporting.prediction.clinical import analysis_tables
+from pwml.reporting.prediction.methods import analysis_sentences
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import subjects_section, titled
 from pwml.reporting.verdicts import task_phrase
 from pwml.reporting.waves import waves_section
-from pwml.reporting.wording import counted, estimate, fixed, joined, p_value, quoted
+from pwml.reporting.wording import counted, estimates, fixed, joined, p_value, quoted
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.config import CompareConfig
 from pwml.studies.compare.figures import auc_forest, auc_heat_map, difference_forest
-from pwml.studies.compare.findings import compare_cautions, finding, noise_rivals, notable_shifts
+from pwml.studies.compare.findings import (
+    compare_cautions,
+    finding,
+    noise_confounders,
+    notable_shifts,
+)
 from pwml.studies.compare.names import headline_first, named_arms, named_pairs
-from pwml.studies.compare.pairs import BOOTSTRAP, CORRECTED_T, DELONG
 from pwml.studies.compare.shift import PROBE, PROBE_SUBJECTS, PROBE_VALIDATION
+from pwml.studies.compare.work import Comparison
 from pwml.validation.tuning import search_space
 
 MOST_ARM_ROWS = 24
 MOST_SHIFTS = 12
 MOST_COHORTS_WITH_WAVES = 3
-_TESTS = {
-    CORRECTED_T: "Nadeau and Bengio's corrected t test of the folds' AUCs under k-fold validation",
-    DELONG: "DeLong's test on another cohort",
-    BOOTSTRAP: "a paired bootstrap where the conditions of DeLong's and the corrected t test fail",
-}
 
 
 def build(result: Result[CompareConfig]) -> Report:
     """Return the finding, the cautions and the evidence."""
+    assert isinstance(result, Comparison)
     config = result.config
     waves = [
         block
@@ -52,7 +55,7 @@ def build(result: Result[CompareConfig]) -> Report:
         finding=finding(result),
         cautions=[
             *overlap_cautions(result.datasets),
-            *ranked_cautions(result.datasets, noise_rivals(result)),
+            *ranked_cautions(result.datasets, noise_confounders(result)),
             *compare_cautions(result),
             *limit_cautions(result.datasets),
         ],
@@ -60,6 +63,10 @@ def build(result: Result[CompareConfig]) -> Report:
             subjects_section(result.datasets),
             _arms_section(result),
             _pairs_section(result),
+            Section(
+                "Clinical use",
+                [*analysis_tables(result.tables, result.arms[0].validated.sample.outcome)],
+            ),
             _cohorts_section(result),
             Section("P waves", waves),
             Section("Methods", [_methods(result), extractors_table(config.feature_sets)]),
@@ -67,7 +74,7 @@ def build(result: Result[CompareConfig]) -> Report:
     )
 
 
-def _arms_section(result: Result[CompareConfig]) -> Section:
+def _arms_section(result: Comparison) -> Section:
     every, metrics = named_arms(result, controls=True), result.metrics
     arms = headline_first(every, every)
     shown = pd.DataFrame(
@@ -76,9 +83,7 @@ def _arms_section(result: Result[CompareConfig]) -> Section:
             "arm": arms["arm"],
             "columns": arms["feature_set"].map(metrics["features"]).astype("Int64"),
             "subjects": arms["subjects"],
-            "AUC": arms.apply(estimate, axis=1),
-            "accuracy": arms.apply(estimate, axis=1, name="accuracy"),
-            "baseline": arms["baseline_accuracy"].map(fixed),
+            "AUC": estimates(arms, "auc"),
         }
     )
     task = task_phrase(metrics["classes"], metrics["positive"])
@@ -92,13 +97,13 @@ def _arms_section(result: Result[CompareConfig]) -> Section:
             "the steady twins, whose P wave never varies. tables/control_differences.csv has what "
             "each arm adds to them."
         )
-    caption = "Every arm, with 95% intervals. The baseline always names the largest class."
+    caption = "Every arm, with 95% intervals."
     frame = result.tables["arm_metrics"].loc[arms.index]
     table = Table("arm_metrics", frame, caption, shown, MOST_ARM_ROWS)
     return Section("Arms", [text, auc_heat_map(every), auc_forest(every), table])
 
 
-def _pairs_section(result: Result[CompareConfig]) -> Section:
+def _pairs_section(result: Comparison) -> Section:
     every = named_pairs(result)
     if every.empty:
         return Section("Paired differences", [])
@@ -108,8 +113,7 @@ def _pairs_section(result: Result[CompareConfig]) -> Section:
             "trained → tested": pairs["route"],
             "arm a": pairs["arm_a"],
             "arm b": pairs["arm_b"],
-            "AUC of a − b": pairs.apply(estimate, axis=1, name="difference"),
-            "test": pairs["method"],
+            "AUC of a − b": estimates(pairs, "difference"),
             "p": pairs["p"].map(p_value),
             "Holm p": pairs["p_holm"].map(p_value),
         }
@@ -118,11 +122,6 @@ def _pairs_section(result: Result[CompareConfig]) -> Section:
         f"Every two arms on the same subjects. Holm's correction is over all "
         f"{counted(pairs['p'].count(), 'test')}; an arm is clearly ahead only by that p."
     )
-    if (pairs["method"] == CORRECTED_T).any():
-        caption += (
-            " The corrected t test uses the mean difference over the folds, which can be far from "
-            "the difference of the pooled AUCs."
-        )
     if pairs["p"].isna().any():
         caption += " A difference that does not vary has no test."
     frame = result.tables["arm_differences"].loc[pairs.index]
@@ -130,7 +129,7 @@ def _pairs_section(result: Result[CompareConfig]) -> Section:
     return Section("Paired differences", [difference_forest(every), table])
 
 
-def _cohorts_section(result: Result[CompareConfig]) -> Section:
+def _cohorts_section(result: Comparison) -> Section:
     blocks: list[Block] = []
     if (probe := result.tables.get("cohort_prediction")) is not None:
         shift = result.tables["feature_shift"]
@@ -168,7 +167,7 @@ def _probe_table(probe: pd.DataFrame) -> Table:
         {
             "feature set": probe["feature_set"],
             "subjects": probe["subjects"],
-            "AUC": probe.apply(estimate, axis=1),
+            "AUC": estimates(probe, "auc"),
             "AUC from the class alone": probe["class_mix_auc"].map(fixed),
         }
     )
@@ -189,7 +188,7 @@ def _shift_table(shift: pd.DataFrame, data: Dataset) -> Table:
     return Table("feature_shift", shift, caption, shown, MOST_SHIFTS)
 
 
-def _methods(result: Result[CompareConfig]) -> str:
+def _methods(result: Comparison) -> str:
     config, metrics = result.config, result.metrics
     grouped = any(len(set(data.groups)) < len(data.frame) for data in result.datasets.values())
     sets = (
@@ -217,12 +216,8 @@ def _methods(result: Result[CompareConfig]) -> str:
         )
     sentences += pipeline_sentences(config, list(config.named_models.values()))
     phrases = {
-        name: validation_phrase(
-            config.validation,
-            own["folds"],
-            len(set(result.datasets[name].groups)) < own["subjects"],
-        )
-        for name, own in metrics["cohorts"].items()
+        name: validation_phrase(result.plans[name], len(set(data.groups)) < len(data.frame))
+        for name, data in result.datasets.items()
     }
     how = joined((f"{phrase} in {quoted(name)}" for name, phrase in phrases.items()), 20)
     if len(set(phrases.values())) == 1:
@@ -232,7 +227,7 @@ def _methods(result: Result[CompareConfig]) -> str:
         "each training set."
     )
     if len(phrases) > 1:
-        pooled = ", and on all but one cohort and applied to that one" * (len(phrases) > 2)
+        pooled = ", and on all but one and applied to that one" if len(phrases) > 2 else ""
         sentences.append(
             "With the classes and columns that all cohorts share, each pipeline was also fitted on "
             f"one cohort and applied, unchanged, to each other{pooled}. Shifts were tested by van "
@@ -241,6 +236,6 @@ def _methods(result: Result[CompareConfig]) -> str:
             f"{PROBE_SUBJECTS:,} subjects of each."
         )
     sentences += interval_sentences(len(metrics["classes"]), grouped)
-    if tests := [_TESTS[method] for method in result.tables["arm_differences"]["method"].unique()]:
-        sentences.append(f"Arms were compared by {joined(tests)}, with Holm's correction.")
+    sentences += analysis_sentences(config)
+    sentences.append("Arms were compared by a paired bootstrap, with Holm's correction.")
     return " ".join([*sentences, f"The random seed was {config.seed}."])

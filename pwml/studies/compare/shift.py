@@ -11,13 +11,14 @@ from scipy import stats
 from pwml.cohorts.dataset import Dataset
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.stats import adjust_p
+from pwml.stats.performance.estimate import flat
 from pwml.stats.roc import hand_till
-from pwml.studies.compare.arms import Job, validate_within
 from pwml.studies.compare.cohorts import pooled
-from pwml.support.cache import Cache
 from pwml.validation.config import Validation
+from pwml.validation.cross_validation import cross_validate
+from pwml.validation.outcomes.classes import Classes
 from pwml.validation.recipe import Recipe
-from pwml.validation.splits import make_splits
+from pwml.validation.sample import Sample
 
 # One probe for every study, whatever models it compares: a forest sees shifts of any shape.
 PROBE = RandomForest.model_validate({"trees": 100})
@@ -64,9 +65,7 @@ def _shift(a: Dataset, b: Dataset) -> pd.DataFrame:
     )
 
 
-def cohort_prediction(
-    data: Mapping[str, Mapping[str, Dataset]], seed: int, cache: Cache
-) -> pd.DataFrame:
+def cohort_prediction(data: Mapping[str, Mapping[str, Dataset]], seed: int) -> pd.DataFrame:
     """Return the cross-validated AUC with which each feature set tells the cohorts apart.
 
     `class_mix_auc` is the AUC from knowing only each subject's class. Features that tell the
@@ -81,17 +80,15 @@ def cohort_prediction(
         classes = everyone.frame[everyone.label]
         origin = np.repeat(list(cohorts), [len(part.frame) for part in parts])
         relabelled = everyone.frame.assign(**{everyone.label: origin})
-        job = Job(
-            Recipe(PROBE, seed=seed), None, replace(everyone, frame=relabelled, covariates=[])
-        )
-        sample = job.sample
-        splits = make_splits(PROBE_VALIDATION, sample.y, sample.groups, seed)
-        metrics = validate_within(job, splits, "kfold", f"Cohort from {name}", cache).metrics
-        from_class = pd.crosstab(classes, sample.y, normalize="index").loc[classes].to_numpy()
+        outcome = Classes.of(replace(everyone, frame=relabelled), None)
+        subjects, frame = relabelled["subject"].tolist(), relabelled[everyone.features]
+        sample = Sample(subjects, frame, outcome, everyone.groups)
+        plan = outcome.split(PROBE_VALIDATION, sample.groups, seed)
+        found = cross_validate(Recipe(PROBE, seed=seed), sample, plan, f"Cohort from {name}")
+        from_class = pd.crosstab(classes, outcome.y, normalize="index").loc[classes].to_numpy()
         rows.append(
-            {"feature_set": name}
-            | {key: metrics[key] for key in ("subjects", "auc", "auc_low", "auc_high")}
-            | {"class_mix_auc": hand_till(sample.y, from_class)}
+            {"feature_set": name, "subjects": len(sample)}
+            | flat({"auc": found.headline, "class_mix_auc": hand_till(outcome.y, from_class)})
         )
     return pd.DataFrame(rows)
 

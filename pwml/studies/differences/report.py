@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pwml.reporting.cautions import Rival, limit_cautions, ranked_cautions
+from pwml.reporting.cautions import Confounder, limit_cautions, ranked_cautions
 from pwml.reporting.controls import TWINS, measuring_sentences, noise_caution
 from pwml.reporting.document import Block, Report, Section
 from pwml.reporting.result import Result
@@ -148,14 +148,14 @@ def _twins_sentence(result: Result[DifferencesConfig]) -> str:
     )
 
 
-def _rivals(result: Result[DifferencesConfig]) -> Iterator[Rival]:
+def _rivals(result: Result[DifferencesConfig]) -> Iterator[Confounder]:
     if result.metrics.get("recording_only", {}).get("significant"):
         uneven = result.tables["recorder"].head(result.metrics["recording_only"]["significant"])
         evidence = (
             f"The recordings' noise or the recorder differs between {uneven['between'].iloc[0]} "
             f"(corrected {p_phrase(uneven['p_corrected'].iloc[0])})"
         )
-        yield Rival(1, noise_caution(evidence, uneven["feature"]))
+        yield Confounder(1, noise_caution(evidence, uneven["feature"]))
 
 
 def _cautions(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:

@@ -24,7 +24,6 @@ from pwml.errors import InputError, listed
 from pwml.reporting.result import Result
 from pwml.stats import adjust_p
 from pwml.stats.describe import summarise
-from pwml.stats.roc import Codes
 from pwml.studies.differences.classes import FEWEST_A_CLASS, compare_classes, compare_pairs
 from pwml.studies.differences.config import DifferencesConfig
 from pwml.studies.differences.controls import add_controls
@@ -33,7 +32,7 @@ from pwml.studies.differences.units import merged, unit_numbers, units_of
 from pwml.studies.differences.visits import compare_sets, compare_visits, visits_of
 from pwml.studies.one_cohort import prepare_cohort
 from pwml.studies.study import Prepared
-from pwml.validation.sample import positive_class
+from pwml.validation.outcomes.classes import positive_class
 
 # The tables that are families of tests, and the prefix of their counts in the metrics.
 FAMILIES = {"differences": "", "paired": "paired_", "hotelling": "sets_", "logistic": "adjusted_"}
@@ -44,10 +43,9 @@ def prepare(config: DifferencesConfig, base: Path) -> Prepared[DifferencesConfig
     return prepare_cohort(config, base, check, run)
 
 
-def check(
-    config: DifferencesConfig, labels: pd.Series, groups: Codes, n_features: int | None
-) -> list[str]:
+def check(config: DifferencesConfig, data: Dataset) -> list[str]:
     """Refuse classes that are too few or too small to compare. Returns no notices."""
+    labels, groups = data.frame[data.label], data.groups
     positive_class(labels, config.positive)
     counts = labels.groupby(unit_numbers(labels, np.asarray(groups))).first().value_counts()
     if len(counts) < 2 and not config.visits:
@@ -67,7 +65,7 @@ def check(
 
 def run(config: DifferencesConfig, data: Dataset) -> Result[DifferencesConfig]:
     """Test every feature between the classes and between the visits."""
-    check(config, data.frame[data.label], data.groups, len(data.features))
+    check(config, data)
     units, notes = units_of(data), []
     frame, labels = units.frame, units.labels
     positive = positive_class(data.frame[data.label], config.positive)

@@ -1,4 +1,4 @@
-"""Hazard ratios of the model on all subjects, and what became of the held-out risk groups."""
+"""Hazard ratios of the model on all subjects, and the outcome of held-out risk groups."""
 
 from typing import Any, NamedTuple
 
@@ -8,14 +8,27 @@ from scipy.special import ndtr
 
 from pwml.models.cox import RISK_GROUPS
 from pwml.stats import adjust_p
+from pwml.stats.clinical.sample_size import subjects_for_events
 from pwml.stats.survival.cox import fit_cox, proportionality
 from pwml.stats.survival.follow_up import Z_95, FollowUp, kaplan_meier, observed_risk
-from pwml.studies.survival.outcome import Followed
+from pwml.validation.outcomes.survival import Survival
+from pwml.validation.sample import Sample
 
 # The fewest at which a joint model's intervals hold (Vittinghoff and McCulloch, AJE 165:710).
 EVENTS_A_COLUMN = 5
 JOINT, ALONE, ADJUSTED = "the other columns", "nothing", "the covariates"
 _EVENTS_A_BIN, _FEWEST_BINS, _MOST_BINS = 15, 3, 10
+
+
+def follow_up_of(sample: Sample) -> FollowUp:
+    """Return the times and events of a survival study's subjects."""
+    assert isinstance(sample.outcome, Survival)
+    return sample.outcome.follow_up
+
+
+def subjects_needed(sample: Sample) -> int:
+    """Return the sample that Riley's criteria ask for."""
+    return subjects_for_events(sample.frame.shape[1], float(sample.outcome.y.mean()))
 
 
 class Ratios(NamedTuple):
@@ -25,16 +38,16 @@ class Ratios(NamedTuple):
     proportional_p: float
 
 
-def hazard_ratios(pipeline: Any, sample: Followed, covariates: list[str]) -> Ratios:
+def hazard_ratios(pipeline: Any, sample: Sample, covariates: list[str]) -> Ratios:
     """Return unpenalised ratios of the model's columns, with the model's own as `hr_in_model`.
 
     A ridge draws ratios and their intervals towards 1, so those would claim that nothing matters.
     Where it has too many columns to fit together without it, each is fitted with the covariates.
     """
     prepare, model = pipeline["prepare"], pipeline["model"]
-    prepared, y = prepare.transform(sample.frame), sample.follow_up
+    prepared, y = prepare.transform(sample.frame), follow_up_of(sample)
     names = model.selected_
-    groups = sample.groups if len(set(sample.groups)) < len(sample.y) else None
+    groups = sample.groups if sample.grouped else None
 
     def rows(columns: list[str], adjusted_for: str) -> Ratios:
         fit = fit_cox(prepared[columns], y)

@@ -6,6 +6,7 @@ from pytest import approx
 
 from pwml.models.cox import CoxRegression, StepwiseCox
 from pwml.stats.intervals import Bootstrap
+from pwml.stats.performance.estimate import flat
 from pwml.stats.survival.cox import fit_cox, proportionality, score_tests
 from pwml.stats.survival.follow_up import FollowUp, observed_risk
 from pwml.stats.survival.metrics import HeldOutRisks, survival_metrics
@@ -54,7 +55,7 @@ def test_risks_and_their_metrics(name, x, y):
 
     score, risk = risks["risk_score"].to_numpy(), risks["risk"].to_numpy()
     held = HeldOutRisks(y, rows, 0 * rows, score, risk, r["horizon"])
-    found = survival_metrics(held, Bootstrap(rows, 0))
+    found = flat(survival_metrics(held, Bootstrap(rows, 0)))
     names = ("c_index", "auc", "baseline_brier", "brier", "observed_risk")
     expected = [r["c_index"], r["auc"], *r["brier"], r["observed"][0]]
     assert [found[name] for name in names] == approx(expected, abs=1e-7)

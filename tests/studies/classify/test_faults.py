@@ -1,5 +1,7 @@
 """Awkward designs and data: each is adapted with a notice, or refused before any work."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,18 +11,17 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from pwml.errors import InputError
 from pwml.io.sheets.yaml_file import load_yaml
-from pwml.studies.classify import work as classify
 from pwml.studies.classify.config import ClassifyConfig
 from pwml.support.resources import shipped
+from pwml.validation.checks import check_design
 from tests.planted_tables import SMALL_FOREST, dataset, planted, study
 
 
 def check(sizes, groups=None, n_features=20, **settings):
-    labels = pd.Series(np.repeat(list(sizes), list(sizes.values())))
-    groups = np.arange(len(labels)) if groups is None else np.array(groups)
-    return " ".join(
-        classify.check(ClassifyConfig(label="y", **settings), labels, groups, n_features)
-    )
+    data = dataset(pd.DataFrame({"y": np.repeat(list(sizes), list(sizes.values()))}), groups)
+    columns = pd.DataFrame(0.0, data.frame.index, [f"f{at}" for at in range(n_features or 0)])
+    data = replace(data, frame=data.frame.join(columns), features=list(columns))
+    return " ".join(check_design(ClassifyConfig(label="y", **settings), data))
 
 
 def test_leave_one_out_gives_one_pooled_auc_marked_as_biased():

@@ -7,9 +7,9 @@ from scipy.stats import binomtest
 from sklearn.metrics import roc_auc_score
 
 from pwml.reporting.cautions import limit_cautions, overlap_cautions, ranked_cautions
-from pwml.reporting.score_figures import calibration_bins, mean_roc
 from pwml.reporting.verdicts import stability
-from pwml.studies.classify.cautions import classify_cautions
+from pwml.studies.classify.figures import calibration_bins, mean_roc
+from pwml.studies.classify.report import build
 from tests.studies.results import Page, changed, classified, cohort, render, without
 
 
@@ -71,7 +71,7 @@ def test_a_model_without_features_and_a_test_cohort_of_one_class_still_get_a_rep
     data = replace(flat, records=flat.records[:0], waves=flat.waves[:0])
     test = cohort("other", {"af": 5})
     rendered = render(classified(data, test, model="stepwise_logistic", selection="ranking"))
-    assert has(rendered.cautions, "external cohort has one class")
+    assert has(rendered.cautions, "There is no AUC on the external cohort")
     assert "uses no feature" in Page(rendered.files["report.html"]).text
 
 
@@ -88,7 +88,7 @@ def test_covariates_that_do_as_well_alone_are_pointed_out(age_gap, cautioned):
     data = cohort()
     age = age_gap * (data.frame["diagnosis"] == "af") + np.random.default_rng(9).normal(size=60)
     result = classified(replace(changed(data, age=age), covariates=["age"]))
-    assert has(classify_cautions(result), "covariates alone") == cautioned
+    assert has(build(result).cautions, "covariates alone") == cautioned
 
 
 SITE = cohort()
@@ -139,7 +139,7 @@ def test_a_test_cohort_of_the_same_patients_is_the_first_caution():
         return replace(data, group_names=names)
 
     result = classified(of_patients(SITE), of_patients(cohort("later", seed=1)))
-    assert "share 60 “patient” values" in classify_cautions(result)[0]
+    assert "share 60 “patient” values" in build(result).cautions[0]
 
 
 def test_one_column_of_forty_that_is_missing_by_class_is_named():
@@ -154,7 +154,7 @@ def test_one_column_of_forty_that_is_missing_by_class_is_named():
 def test_the_strongest_rival_explanation_comes_first():
     age = pd.Series(IS_AF * 5.0 + np.arange(60) % 4).set_axis(SITE.frame["subject"])
     data = replace(without(SITE, [f"site{k}" for k in range(8)]), sheet=age.to_frame("age"))
-    first, second, *lesser = classify_cautions(classified(data))
+    first, second, *lesser = build(classified(data)).cautions
     assert "“age”" in first and "Exclusions differ" in second and has(lesser, "Many exclusions")
 
 

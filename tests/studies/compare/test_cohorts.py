@@ -8,7 +8,6 @@ from pwml.errors import InputError
 from pwml.stats.corrected_t import FoldScores, corrected_t
 from pwml.studies.compare import work as compare
 from pwml.studies.compare.config import CompareConfig
-from pwml.support.cache import Cache
 from tests.studies.results import changed, cohort, compare_config, compared, without
 
 A, B = cohort("a"), cohort("b", seed=1)
@@ -60,7 +59,7 @@ def test_a_subject_without_one_set_leaves_every_arm_and_is_named():
     poor = replace(without(A, ["a1"]), features=["noise0"])
     good = replace(changed(A, signal=A.frame["signal"].drop(0)), features=["signal"])
     data = {("a", "good"): good, ("a", "poor"): poor}
-    result = compare.run(compare_config(["a"]), data, Cache())
+    result = compare.run(compare_config(["a"]), data)
     assert set(result.predictions["subject"]) == set(A.frame["subject"]) - {"a0", "a1"}
     assert result.tables["arm_metrics"]["subjects"].tolist() == [58, 58]
     reasons = result.datasets["a"].excluded.set_index("subject")["reason"].to_dict()
@@ -76,7 +75,7 @@ def test_a_group_of_any_set_shares_a_fold_and_equal_names_stay_apart():
             doubled, features=["signal"], groups=np.where(rows < 7, rows // 3, rows)
         ),
     }
-    result = compare.run(compare_config(["a"]), data, Cache())
+    result = compare.run(compare_config(["a"]), data)
     linked = result.predictions["subject"].isin([f"a{k}" for k in range(6)])
     assert result.predictions.loc[linked, "fold"].nunique() == 1
     assert result.datasets["a"].features == ["signal", "signal (poor)"]
@@ -127,10 +126,8 @@ def test_a_covariate_must_be_coded_alike():
 )
 def test_check_refuses_before_any_work(sizes, settings, message):
     cohorts = {"a": A, "b": cohort("b", sizes)}
-    labels = {name: data.frame["diagnosis"] for name, data in cohorts.items()}
-    groups = {name: data.groups for name, data in cohorts.items()}
     with pytest.raises(InputError, match=message):
-        compare.check(compare_config(cohorts, **settings), labels, groups)
+        compare.check(compare_config(cohorts, **settings), cohorts)
 
 
 def test_lists_name_themselves_and_the_resolved_settings_load_again():

@@ -19,7 +19,7 @@ def test_the_finding_is_across_cohorts_and_a_recorder_effect_is_a_caution():
     assert {"figures/heat_map.svg", "figures/forest_plot.svg"} <= set(rendered.files)
     assert len(rendered.tables["arm_metrics"]) == 8
     text = Page(rendered.files["report.html"]).text
-    assert "Nadeau and Bengio" in text and "DeLong's test on another cohort" in text
+    assert "compared by a paired bootstrap" in text
 
 
 def test_the_best_of_several_useless_arms_is_no_discovery():

@@ -11,8 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import pwml
-from pwml.studies.compare import arms as compare_arms
 from pwml.support.cache import Cache
+from pwml.support.resume import resuming
+from pwml.validation.sample import Sample
 from tests.planted_tables import planted
 from tests.studies.results import changed, classified, cohort, compared
 
@@ -53,25 +54,26 @@ def test_an_arm_within_a_cohort_is_the_classification_study(three):
     assert row.to_dict() == {name: alone[name] for name in row.index}
 
 
-def test_arms_share_folds_and_are_compared_by_the_corrected_t(three):
+def test_arms_share_folds_and_are_compared_within_them(three):
     rows = three[1].predictions.query("train == 'a' and test == 'a'")
     assert (rows.groupby("subject")["fold"].agg(["nunique", "size"]) == [1, 2]).all(axis=None)
-    areas = (
-        rows.set_index(["feature_set", "fold"])
-        .groupby(level=[0, 1])
-        .apply(lambda fold: roc_auc_score(fold["label"] == "af", fold["p_af"]))
-    )
-    gaps = areas["good"] - areas["poor"]
-    t = gaps.mean() / np.sqrt((1 / 4 + 1 / 3) * gaps.var())
+    folds = rows.set_index(["feature_set", "fold"]).groupby(level=[0, 1])
+    areas = folds.apply(lambda fold: roc_auc_score(fold["label"] == "af", fold["p_af"]))
+    pairs = folds["label"].agg(lambda labels: labels.value_counts().prod())["good"]
     found = three[1].tables["arm_differences"].iloc[0]
-    assert (found["test"], found["method"]) == ("a", "corrected t")
-    assert (found["difference"], found["p"]) == pytest.approx((gaps.mean(), 2 * stats.t.sf(t, 3)))
+    expected = np.average(areas["good"] - areas["poor"], weights=pairs)
+    assert (found["test"], found["difference"]) == ("a", pytest.approx(expected))
 
 
-def test_another_cohort_gets_delong_and_holm_covers_the_whole_study(three):
+def test_differences_on_another_cohort_agree_with_delong(three):
     pairs = three[1].tables["arm_differences"]
     across = pairs[pairs["train"] != pairs["test"]]
-    assert set(across["method"]) == {"DeLong"}
+    rows = three[1].predictions.query("train == 'a' and test == 'b'").set_index("feature_set")
+    good, poor = rows.loc["good"], rows.loc["poor"]
+    delong = pwml.stats.delong(good["label"] == "af", good["p_af"], poor["p_af"])
+    found = across.query("train == 'a' and test == 'b'").iloc[0]
+    bounds = [found["difference_low"], found["difference_high"]]
+    assert bounds == pytest.approx([delong.low, delong.high], abs=0.02)
     areas = three[1].tables["comparison"].pivot(index=ARM[:2], columns="feature_set", values="auc")
     expected = (areas["good"] - areas["poor"]).loc[pd.MultiIndex.from_frame(across[ARM[:2]])]
     assert across["difference"].to_numpy() == pytest.approx(expected.to_numpy())
@@ -107,7 +109,7 @@ def test_with_one_value_a_class_the_shift_is_the_rank_sum_test():
 @pytest.mark.parametrize(
     ("sizes", "group_size"), [({"x": 12, "y": 12, "z": 12}, 1), ({"af": 18, "control": 18}, 3)]
 )
-def test_delong_is_not_used_where_it_does_not_hold(sizes, group_size):
+def test_arms_are_compared_with_three_classes_and_with_groups(sizes, group_size):
     groups = np.arange(36) // group_size
     cohorts = [replace(cohort(name, sizes, seed=ord(name)), groups=groups) for name in "ab"]
     pairs = compared(cohorts).tables["arm_differences"].query("train != test")
@@ -132,32 +134,31 @@ def test_covariates_get_an_arm_of_their_own():
 
 @pytest.fixture
 def fits(monkeypatch):
-    """Counts the arms that are computed; `stop_at` interrupts that one."""
-    calls = {"count": 0, "stop_at": None}
+    """Counts the pipelines that are fitted; `stop_at` interrupts that one."""
+    calls, fit = {"count": 0, "stop_at": None}, Sample.fit
 
-    def counting(function):
-        def counted(*arguments, **options):
-            if calls["count"] == calls["stop_at"]:
-                raise KeyboardInterrupt
-            calls["count"] += 1
-            return function(*arguments, **options)
+    def counted(*arguments, **options):
+        if calls["count"] == calls["stop_at"]:
+            raise KeyboardInterrupt
+        calls["count"] += 1
+        return fit(*arguments, **options)
 
-        return counted
-
-    for name in ("cross_validate", "fit_pipeline"):
-        monkeypatch.setattr(compare_arms, name, counting(getattr(compare_arms, name)))
+    monkeypatch.setattr(Sample, "fit", counted)
     return calls
 
 
 def test_an_interrupted_study_resumes_and_gives_the_same_numbers(fits, tmp_path):
     cohorts = [cohort("a"), cohort("b", seed=1)]
-    for fits["stop_at"] in (1, 6):  # within a cohort, then across them
-        with pytest.raises(KeyboardInterrupt):
-            compared(cohorts, cache=Cache(tmp_path))
-    fits["stop_at"] = None
-    resumed = compared(cohorts, cache=Cache(tmp_path))
-    assert fits["count"] == 8 + 2  # each arm once, and each set's prediction of the cohort
-    for name, table in compared(cohorts).tables.items():
+    whole = compared(cohorts)
+    needed, fits["count"] = fits["count"], 0
+    with resuming(Cache(tmp_path)):
+        for fits["stop_at"] in (1, 9):  # within a cohort, then across them
+            with pytest.raises(KeyboardInterrupt):
+                compared(cohorts)
+        fits["stop_at"] = None
+        resumed = compared(cohorts)
+    assert fits["count"] == needed
+    for name, table in whole.tables.items():
         pd.testing.assert_frame_equal(resumed.tables[name], table, check_exact=True)
 
 
@@ -167,8 +168,9 @@ def test_the_cache_never_serves_other_data_settings_or_a_users_code(fits, tmp_pa
 
     def computed(data, **settings):
         before = fits["count"]
-        compared([data], cache=Cache(tmp_path), **settings)
-        return fits["count"] - before
+        with resuming(Cache(tmp_path)):
+            compared([data], **settings)
+        return (fits["count"] - before) // 4  # arms, of four folds each
 
     data = cohort()
     assert [computed(data), computed(data)] == [2, 0]
@@ -179,7 +181,7 @@ def test_the_cache_never_serves_other_data_settings_or_a_users_code(fits, tmp_pa
 
 
 @pytest.mark.slow
-def test_the_corrected_t_seldom_finds_a_difference_between_equal_feature_sets():
+def test_the_paired_test_seldom_finds_a_difference_between_equal_feature_sets():
     sets = {"one": ["noise0", "noise1"], "other": ["noise2", "noise3"]}
     p = [
         compared([cohort(noise=4, seed=seed)], sets, validation={"folds": 10})

@@ -1,19 +1,17 @@
 """Validation that leaves one site out: who is at which site, and how each site did."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError, listed, unknown_name
 from pwml.models.prepare import MOST_LEVELS, level_of
-from pwml.stats.metrics import HeldOut, classification_metrics
+from pwml.stats.intervals import Bootstrap
+from pwml.stats.performance.estimate import figure_table
 from pwml.stats.roc import Codes
 from pwml.validation.config import Validation
-from pwml.validation.scoring import Validated
-
-_FIGURES = [n + end for n in ("auc", "sensitivity", "specificity") for end in ("", "_low", "_high")]
+from pwml.validation.cross_validation import Validated
+from pwml.validation.outcomes.base import Predictions
 
 
 def site_names(validation: Validation, data: Dataset) -> pd.Series | None:
@@ -38,22 +36,21 @@ def site_names(validation: Validation, data: Dataset) -> pd.Series | None:
     return text.groupby(keys).transform("first")
 
 
-def site_codes(names: pd.Series | None) -> Codes | None:
+def site_codes(validation: Validation, data: Dataset) -> Codes | None:
     """Return the sites numbered alphabetically, which is the order of their folds."""
+    names = site_names(validation, data)
     return None if names is None else np.asarray(pd.factorize(names, sort=True)[0], np.int64)
 
 
 def by_site(nested: Validated, names: pd.Series) -> pd.DataFrame:
-    """Return `site`, `fold`, `subjects`, and the AUC, sensitivity and specificity with bounds."""
-    held, rows = nested.held, []
-    for fold, name in enumerate(sorted(set(names))):
-        here = nested.fold == fold
-        who, once = held.subject[here], np.zeros(here.sum(), np.int64)
-        threshold = None if held.threshold is None else held.threshold[here]
-        own = HeldOut(held.y[who], np.arange(len(who)), once, held.probability[here], held.positive)
+    """Return `site`, `fold`, `subjects`, and the figures that a subgroup has."""
+    rows = []
+    for name, fold in zip(sorted(set(names)), nested.folds, strict=True):
+        site = nested.sample.take(fold.split.test)
+        scores = site.outcome.scores(Predictions.of_one_model(fold.columns))
         # One model scored the whole site and learned nothing from it, so nothing is widened.
-        bootstrap = replace(nested.bootstrap, groups=nested.sample.groups[who], widening=1.0)
-        figures = classification_metrics(replace(own, threshold=threshold), bootstrap)
-        design = {"site": name, "fold": fold, "subjects": len(who)}
-        rows.append(design | {figure: figures[figure] for figure in _FIGURES})
-    return pd.DataFrame(rows)
+        bootstrap = Bootstrap(site.groups, nested.bootstrap.seed)
+        design = {"site": name, "fold": fold.split.fold, "subjects": len(site)}
+        headline = {site.outcome.metric: scores.among(scores.everyone, bootstrap)}
+        rows.append(design | headline | scores.other_figures(scores.everyone, bootstrap))
+    return figure_table(rows)

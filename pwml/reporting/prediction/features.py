@@ -1,6 +1,6 @@
 """Which features the final model uses, how they were chosen, and whether the folds agree."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -8,10 +8,11 @@ from pwml.cohorts.dataset import Dataset
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.methods import settings_phrase
 from pwml.reporting.plotting import GREY, colour, interval_rows, legend, new_figure, short
-from pwml.reporting.result import Result
 from pwml.reporting.subjects import title_of, titled
 from pwml.reporting.wording import counted, fixed, joined, number, p_value
-from pwml.studies.classify.config import ClassifyConfig
+from pwml.stats.performance.estimate import columns_of
+from pwml.validation.evaluation import Evaluation
+from pwml.validation.outcomes.base import Outcome
 
 MOST_BARS = 15
 MOST_RANKED = 15
@@ -20,25 +21,24 @@ MOST_CLASSES_SHOWN = 4
 MOST_NAMED_STEPS = 25
 
 
-def features_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
+def features_section(found: Evaluation, tables: Mapping[str, pd.DataFrame]) -> Section:
     """Return importance, selection frequency, the wrapper's path and the ranking."""
-    tables, metrics = result.tables, result.metrics
-    selected = metrics["selected"]
+    data, selected, metric = found.data, found.final.selected, found.outcome.metric_name
     if not selected:
-        text = "Fitted on all subjects, the model uses no feature: it predicts the class shares."
+        text = "Fitted on all subjects, the model uses no feature: everyone gets the same risk."
     else:
         titles = joined((title_of(name, data) for name in selected), MOST_BARS)
         names = f": {titles}" if "selection_frequency" in tables else ""
         text = (
             f"Fitted on all subjects, the model uses {counted(len(selected), 'column')}{names}. "
-            "In this section, only the losses of AUC are measured on held-out subjects."
+            f"In this section, only the losses of {metric} are measured on held-out subjects."
         )
-    if tuned := metrics.get("tuned"):
+    if tuned := found.final.choices.tuned:
         text += f" Tuning chose {settings_phrase(tuned)}."
     blocks: list[Block] = [text]
     chosen = len(tables.get("selection_frequency", ())) > 0
     if "held_out_importance" in tables:
-        blocks += _held_out(tables, data)
+        blocks += _held_out(tables, data, found.outcome)
     elif "importance" in tables:
         blocks.append(_importance(titled(tables["importance"], data)))
     if chosen:
@@ -46,8 +46,8 @@ def features_section(result: Result[ClassifyConfig], data: Dataset) -> Section:
     if "importance" in tables:
         blocks += _by_class(tables.get("held_out_importance", tables["importance"]), data)
     if len(tables.get("wrapper_path", ())):
-        blocks.append(_wrapper_path(titled(tables["wrapper_path"], data)))
-    if len(tables.get("ranking", ())):
+        blocks.append(_wrapper_path(titled(tables["wrapper_path"], data), metric))
+    if "rank" in tables.get("ranking", ()):
         blocks.append(_ranking(tables["ranking"], selected, data))
     elif "screen" in tables:
         blocks.append(_screen(tables["screen"], data))
@@ -77,7 +77,9 @@ def _importance(table: pd.DataFrame) -> Figure:
     return _bars("importance", values, [colour(0)] * MOST_BARS, "Importance", caption)
 
 
-def _held_out(tables: dict[str, pd.DataFrame], data: Dataset) -> Iterator[Figure]:
+def _held_out(
+    tables: Mapping[str, pd.DataFrame], data: Dataset, outcome: Outcome
+) -> Iterator[Figure]:
     """Yield the loss of AUC by column, and by family where that says more."""
     families, columns = tables["family_importance"], titled(tables["held_out_importance"], data)
     drawn = {
@@ -93,10 +95,10 @@ def _held_out(tables: dict[str, pd.DataFrame], data: Dataset) -> Iterator[Figure
         top = table.head(MOST_BARS)
         figure = new_figure(0.75 + 0.19 * max(len(top), 3))
         axes = figure.subplots()
-        bounds = top[["auc_drop", "auc_drop_low", "auc_drop_high"]]
+        bounds = top[columns_of(f"{outcome.metric}_drop")]
         interval_rows(axes, [short(one, 64) for one in top[key]], bounds, 0)
-        axes.set_xlabel("Loss of held-out AUC")
-        caption = f"Importance, with 95% intervals: the AUC lost by shuffling {what}."
+        axes.set_xlabel(f"Loss of held-out {outcome.metric_name}")
+        caption = f"Importance, with 95% intervals: the loss from shuffling {what}."
         if len(table) > len(top):
             caption += f" tables/{name}.csv has all {len(table):,}."
         yield Figure(name, figure, caption)
@@ -132,7 +134,8 @@ def _by_class(importance: pd.DataFrame, data: Dataset) -> list[Block]:
             cells = ["{} ({} to {})".format(*map(number, row)) for row in quartiles.T]
             counts = rows[names].count()
             cells = [
-                c + f", n = {n:,}" * (n < len(rows)) for c, n in zip(cells, counts, strict=True)
+                f"{c}, n = {n:,}" if n < len(rows) else c
+                for c, n in zip(cells, counts, strict=True)
             ]
             shown[f"{name} (n = {len(rows):,})"] = cells
     caption = "Median (quartiles) of the most important features, by class."
@@ -141,7 +144,7 @@ def _by_class(importance: pd.DataFrame, data: Dataset) -> list[Block]:
     return [Table("features_by_class", frame, caption, shown)]
 
 
-def _wrapper_path(path: pd.DataFrame) -> Figure:
+def _wrapper_path(path: pd.DataFrame, metric: str) -> Figure:
     figure = new_figure(2.8)
     axes = figure.subplots()
     kept, dropped = path[path["kept"]], path[~path["kept"]]
@@ -155,11 +158,11 @@ def _wrapper_path(path: pd.DataFrame) -> Figure:
         axes.set_xticks(path["step"], names, rotation=40, ha="right", rotation_mode="anchor")
     else:
         axes.set_xlabel("Features tried, in the order of the ranking")
-    axes.set_ylabel("Inner AUC")
+    axes.set_ylabel(f"Inner {metric}")
     legend(figure, handles, ["Kept", "Dropped", "Best so far"], loc="outside upper right", ncols=3)
     caption = (
-        "The wrapper's path on all subjects. Features are kept because they raise this AUC, so it "
-        "is optimistic and is no estimate of performance."
+        "The wrapper's path on all subjects. Features are kept because they raise this figure, so "
+        "it is optimistic and is no estimate of performance."
     )
     return Figure("wrapper_path", figure, caption)
 
@@ -184,7 +187,7 @@ def _screen(table: pd.DataFrame, data: Dataset) -> Table:
         columns={"h": "H", "correlated_with": "correlated with"}
     )
     caption = (
-        f"The Kruskal-Wallis screen kept {table['kept'].sum():,} of {len(table):,} features. Its "
+        f"The screen kept {table['kept'].sum():,} of {len(table):,} features. Its "
         "p values are not corrected for their number."
     )
     return Table("screen", ordered, caption, shown.assign(p=shown["p"].map(p_value)), MOST_RANKED)

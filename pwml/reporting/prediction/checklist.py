@@ -1,10 +1,9 @@
 """Where a report answers TRIPOD+AI (Collins et al., BMJ 2024;385:e078378), and where it cannot."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
 from pwml.reporting.document import Section, Table
+from pwml.validation.evaluation import Evaluation
 
 AUTHORS = "The authors' to supply"
 # Item, our words for it, and where every report of a model answers it.
@@ -38,9 +37,16 @@ _ITEMS = (
 )
 
 
-def checklist_section(answered: Mapping[str, str]) -> Section:
-    """Return the checklist. `answered` gives, by item, the places that depend on the study."""
-    rows = [(item, what, answered.get(item, place) or AUTHORS) for item, what, place in _ITEMS]
+def checklist_section(found: Evaluation) -> Section:
+    """Return the checklist, with the places that depend on the study."""
+    config, places = found.config, dict.fromkeys(("10", "13"), "Methods")
+    if config.subgroups or config.validation.site:
+        places |= dict.fromkeys(("12d", "23b"), "Clinical use")
+    if config.subgroups:
+        places |= {"14": "Clinical use", "23a": "Performance; Clinical use"}
+    if found.external:
+        places |= {"16": "Subjects; Cautions", "20c": "Subjects"}
+    rows = [(item, what, places.get(item, place) or AUTHORS) for item, what, place in _ITEMS]
     frame = pd.DataFrame(rows, columns=["Item", "Topic", "Where"])
     caption = "The items of TRIPOD+AI (Collins et al., BMJ 2024) on methods and results."
     return Section("Reporting checklist", [Table("tripod", frame, caption, most_rows=len(frame))])

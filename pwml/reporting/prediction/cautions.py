@@ -1,0 +1,131 @@
+"""The cautions of a validated model that hold for any outcome."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from pwml.cohorts.follow_up import COMPETING_EVENT, TIME_LIKE_DATES
+from pwml.errors import with_code
+from pwml.reporting.cautions import Confounder, limit_cautions, overlap_cautions, ranked_cautions
+from pwml.reporting.controls import gain_phrase, recorder_confounder
+from pwml.reporting.verdicts import ALPHA, NOTABLE_AUC_GAP, beats_chance, fall, unstable_selection
+from pwml.reporting.wording import counted, estimate, fixed, p_phrase, quoted
+from pwml.stats.performance.estimate import Estimate
+from pwml.stats.roc import CHANCE_AUC
+from pwml.validation.evaluation import Evaluation
+
+# Notices that void a result if they are right, and those that only limit it.
+GRAVE_NOTICES = (TIME_LIKE_DATES,)
+LESSER_NOTICES = (COMPETING_EVENT,)
+TOO_GOOD = {"auc": 0.99, "c_index": 0.95}  # our choices
+
+
+def prediction_cautions(
+    found: Evaluation, tables: Mapping[str, pd.DataFrame], own: list[str]
+) -> list[str]:
+    """Return the cautions that apply, the gravest first. `own` are those of the kind of outcome."""
+    datasets, fits = found.datasets, len(found.plan.splits)
+    notes = [note for data in datasets.values() for note in data.notes]
+    noise = recorder_confounder(found.baselines.recording_only, found.data)
+    return [
+        *with_code(notes, *GRAVE_NOTICES),
+        *_chance(found.nested.headline, found.outcome.metric_name, ""),
+        *overlap_cautions(datasets),
+        *ranked_cautions(datasets, [*noise, *_covariates(found)]),
+        *_external(found),
+        *_ready_scores(found),
+        *_subgroups(found),
+        *own,
+        *with_code(notes, *LESSER_NOTICES),
+        *limit_cautions(datasets),
+        *unstable_selection(tables.get("selection_frequency"), found.sample.frame.shape[1], fits),
+        *_optimism(found),
+    ]
+
+
+def _chance(headline: Estimate, metric: str, where: str) -> Iterator[str]:
+    if not headline.known:
+        yield (
+            f"There is no {metric}{where}: no two subjects can be compared, as when all have one "
+            "class or none has the event. That confirms little."
+        )
+    elif not beats_chance(headline):
+        yield (
+            f"Not shown to be better than chance{where}: the {metric} is "
+            f"{estimate(headline, spelt=True)}, and guessing gives {CHANCE_AUC:.2f}."
+        )
+
+
+def _covariates(found: Evaluation) -> Iterator[Confounder]:
+    alone = found.baselines.covariates_only
+    if alone and alone.headline.known and not alone.gain.low > 0:
+        how = "do as well or better" if alone.gain.value <= 0 else "may do as well"
+        yield Confounder(
+            alone.headline.value,
+            f"The covariates alone {how}, with {estimate(alone.headline)}. Adding the features "
+            f"changes the {found.outcome.metric_name} by {gain_phrase(alone)}, so they are not "
+            "shown to help.",
+        )
+
+
+def _external(found: Evaluation) -> Iterator[str]:
+    if found.external:
+        headline, metric = found.external.validated.headline, found.outcome.metric_name
+        yield from _chance(headline, metric, " on the external cohort")
+        yield from fall(
+            metric, found.nested.headline.value, headline.value, "on the external cohort"
+        )
+
+
+def _ready_scores(found: Evaluation) -> Iterator[str]:
+    metric = found.outcome.metric_name
+    for name, one in found.own.scores.items():
+        if one.score.high < CHANCE_AUC:
+            yield (
+                f"The score {quoted(name)} is lower where the risk is higher ({metric} "
+                f"{estimate(one.score)}), so beating it shows nothing. If a low value means risk, "
+                "give its negative."
+            )
+        elif not one.gain.size.low > 0:
+            yield (
+                f"The model is not shown to beat the score {quoted(name)}, whose {metric} is "
+                f"{estimate(one.score)}: the difference is {estimate(one.gain.size)}."
+            )
+
+
+def _subgroups(found: Evaluation) -> Iterator[str]:
+    if (table := found.own.tables.get("subgroups")) is None:
+        return
+    for column, rows in table.groupby("column", sort=False):
+        figures = {
+            row["level"]: Estimate.read(row, found.outcome.metric) for _, row in rows.iterrows()
+        }
+        known = [level for level, figure in figures.items() if figure.low <= figure.high]
+        worst = min(known, key=lambda level: figures[level].high, default=None)
+        best = max(known, key=lambda level: figures[level].low, default=None)
+        if known and figures[worst].high < figures[best].low:
+            yield (
+                f"The model does not work equally by {quoted(column)}: its "
+                f"{found.outcome.metric_name} is {estimate(figures[worst])} in {quoted(worst)} and "
+                f"{estimate(figures[best])} in {quoted(best)}."
+            )
+
+
+def _optimism(found: Evaluation) -> Iterator[str]:
+    nested, published = found.nested.headline.value, found.published.headline.value
+    metric, p = found.outcome.metric_name, found.own.permutation_p
+    if p is not None and p >= ALPHA:
+        yield (
+            f"The permutation test does not rule out chance ({p_phrase(p)} from "
+            f"{counted(found.config.permutations, 'shuffle')} of the outcome)."
+        )
+    if published - nested >= NOTABLE_AUC_GAP:
+        yield (
+            f"The {metric} of {fixed(published)} by the papers' protocol is optimistic, because "
+            f"its choices were made on all subjects. Report the nested {metric} of {fixed(nested)}."
+        )
+    if nested >= TOO_GOOD[found.outcome.metric]:
+        yield (
+            f"The {metric} is close to 1, which is rare in clinical data. Check that no column "
+            "encodes the outcome or was measured after it, and that all were recorded alike."
+        )

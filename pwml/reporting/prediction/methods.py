@@ -1,0 +1,76 @@
+"""The Methods of a study that validates one model."""
+
+from collections.abc import Iterator
+
+from pwml.reporting.controls import measuring_sentences
+from pwml.reporting.document import Section
+from pwml.reporting.methods import (
+    extractors_table,
+    features_sentences,
+    interval_sentences,
+    model_with_settings,
+    pipeline_sentences,
+    validation_phrase,
+)
+from pwml.reporting.wording import counted, joined
+from pwml.stats.matching import CALIPER_SD
+from pwml.validation.config import PredictionConfig
+from pwml.validation.evaluation import Evaluation
+
+
+def methods_section(
+    found: Evaluation, outcome: str, model: list[str], metrics: list[str], subjects_needed: int
+) -> Section:
+    """Return the paragraphs on measuring and on learning, around the outcome's own sentences."""
+    config, grouped, tuned = found.config, found.sample.grouped, list(found.final.choices.tuned)
+    measuring = [
+        *features_sentences(config, found.data),
+        *measuring_sentences(config, found.datasets.values()),
+    ]
+    learning = [
+        outcome,
+        *pipeline_sentences(config, [found.recipe.model]),
+        f"The model was {model_with_settings(found.recipe.model, tuned)}"
+        + (f", with {joined(tuned)} tuned." if tuned else "."),
+        *model,
+        f"Performance was estimated by {validation_phrase(found.plan, grouped)}; every step above "
+        "was learned again in each training set, without the held-out subjects.",
+        *metrics,
+        *interval_sentences(len(found.outcome.classes), grouped),
+        *analysis_sentences(config),
+        "For this number of features, the criteria of Riley et al. (BMJ 2020;368:m441) ask for "
+        f"{counted(subjects_needed, 'subject')}.",
+    ]
+    if found.external:
+        learning.append(
+            "The pipeline was then fitted on all subjects and applied, unchanged, to "
+            f"{counted(len(found.external.validated.sample), 'external subject')}."
+        )
+    learning.append(f"The random seed was {config.seed}.")
+    extractors = [] if config.table else [extractors_table({"": config.features})]
+    return Section("Methods", [" ".join(measuring), " ".join(learning), *extractors])
+
+
+def analysis_sentences(config: PredictionConfig) -> Iterator[str]:
+    """Yield the methods of the analyses that were asked for."""
+    if config.match:
+        yield (
+            f"Subjects were matched one to one on {joined(config.match)}: exactly on categories, "
+            f"and within {CALIPER_SD:g} standard deviations on numbers. A matched set was always "
+            "held out together."
+        )
+    if prevalence := getattr(config, "prevalence", None):
+        yield (
+            "Predictive values and net benefit were also worked out by Bayes' rule at a prevalence "
+            f"of {100 * prevalence:g}%."
+        )
+    if config.scores:
+        yield (
+            f"The model was compared with {joined(config.scores)}, taken as recorded, by a paired "
+            "bootstrap."
+        )
+    if config.subgroups:
+        yield f"The held-out predictions were also scored by {joined(config.subgroups)}."
+    if config.permutations:
+        shuffles = counted(config.permutations, "permutation")
+        yield f"The whole validation was repeated on {shuffles} of the outcome."

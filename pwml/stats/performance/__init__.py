@@ -1,0 +1,1 @@
+"""What the performance figures of classifiers and of survival models have in common."""
