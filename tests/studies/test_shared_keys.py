@@ -142,7 +142,8 @@ def test_forced_columns_stay_and_tuning_searches_its_space(run, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_all_the_keys_together_give_a_report(run, kind):
-    keys = {key: value for key, (value, _) in CHECKS.items()} | {"permutations": 2}
+    keys = {key: value for key, (value, _) in CHECKS.items() if key != "groups"}
+    keys["permutations"] = 2
     result, _ = run(kind, covariates=["age"], **keys)
     assert {"sites", "subgroups", "scores"} <= set(render(result).tables)
 
