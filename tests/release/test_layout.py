@@ -1,6 +1,7 @@
 """The tree stays readable."""
 
-from collections import Counter
+import ast
+from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -17,6 +18,29 @@ def test_a_folder_is_small_and_needs_no_prefix_to_sort_its_files(folder):
     assert len(names) <= 20 or folder.name in ("formats", "extractors")
     prefixes = Counter(name.strip("_").partition("_")[0] for name in names)
     assert max(prefixes.values()) <= 2
+
+
+def _module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+@pytest.fixture(scope="module")
+def syntax():
+    """Each module's syntax nodes, at any depth."""
+    trees = {_module_name(path): ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")}
+    return {module: list(ast.walk(tree)) for module, tree in trees.items()}
+
+
+def test_no_two_classes_share_a_name(syntax):
+    homes = defaultdict(list)
+    for module, nodes in syntax.items():
+        for node in nodes:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(module)
+    assert homes["Beats"] == ["pwml.beats.beats"]
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 def test_no_modules_import_each_other_even_in_a_function_or_for_types():
