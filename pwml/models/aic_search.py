@@ -17,7 +17,7 @@ _TIE = 1e-7
 _VALUES_AT_ONCE = 2**17  # keeps a batch of Cox models in the processor's cache
 
 
-class Selection(NamedTuple):
+class Terms(NamedTuple):
     """The columns in R's order, the moves as `+name` or `-name`, and the criterion at each stop."""
 
     columns: Codes
@@ -69,7 +69,7 @@ class StepwiseSearch:
         free: list[int] = np.flatnonzero((rest**2).mean(axis=1) > ALIASED).tolist()
         return free
 
-    def choose(self, names: list[str], forced: list[int], direction: str, start: str) -> Selection:
+    def choose(self, names: list[str], forced: list[int], direction: str, start: str) -> Terms:
         """Search the columns that have these `names`, keeping those at the `forced` positions."""
         fixed = independent_terms(self.design, [0] + [column + 1 for column in forced])
         from_full = direction == "backward" or (direction, start) == ("both", "full")
@@ -80,7 +80,7 @@ class StepwiseSearch:
             drop=direction != "forward",
         )
         named = [("+" if move > 0 else "-") + names[abs(move) - 1] for move in moves]
-        return Selection(np.array(model[1:], np.int64) - 1, named, np.array(path))
+        return Terms(np.array(model[1:], np.int64) - 1, named, np.array(path))
 
     def _run(
         self, model: list[int], fixed: list[int], *, add: bool, drop: bool

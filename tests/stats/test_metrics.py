@@ -13,7 +13,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 from pwml.stats.intervals import Bootstrap
 from pwml.stats.metrics import HeldOut, classification_metrics
-from pwml.stats.performance.concordance import paired_gain
+from pwml.stats.performance.concordance import fold_mean, paired_gain
 from pwml.stats.performance.estimate import flat
 from pwml.stats.roc import auc, hand_till, weighted_hand_till
 
@@ -144,3 +144,10 @@ def test_beating_a_baseline_below_chance_is_no_gain():
     bootstrap = Bootstrap(np.arange(len(y)), 0)
     gain = paired_gain(held_out(y, np.full(len(y), 0.4)), held_out(y, 1 - p), bootstrap)
     assert gain.size.value == 0
+
+
+def test_the_corrected_t_interval_worked_by_hand():
+    # Mean 0.1 and variance 0.005; (1/5 + 1/4) x 0.005 = 0.00225. The t tables give 2.776 at 4 df.
+    found = fold_mean(np.array([0.1, 0.2, 0, 0.1, 0.1, np.nan]), 1 / 4)
+    assert (found.value, found.high - 0.1) == pytest.approx((0.1, 2.776 * 0.00225**0.5), rel=1e-3)
+    assert np.isnan(fold_mean(np.full(4, 0.5), 1 / 3).low)

@@ -81,3 +81,18 @@ def paired_gain(
     if high > low:
         p = 2 * stdtr(freedom, -abs(gain) / (high - gain) * stdtrit(freedom, 0.975))
     return Gain(Estimate(gain, max(low, -1.0), min(high, 1.0)), float(p))
+
+
+def fold_mean(values: Floats, test_to_train: float) -> Estimate:
+    """Return the mean over the folds that have a value, with a corrected t interval.
+
+    Training sets overlap, so the variance of a mean of J values is (1 / J + `test_to_train`) times
+    theirs (Nadeau and Bengio, Machine Learning 52:239, 2003). Equal values give no interval.
+    """
+    known = values[np.isfinite(values)]
+    mean = float(known.mean()) if len(known) else np.nan
+    if np.allclose(known, mean, rtol=0, atol=10.0**-DECIMALS):
+        return Estimate(mean)
+    error = np.sqrt((1 / len(known) + test_to_train) * known.var(ddof=1))
+    reach = float(stdtrit(len(known) - 1, 0.975) * error)
+    return Estimate(mean, mean - reach, mean + reach)

@@ -2,9 +2,11 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializeAsAny, model_validator
 
 from pwml.cohorts.config import FollowUpConfig
+from pwml.models.kinds.base import ModelKind
+from pwml.models.kinds.cox import Cox
 from pwml.validation.config import TestedPredictionConfig, for_cox
 
 
@@ -14,6 +16,7 @@ class SurvivalConfig(FollowUpConfig, TestedPredictionConfig):
     study: Literal["survival"] = "survival"
     time: str = Field(min_length=1)
     event: str = Field(min_length=1)
+    model: SerializeAsAny[ModelKind] = Cox()
 
     @model_validator(mode="before")
     @classmethod

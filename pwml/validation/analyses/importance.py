@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pwml.stats.corrected_t import FoldScores, corrected_t
-from pwml.stats.performance.estimate import Estimate, figure_table
+from pwml.stats.performance.concordance import fold_mean
+from pwml.stats.performance.estimate import figure_table
 from pwml.stats.roc import Floats
 from pwml.support.parallel import run_tasks
 from pwml.validation.baselines import BaselineComparison
@@ -50,10 +50,8 @@ def held_out_importance(
     drops = np.array(run_tasks(partial(_fold_drops, sample, sets), tasks, "Importance", keep=True))
 
     held = np.mean([len(split.test) for split in splits])
-    none, drop, figures = FoldScores(np.zeros(len(splits)), ""), f"{sample.outcome.metric}_drop", {}
-    for columns, values in zip(sets, drops.T, strict=True):
-        test = corrected_t(FoldScores(values, ""), none, test_to_train=held / (len(sample) - held))
-        figures[columns] = {drop: Estimate(test.difference, test.low, test.high)}
+    drop, ratio = f"{sample.outcome.metric}_drop", held / (len(sample) - held)
+    figures = {one: {drop: fold_mean(own, ratio)} for one, own in zip(sets, drops.T, strict=True)}
     rows = {
         "held_out_importance": [
             {"feature": name, "family": kin} | figures[name,]

@@ -5,7 +5,6 @@ import pytest
 from pydantic import ValidationError
 
 from pwml.errors import InputError
-from pwml.stats.corrected_t import FoldScores, corrected_t
 from pwml.studies.compare import work as compare
 from pwml.studies.compare.config import CompareConfig
 from tests.studies.results import changed, cohort, compare_config, compared, without
@@ -143,20 +142,3 @@ def test_lists_name_themselves_and_the_resolved_settings_load_again():
     assert CompareConfig(**config.model_dump(mode="json")).model_dump() == config.model_dump()
     with pytest.raises(ValidationError, match="either model or models"):
         CompareConfig(**config.model_dump(), model="svm")
-
-
-def test_the_corrected_t_worked_by_hand():
-    # Differences 0.1, 0.2, 0, 0.1, 0.1: mean 0.1 and variance 0.005; (1/5 + 1/4) x 0.005 = 0.00225.
-    a, b = FoldScores([0.8, 0.9, 0.7, 0.8, 0.8, np.nan], "x"), FoldScores([0.7] * 6, "x")
-    result = corrected_t(a, b, test_to_train=1 / 4)
-    assert (result.t, result.df) == (pytest.approx(0.1 / 0.00225**0.5), 4)
-    assert result.high - 0.1 == pytest.approx(2.776 * 0.00225**0.5, rel=1e-3)  # t tables, 4 df
-    assert 0.1 < result.p < 0.11  # t is 2.108, and 2.132 has p = 0.1
-
-
-def test_the_corrected_t_refuses_other_splits_and_claims_nothing_without_spread():
-    perfect = FoldScores([1.0] * 4, "x")
-    with pytest.raises(InputError, match="different splits"):
-        corrected_t(perfect, FoldScores([1.0] * 4, "y"), test_to_train=1 / 3)
-    assert corrected_t(perfect, perfect, test_to_train=1 / 3).p == 1
-    assert np.isnan(corrected_t(perfect, FoldScores([0.5] * 4, "x"), test_to_train=1 / 3).p)
