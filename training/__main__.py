@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pwml.beats.network import WEIGHTS_FILE, load_weights
+from pwml.beats.network import load_weights
 from training import databases, examples, fit
 from training.noise import Noise
 
@@ -24,8 +24,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=STEPS, help="batches for each network")
     parser.add_argument("--out", type=Path, help="write here, and leave the shipped files alone")
     arguments = parser.parse_args()
-    paths = {fold: databases.fold_weights(fold) for fold in range(databases.FOLDS)}
-    paths = {**paths, None: WEIGHTS_FILE}
+    paths = {fold: databases.fold_weights(fold) for fold in (*range(databases.FOLDS), None)}
     starts = {
         fold: load_weights(arguments.start / path.relative_to(Path(__file__).parents[1]))
         for fold, path in paths.items()

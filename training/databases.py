@@ -1,5 +1,6 @@
 """The annotated databases as strips, with beats timed by pwml's own detector."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ import pwml.io
 from pwml.beats.annotated_af import af_episodes
 from pwml.beats.complexes import find_complexes
 from pwml.beats.find import CHUNK
+from pwml.beats.network import WEIGHTS_FILE
 from pwml.beats.rhythm import usual_beats
 from pwml.beats.trace import RATE, Floats, TraceReader
 from pwml.beats.user_marks import annotated_waves
@@ -24,6 +26,15 @@ DATABASES = {
     "mitdb": "mitdb",
     "cpsc2021": "cpsc2021",
     "chapman": "chapman",
+}
+_FOLDER = Path(__file__).with_name("folds")
+# Further records of one subject, as mitdb and the European ST-T Database document them.
+_SAME_SUBJECT = {
+    ("mitdb", "202"): "201",
+    ("qtdb", "sele0122"): "sele0121",
+    ("qtdb", "sele0126"): "sele0124",
+    ("qtdb", "sele0133"): "sele0129",
+    ("qtdb", "sele0139"): "sele0136",
 }
 _STRIP_S = 12.0
 _SAME_BEAT_S = 0.15
@@ -39,41 +50,54 @@ class Record:
     strips: list[Strip]
 
 
-def records(data: Path, database: str) -> dict[Path, int]:
-    """Return each record's fold. A subject's records share one, in whichever database."""
+def trained_folds() -> dict[tuple[str, str], int]:
+    """Return the fold of each (database, record) that the networks are trained on."""
+    table = pd.read_csv(_FOLDER / "records.csv", dtype={"record": str})
+    return {(database, record): fold for database, record, fold in table.to_numpy()}
+
+
+def subject_of(database: str, record: str) -> tuple[str, str]:
+    """Return a key that a subject's records share, in whichever database."""
+    if database == "cpsc2021":
+        return database, record.split("_")[1]
+    if database == "qtdb" and re.fullmatch(r"sel[12]\d\d", record):  # an excerpt of mitdb
+        database, record = "mitdb", record.removeprefix("sel")
+    return database, _SAME_SUBJECT.get((database, record), record)
+
+
+def records(data: Path, database: str) -> dict[Path, int | None]:
+    """Return the records present, each with its subject's fold; None if no network saw them."""
+    folds = {subject_of(*record): fold for record, fold in trained_folds().items()}
     paths = sorted(file.with_suffix("") for file in (data / DATABASES[database]).glob("*.hea"))
-    subjects = [path.name.split("_")[1] if "_" in path.name else path.name for path in paths]
-    order = sorted(set(subjects))
-    # QTDB's sel100 is an excerpt of mitdb's 100: both sort first, so both fall in fold 0.
-    return {path: order.index(name) % FOLDS for path, name in zip(paths, subjects, strict=True)}
+    return {path: folds.get(subject_of(database, path.name)) for path in paths}
 
 
-def fold_weights(fold: int) -> Path:
-    """Return the file of the network that never saw this fold's records."""
-    return Path(__file__).with_name("folds") / f"without-{fold}.npz"
+def fold_weights(fold: int | None) -> Path:
+    """Return the file of the network that never saw this fold: for None, the shipped one."""
+    return WEIGHTS_FILE if fold is None else _FOLDER / f"without-{fold}.npz"
 
 
 def load(data: Path) -> list[Record]:
-    """Return all records of the five databases."""
+    """Return the records in folds/records.csv. Any others in the databases are left out."""
     rhythms = pd.read_csv(data / "ludb" / "ludb.csv", index_col="ID")["Rhythms"]
     chapman = pd.read_csv(data / "chapman" / "cohort.csv", index_col="record")["rhythm"]
     found = []
-    for database in DATABASES:
-        for path, fold in records(data, database).items():
-            recording = pwml.io.open_recording(path)
-            whole = _unlabelled(recording)
-            if database == "ludb":
-                in_af = rhythms[int(path.name)].startswith("Atrial f")
-                strips = [_with_waves(whole, recording, "ii", in_af, complete=True)]
-            elif database == "qtdb":
-                whole = _with_waves(whole, recording, "q1c", path.name in _QTDB_AF, complete=False)
-                strips = list(_pieces(whole))
-            elif database == "chapman":
-                strips = [_with_diagnosis(whole, chapman[path.name] in ("af", "flutter"))]
-            else:
-                strips = list(_pieces(_with_rhythm(whole, recording, path)))
-            if strips:
-                found.append(Record(database, fold, strips))
+    for (database, name), fold in trained_folds().items():
+        path = data / DATABASES[database] / name
+        recording = pwml.io.open_recording(path)
+        whole = _unlabelled(recording)
+        if database == "ludb":
+            in_af = rhythms[int(name)].startswith("Atrial f")
+            strips = [_with_waves(whole, recording, "ii", in_af, complete=True)]
+        elif database == "qtdb":
+            whole = _with_waves(whole, recording, "q1c", name in _QTDB_AF, complete=False)
+            strips = list(_pieces(whole))
+        elif database == "chapman":
+            strips = [_with_diagnosis(whole, chapman[name] in ("af", "flutter"))]
+        else:
+            strips = list(_pieces(_with_rhythm(whole, recording, path)))
+        if strips:
+            found.append(Record(database, fold, strips))
     return found
 
 

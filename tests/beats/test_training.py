@@ -10,14 +10,40 @@ from training.noise import KINDS, Noise
 from training.strip import OFFSET, ONSET, P_MARKS, QRS_ONSET
 
 
-def test_no_subject_is_in_two_folds(data):
-    folds = {name: databases.records(data, name) for name in databases.DATABASES}
-    subjects = {(path.name.split("_")[1], fold) for path, fold in folds["cpsc2021"].items()}
-    assert len(subjects) == len({subject for subject, _ in subjects})
-    excerpts = {path.name.removeprefix("sel"): fold for path, fold in folds["qtdb"].items()}
-    both = {path.name: fold for path, fold in folds["mitdb"].items() if path.name in excerpts}
-    assert both
-    assert both == {name: excerpts[name] for name in both}
+def test_no_subject_is_in_two_folds():
+    folds = {(databases.subject_of(*key), fold) for key, fold in databases.trained_folds().items()}
+    assert len(folds) == len({subject for subject, _ in folds})
+    assert {fold for _, fold in folds} == set(range(databases.FOLDS))
+
+
+def folds_among(folder, database, names):
+    home = folder / databases.DATABASES[database]
+    home.mkdir(parents=True)
+    for name in names:
+        (home / f"{name}.hea").touch()
+    return {path.name: fold for path, fold in databases.records(folder, database).items()}
+
+
+def test_the_rest_of_ludb_moves_no_fold_and_is_marked_by_the_shipped_network(tmp_path):
+    folds = folds_among(tmp_path, "ludb", range(1, 201))
+    odd = sorted(map(str, range(1, 201, 2)))  # training dealt these out in turn
+    assert [folds[name] for name in odd] == [at % 3 for at in range(100)]
+    assert {folds[str(even)] for even in range(2, 201, 2)} == {None}
+    assert databases.fold_weights(None) == network.WEIGHTS_FILE
+
+
+@pytest.mark.parametrize(
+    ("database", "record", "trained"),
+    [
+        ("cpsc2021", "data_21_1", ("cpsc2021", "data_21_7")),
+        ("mitdb", "103", ("qtdb", "sel103")),
+        ("mitdb", "202", ("mitdb", "201")),
+        ("qtdb", "sele0122", ("qtdb", "sele0121")),
+    ],
+)
+def test_another_record_of_a_trained_subject_takes_their_fold(tmp_path, database, record, trained):
+    assert (database, record) not in databases.trained_folds()
+    assert folds_among(tmp_path, database, [record]) == {record: databases.trained_folds()[trained]}
 
 
 def test_drawn_labels_are_in_order_and_absent_without_a_p_wave():
