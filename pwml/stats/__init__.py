@@ -1,5 +1,6 @@
 """Tests, intervals and metrics on plain arrays. P-values are two-sided, intervals 95 %."""
 
+from pwml.stats.association.score_test import added_value
 from pwml.stats.logistic import fit_logistic
 from pwml.stats.means import anova, pairwise
 from pwml.stats.multiplicity import adjust_p
@@ -10,6 +11,7 @@ from pwml.stats.rank_tests import dunn, kruskal_wallis, rank_sum, signed_rank
 from pwml.stats.roc import auc, hand_till
 
 __all__ = [
+    "added_value",
     "adjust_p",
     "anova",
     "auc",

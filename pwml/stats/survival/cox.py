@@ -94,6 +94,11 @@ class RiskSets:
         residuals[:, self.rows] += design[:, self.rows] - of_ties
         return np.asarray(residuals)
 
+    def expected_events(self, log_hazard: Floats) -> Floats:
+        """Return each subject's cumulative hazard. Both arrays are in the subjects' own order."""
+        hazard = np.exp(log_hazard[self.order] - log_hazard.max())
+        return np.asarray((hazard * self._exposure(1 / self._sums(hazard)))[self.order.argsort()])
+
     def log_cumulative_hazard(self, log_hazard: Floats) -> Floats:
         """Return the log of the baseline cumulative hazard, at each distinct event time."""
         top = log_hazard.max()

@@ -1,0 +1,1 @@
+"""The added-value test: are features associated with an outcome, given the covariates?"""
