@@ -8,6 +8,9 @@ from scipy.special import expit, logit, ndtri, xlogy
 SHRINKAGE = 0.9  # the most overfitting that the criteria allow
 MARGIN = 0.05  # in the apparent R², and in the overall risk
 UNKNOWN_R2 = 0.15  # Nagelkerke's, which Riley et al. advise where nothing better is known
+# Our choice. The criteria ask for ever more subjects as the AUC nears chance, so a weaker AUC is
+# read as this one, and its figure is a lower limit.
+WEAKEST_AUC = 0.55
 _NODES = 80
 
 
@@ -58,13 +61,17 @@ def subjects_for(
 
     With more classes, every pair must meet the criteria (Pate et al., Stat Methods Med Res
     32:555, 2023); the smallest class sets the pace, so it is tried against each other.
-    Without `overall_risk`, only the two criteria against overfitting count.
+    Without `overall_risk`, only the two criteria against overfitting count. An AUC below
+    `WEAKEST_AUC` counts as that, and without an AUC the R² is `UNKNOWN_R2`.
     """
     smallest, *others = sorted(class_sizes)
     needs = []
     for other in others:
         share = smallest / (smallest + other)
-        r2 = max(r2_from_auc(auc or 0.5, share), UNKNOWN_R2 * greatest_r2(share))
+        if auc is None or math.isnan(auc):
+            r2 = UNKNOWN_R2 * greatest_r2(share)
+        else:
+            r2 = r2_from_auc(max(auc, WEAKEST_AUC), share)
         pair = (
             subjects_needed(parameters, share, r2)
             if overall_risk
