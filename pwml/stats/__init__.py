@@ -1,5 +1,6 @@
 """Tests, intervals and metrics on plain arrays. P-values are two-sided, intervals 95 %."""
 
+from pwml.stats.association.power import subjects_to_detect
 from pwml.stats.association.score_test import added_value
 from pwml.stats.logistic import fit_logistic
 from pwml.stats.means import anova, pairwise
@@ -24,5 +25,6 @@ __all__ = [
     "pairwise",
     "rank_sum",
     "signed_rank",
+    "subjects_to_detect",
     "two_proportions",
 ]

@@ -112,12 +112,12 @@ class CovariateBasis:
         present = ~np.isnan(values)
         filled = np.where(present, values, 0.0)
         patterns: dict[bytes, list[int]] = {}
-        for column in np.flatnonzero(~present.all(axis=0)):
+        for column in np.flatnonzero(~present.all(axis=0)).tolist():
             patterns.setdefault(np.packbits(present[:, column]).tobytes(), []).append(column)
         for columns in patterns.values():
             rows = np.flatnonzero(present[:, columns[0]])
             if len(rows):
-                cells = np.ix_(rows, columns)
+                cells = np.ix_(rows, np.array(columns))
                 filled[cells] = self._residuals_of_rows(filled[cells], rows)
         return self.residuals(filled)
 

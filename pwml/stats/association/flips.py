@@ -10,6 +10,7 @@ from pwml.stats.roc import Codes, Floats
 FEWEST_UNITS = 6  # with fewer, no pattern of signs is as rare as 5 %
 _ENOUGH_UNITS = 30  # with fewer, flipping large groups whole costs much power
 _SMALL_SET = 6  # subjects
+_SKEWED = 0.7  # the skewness of a yes-or-no feature that a third of the subjects have
 _MOST_UNITS = 1000  # beyond this, independent units are flipped in random bundles, to save time
 
 
@@ -32,13 +33,21 @@ def independent_units(groups: Codes, strata: Codes) -> Codes:
 
 
 class SignFlips:
-    """Random signs for each unit, the same for every feature. The first draw flips nothing."""
+    """Random signs for each unit, the same for every feature. The first draw flips nothing.
+
+    Attributes:
+        signs: draws x units.
+        joins_subjects: Whether a unit holds more than one subject.
+        freedom: The degrees of freedom of a z.
+    """
 
     def __init__(
         self, residuals: Floats, basis: CovariateBasis, units: Codes, draws: int, seed: int
     ) -> None:
         rng = np.random.default_rng(seed)
         count = units.max() + 1
+        self.joins_subjects = bool(count < len(units))
+        self.freedom = int(min(basis.freedom, count - 1))
         if count > _MOST_UNITS:
             units, count = rng.permutation(count)[units] % _MOST_UNITS, _MOST_UNITS
         if 2.0 ** (count - 1) <= draws:
@@ -47,6 +56,7 @@ class SignFlips:
             flipped = rng.integers(2, size=(draws + 1, count))
             flipped[0] = 0
         self.signs: Floats = 1.0 - 2 * flipped
+        self._relative_squares = residuals**2 / (residuals**2).mean(axis=0)
         by_unit = membership(units)
         self._sums = [by_unit @ sparse.diags_array(column) for column in residuals.T]
         self._scales = [self._scale(sums, basis) for sums in self._sums]
@@ -62,4 +72,11 @@ class SignFlips:
     def z(self, features: Floats) -> Floats:
         """Return residuals x draws x features, for unit-length features without the basis."""
         pairs = zip(self._sums, self._scales, strict=True)
-        return np.array([self.signs @ (sums @ features) * scale[:, None] for sums, scale in pairs])
+        z = np.array([self.signs @ (sums @ features) * scale[:, None] for sums, scale in pairs])
+        # A rare value that by chance misses a rare class leaves the flips almost nothing to vary.
+        # Such features are given at least the variance that they would have under shuffling.
+        squares = features**2
+        skewed = np.abs((squares * features).sum(axis=0)) * np.sqrt(len(features)) > _SKEWED
+        variance = self._relative_squares.T @ squares[:, skewed]
+        z[:, 1:, skewed] /= np.sqrt(variance.clip(ROUNDING, 1))[:, None]
+        return z

@@ -4,6 +4,7 @@ The sum of squared scores (Goeman et al., JRSS B 68:477, 2006) finds many small 
 maximum finds one large one. Both are referred to sign flips (Hemerik et al., JRSS B 82:841, 2020).
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,16 +12,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
+from pwml.errors import InputError
 from pwml.stats.association import covariates, flips, inputs
 from pwml.stats.association.covariates import ROUNDING, CovariateBasis
 from pwml.stats.association.inputs import ClassCodes, Columns, OutcomeLike
+from pwml.stats.association.outcomes import ClassResiduals, MartingaleResiduals
+from pwml.stats.association.power import Power, effective_tests
+from pwml.stats.association.steps import Steps
 from pwml.stats.roc import Codes, Floats
-from pwml.stats.survival.cox import RiskSets, fit_cox
 from pwml.stats.survival.follow_up import FollowUp
 
 _CELLS_AT_ONCE = 2**21  # bounds memory on large tables
 _LEAST_FREEDOM = 4
-_COX_RIDGE = 0.5  # keeps the fit finite where the events are few
+_FEWEST_DRAWS = 19
 _DECIMALS = 9  # statistics that differ only by rounding are tied
 
 
@@ -31,11 +35,14 @@ class AddedValue:
     Attributes:
         p: Against no feature being associated with the outcome; NaN if no test can be made.
         table: A row for each feature that could be tested, strongest first.
+        power: What this cohort could find: `power.detectable_shift()` in SDs, and
+            `power.subjects_to_detect(shift_sd)`. None if no test can be made.
         reason: Why no test can be made, or "".
     """
 
     p: float
     table: pd.DataFrame
+    power: Power | None
     reason: str = ""
 
 
@@ -76,6 +83,8 @@ def added_value(
         >>> found = added_value(table[["p_duration", "p_area"]], table["label"], table[["age"]])
         >>> found.p, found.table.head()
     """
+    if draws < _FEWEST_DRAWS:
+        raise InputError(f"`draws` must be at least {_FEWEST_DRAWS}: got {draws}.")
     frame = inputs.as_frame(features, "features")
     known, rows = inputs.read_outcome(outcome, frame, positive)
     others = frame.iloc[:, :0] if given is None else inputs.as_frame(given, "given", frame)
@@ -95,15 +104,21 @@ def added_value(
     if units.max() + 1 < flips.FEWEST_UNITS:
         return _untested(known, f"there are fewer than {flips.FEWEST_UNITS} subjects or groups")
 
-    terms = covariates.expand(covariates.encode(others.iloc[rows]), len(rows) - sets.max())
-    basis = CovariateBasis(terms, sets)
+    columns = covariates.encode(others.iloc[rows])
+    basis = CovariateBasis(covariates.expand(columns, len(rows) - sets.max()), sets)
     if basis.freedom < _LEAST_FREEDOM:
         return _untested(known, "there are too few subjects for the covariates")
-    response = _Response(known, basis)
+    response = (
+        MartingaleResiduals(known, basis)
+        if isinstance(known, FollowUp)
+        else ClassResiduals(known, basis)
+    )
     if not response.residuals.size:
         return _untested(known, "the covariates or the matched sets fix the outcome")
     null = flips.SignFlips(response.residuals, basis, units, draws, seed)
-    return _test(frame, rows, response, null)
+    width = max(1, _CELLS_AT_ONCE // max(len(rows), len(null.signs) * response.residuals.shape[1]))
+    found = _test(_scored(frame, rows, basis, Steps(columns, basis), width), response, null)
+    return found or _untested(known, "no feature varies once the covariates are allowed for")
 
 
 def _design(outcome: ClassCodes | FollowUp, groups: Codes, strata: Codes) -> tuple[Codes, Codes]:
@@ -119,82 +134,63 @@ def _design(outcome: ClassCodes | FollowUp, groups: Codes, strata: Codes) -> tup
     return flips.independent_units(groups, strata), strata
 
 
-class _Response:
-    """An outcome's residuals given the covariates, and the size of a feature's effect on it."""
-
-    def __init__(self, outcome: ClassCodes | FollowUp, basis: CovariateBasis) -> None:
-        self.outcome, self.basis = outcome, basis
-        if isinstance(outcome, FollowUp):
-            log_hazard = basis.terms @ np.nan_to_num(fit_cox(basis.terms, outcome, _COX_RIDGE).coef)
-            self.expected = RiskSets(outcome).expected_events(log_hazard)
-            raw, classes = (outcome.event - self.expected)[:, None], np.zeros(1, int)
-        else:
-            classes = np.arange(len(outcome.names)) if len(outcome.names) > 2 else np.ones(1, int)
-            raw = 1.0 * (outcome.codes[:, None] == classes)
-        left = basis.residuals(raw)
-        varies = (left**2).sum(axis=0) > ROUNDING * (1 + (raw**2).sum(axis=0))
-        self.residuals, self.classes = left[:, varies], classes[varies]
-
-    def sizes(self, features: Floats, present: Floats, column: Codes) -> dict[str, ArrayLike]:
-        """Return the table's columns for unit-length features, each against its own residuals."""
-        residuals = self.residuals[:, column]
-        score, count = (features * residuals).sum(axis=0), present.sum(axis=0)
-        freedom = count * self.basis.freedom / len(features)
-        if isinstance(self.outcome, FollowUp):
-            slope = score / (self.expected @ features**2).clip(ROUNDING)
-            return {"hazard_ratio_per_sd": np.exp(slope / np.sqrt(freedom))}
-        spread = (present * residuals**2).sum(axis=0) - (present * residuals).sum(
-            axis=0
-        ) ** 2 / count
-        slope = score / spread.clip(ROUNDING)
-        within = np.sqrt((1 - slope * score).clip(ROUNDING) / (freedom - 1).clip(1))
-        return {
-            "class": [self.outcome.names[k] for k in self.classes[column]],
-            "shift_sd": slope / within,
-        }
-
-
-def _test(
-    frame: pd.DataFrame, rows: Codes, response: _Response, null: flips.SignFlips
-) -> AddedValue:
-    """Score the features a block of columns at a time, keeping two statistics of each draw."""
-    total, largest = np.zeros((2, len(null.signs)))
-    width = max(1, _CELLS_AT_ONCE // max(len(rows), len(null.signs) * len(response.classes)))
-    parts = []
+def _scored(
+    frame: pd.DataFrame,
+    rows: Codes,
+    basis: CovariateBasis,
+    steps: Steps,
+    width: int,
+) -> Iterator[tuple[pd.Index, Floats, Floats]]:
+    """Yield blocks of features: names, unit-length residuals, and 1 where a value is present."""
     for start in range(0, frame.shape[1], width):
         block = frame.iloc[:, start : start + width]
         scores = covariates.normal_scores(inputs.as_numbers(block, "features")[rows])
-        left = response.basis.residuals_where_present(scores)
+        left = steps.removed_from(basis.residuals_where_present(scores))
         squares = (left**2).sum(axis=0)
-        kept = squares > ROUNDING * len(rows)
-        if not kept.any():
-            continue
-        left = left[:, kept] / np.sqrt(squares[kept])
-        z = null.z(left)
+        if (kept := squares > ROUNDING * len(rows)).any():
+            unit = left[:, kept] / np.sqrt(squares[kept])
+            yield block.columns[kept], unit, 1.0 * ~np.isnan(scores[:, kept])
+
+
+def _test(
+    blocks: Iterable[tuple[pd.Index, Floats, Floats]],
+    response: ClassResiduals | MartingaleResiduals,
+    null: flips.SignFlips,
+) -> AddedValue | None:
+    """Keep, over the blocks, the sum of squares and the largest |z| of each draw."""
+    total, largest = np.zeros((2, len(null.signs)))
+    parts, values = [], 0.0
+    for names, features, present in blocks:
+        z = null.z(features)
         total += (z**2).sum(axis=(0, 2))
         largest = np.maximum(largest, np.abs(z).max(axis=(0, 2)))
-        column = np.abs(z[:, 0]).argmax(axis=0)
-        own = z[column, 0, np.arange(len(column))]
-        sizes = response.sizes(left, 1.0 * ~np.isnan(scores[:, kept]), column)
-        names = {
-            "feature": list(block.columns[kept]),
-            "direction": np.where(own < 0, "lower", "higher"),
-        }
-        parts.append(pd.DataFrame(names | sizes | {"z": own}))
+        against = np.abs(z[:, 0]).argmax(axis=0)
+        own = z[against, 0, np.arange(len(against))]
+        head = {"feature": list(names), "direction": np.where(own < 0, "lower", "higher")}
+        parts.append(pd.DataFrame(head | response.sizes(features, present, against) | {"z": own}))
+        values += present.sum()
     if not parts:
-        return _untested(response.outcome, "no feature varies once the covariates are allowed for")
-
-    table = pd.concat(parts).sort_values(
-        "z", key=abs, ascending=False, kind="stable", ignore_index=True
-    )
+        return None
+    table = pd.concat(parts)
+    table = table.sort_values("z", key=abs, ascending=False, kind="stable", ignore_index=True)
     largest = largest.round(_DECIMALS)
     below = np.sort(largest).searchsorted(table["z"].abs().round(_DECIMALS))
     table["p_adjusted"] = (len(largest) - below) / len(largest)
     best = np.minimum(rankdata(-total.round(_DECIMALS), "max"), rankdata(-largest, "max"))
-    return AddedValue(float(np.mean(best <= best[0])), table)
+
+    subjects, classes = response.residuals.shape
+    # What groups add to the variance of a z, or take from it where they hold their own controls.
+    design_effect = max(total[1:].mean() / (classes * len(table)), ROUNDING)
+    table["z"] /= np.sqrt(design_effect) if null.joins_subjects else 1.0
+    tests = effective_tests(largest[1:] / design_effect**0.5, null.freedom, classes * len(table))
+    information = response.information * values / (subjects * len(table))
+    information /= design_effect if null.joins_subjects else 1.0
+    survival = isinstance(response, MartingaleResiduals)
+    power = Power(subjects, information, null.freedom, tests, survival)
+    return AddedValue(float(np.mean(best <= best[0])), table, power)
 
 
 def _untested(outcome: ClassCodes | FollowUp, reason: str) -> AddedValue:
-    sizes = ["hazard_ratio_per_sd"] if isinstance(outcome, FollowUp) else ["class", "shift_sd"]
+    sizes = MartingaleResiduals.SIZES if isinstance(outcome, FollowUp) else ClassResiduals.SIZES
     columns = ["feature", "direction", *sizes, "z", "p_adjusted"]
-    return AddedValue(np.nan, pd.DataFrame(columns=columns), reason)
+    return AddedValue(np.nan, pd.DataFrame(columns=columns), None, reason)
