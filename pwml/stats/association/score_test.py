@@ -18,7 +18,7 @@ from pwml.stats.association.covariates import ROUNDING, CovariateBasis
 from pwml.stats.association.inputs import ClassCodes, Columns, OutcomeLike
 from pwml.stats.association.outcomes import ClassResiduals, MartingaleResiduals
 from pwml.stats.association.power import Power, effective_tests
-from pwml.stats.association.steps import Steps
+from pwml.stats.association.steps import CovariateSteps
 from pwml.stats.roc import Codes, Floats
 from pwml.stats.survival.follow_up import FollowUp
 
@@ -117,7 +117,9 @@ def added_value(
         return _untested(known, "the covariates or the matched sets fix the outcome")
     null = flips.SignFlips(response.residuals, basis, units, draws, seed)
     width = max(1, _CELLS_AT_ONCE // max(len(rows), len(null.signs) * response.residuals.shape[1]))
-    found = _test(_scored(frame, rows, basis, Steps(columns, basis), width), response, null)
+    found = _test(
+        _scored(frame, rows, basis, CovariateSteps(columns, basis), width), response, null
+    )
     return found or _untested(known, "no feature varies once the covariates are allowed for")
 
 
@@ -138,7 +140,7 @@ def _scored(
     frame: pd.DataFrame,
     rows: Codes,
     basis: CovariateBasis,
-    steps: Steps,
+    steps: CovariateSteps,
     width: int,
 ) -> Iterator[tuple[pd.Index, Floats, Floats]]:
     """Yield blocks of features: names, unit-length residuals, and 1 where a value is present."""

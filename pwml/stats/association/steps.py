@@ -16,7 +16,7 @@ _CLEAR_STEP = 0.005  # the p, uncorrected for the search, below which a step is 
 _LEAST_LEFT = 1e-3  # the sum of squares of a step that the basis already holds
 
 
-class Steps:
+class CovariateSteps:
     """Every step `covariate <= value`. They are chosen by the features, never by the outcome."""
 
     def __init__(self, columns: list[Floats], basis: CovariateBasis) -> None:
