@@ -60,6 +60,7 @@ def with_features(listing: Listing, collector: CohortCollector) -> Dataset:
         losses=collector.plan.losses,
         twin=measured.twin,
         recorder=measured.recorder,
+        heart=measured.heart,
         review=measured.review,
     )
 

@@ -115,6 +115,7 @@ class Dataset:
         review: A row for each reviewed recording and reviewer; empty without a review.
         recordings: How many were listed, where `records` has no row for each.
         time: The column of `frame` with the time to the event, if the label is an event.
+        heart: By subject, the measures that the recorder does not bias; None without controls.
     """
 
     name: str
@@ -145,6 +146,7 @@ class Dataset:
     review: pd.DataFrame = field(default_factory=pd.DataFrame)
     recordings: int | None = None
     time: str | None = None
+    heart: pd.DataFrame | None = None
 
     @property
     def keys(self) -> list[str]:

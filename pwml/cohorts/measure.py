@@ -33,6 +33,7 @@ class MeasuredCohort:
     table: pd.DataFrame
     twin: pd.DataFrame | None
     recorder: pd.DataFrame | None
+    heart: pd.DataFrame | None
     records: pd.DataFrame
     waves: pd.DataFrame
     own_waves: dict[str, Wave]
@@ -68,6 +69,7 @@ class CohortCollector:
         self._measures_p = cache(plan.measures_p)
         self._entries, self._log = entries, ExclusionLog(len(entries))
         self._rows, self._twins, self._recorders = FeatureRows(), FeatureRows(), FeatureRows()
+        self._hearts = FeatureRows()
         self._visits = list(dict.fromkeys(entry.visit for entry in entries if entry.visit))
         self._records: list[dict[str, Any]] = []
         self._reviews: list[tuple[Entry, Sequence[dict[str, Any]]]] = []
@@ -111,6 +113,7 @@ class CohortCollector:
         self._log.note_missing(entry, measured.missing)
         self._rows.add(entry, measured.values)
         self._recorders.add(entry, outcome.recorder)
+        self._hearts.add(entry, outcome.heart)
         if not outcome.twin:
             return
         twin = outcome.twin[self._position]
@@ -151,6 +154,7 @@ class CohortCollector:
             self._rows.by_subject(self._visits, request.combine).reset_index(),
             self._twins.by_subject(self._visits, request.combine) if has_twins else None,
             self._recorders.by_subject(self._visits, request.combine) if request.controls else None,
+            self._hearts.by_subject(self._visits, request.combine) if request.controls else None,
             records,
             wave_table(self._waves),
             self._own_waves,

@@ -24,6 +24,7 @@ from pwml.decisions.verdicts import (
 from pwml.errors import InputError, Notice
 from pwml.features import median_wave
 from pwml.features.declaration import Measured
+from pwml.features.heart import heart_measures
 from pwml.features.plan import FeaturePlan, make_plan
 from pwml.features.step import Step
 from pwml.io import Recording
@@ -50,7 +51,7 @@ class Request:
 
     Attributes:
         twin: Measure every plan on the steady twin too.
-        controls: Measure the twin, and the recorder's noise and settings.
+        controls: Measure the twin, the recorder, and the heart apart from the recorder.
         every_lead: The share of subjects whose median P wave is kept in every lead; the others'
             is kept in one. None keeps no waves.
         keep_empty: Give a row to a recording that has beats but none of the features.
@@ -93,6 +94,7 @@ class MeasuredRecord:
     measured: list[Measured]
     twin: list[Measured]
     recorder: dict[str, float]
+    heart: dict[str, float]
     about: dict[str, Any]
     waves: dict[str, list[float]]
     notes: list[str]
@@ -142,6 +144,7 @@ def measure(
     measured = [under(plan) for plan in plans]
     twin = [under(plan, on_twin=True) for plan in plans if request.twin or request.controls]
     recorder = under(recorder_plan()).values if request.controls else {}
+    heart = through_cache("heart", heart_measures) if request.controls else {}
     about = {
         "sampling_rate": recording.sampling_rate,
         "leads": " ".join(recording.leads),
@@ -164,7 +167,7 @@ def measure(
     notes = [*recording.notes, *beat_notes, *review.notes, *drift_notes(review, durations)]
     cached = not found.cache_info().currsize
     verdicts = review_rows(review, durations)
-    return MeasuredRecord(measured, twin, recorder, about, waves, notes, cached, verdicts)
+    return MeasuredRecord(measured, twin, recorder, heart, about, waves, notes, cached, verdicts)
 
 
 @cache

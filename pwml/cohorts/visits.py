@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError, listed
 
@@ -15,6 +17,9 @@ def keep_visits(data: Dataset, visits: list[str]) -> Dataset:
 
     def visit_of(name: str) -> str | None:
         return next((v for v in longest_first if name.casefold().endswith(f"_{v}")), None)
+
+    def narrowed(table: pd.DataFrame | None) -> pd.DataFrame | None:
+        return None if table is None else table[[c for c in table if visit_of(c) in wanted]]
 
     present = set(map(visit_of, data.features))
     if absent := [visit for visit in visits if visit.casefold() not in present]:
@@ -31,9 +36,12 @@ def keep_visits(data: Dataset, visits: list[str]) -> Dataset:
         f"{'no P wave' if required else 'nothing'} was measured at the visit {listed(visits)}",
     )
     kept = [visit for visit in data.visits if visit.casefold() in wanted]
-    frame, recorder = data.frame.drop(columns=others), data.recorder
-    if recorder is not None:
-        recorder = recorder[[name for name in recorder if visit_of(name) in wanted]]
     return replace(
-        data, frame=frame, features=features, visits=kept, required=required, recorder=recorder
+        data,
+        frame=data.frame.drop(columns=others),
+        features=features,
+        visits=kept,
+        required=required,
+        recorder=narrowed(data.recorder),
+        heart=narrowed(data.heart),
     )

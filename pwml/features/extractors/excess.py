@@ -9,7 +9,7 @@ from pwml.beats import Beats
 from pwml.features.arrays import Floats, ratio
 from pwml.features.declaration import MIN_BEATS, Column, Missing, Needs, Row, too_few
 from pwml.features.memo import shared
-from pwml.features.noise.change import MIN_PAIRS, Pairs, pairs, pooled, signed_root
+from pwml.features.noise.change import MIN_PAIRS, Pairs, deviations, pooled, signed_root
 from pwml.features.registry import extractor
 from pwml.features.settings import WaveSettings
 from pwml.features.tables import LeadWriter, by_column
@@ -49,7 +49,9 @@ def paired(beats: Beats, settings: ExcessSettings) -> list[Pairs]:
     def compute() -> list[Pairs]:
         found = epochs(beats, choose_leads(beats, settings), settings)
         remove = settings.breathing == "remove"
-        return [group for epoch in found for group in pairs(epoch, without_breathing=remove)]
+        return [
+            group.pairs for epoch in found for group in deviations(epoch, without_breathing=remove)
+        ]
 
     return shared(beats, ("pairs", settings), compute)
 

@@ -1,6 +1,9 @@
 """Measures of the recorder and the electrodes: noise, hum, bandwidth and resolution."""
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pwml.beats import BeatKind, Beats
 from pwml.features.arrays import Floats, count, median, ratio
@@ -26,6 +29,9 @@ P_ONSET_S = 0.25
 BANDWIDTH_SHARE = 0.95
 SAMPLED_BLOCKS = 8
 STEP_SAMPLES = 5000
+LEAST_HUM = 0.6
+"""Of the noise from 15 to 40 Hz. Noise alone passes for about half as much hum, and for more at
+fast rates, which leave less of the signal to judge by."""
 DISTINCT = 0.9
 """Where a larger share of the samples differ, the signal is not stored in steps."""
 
@@ -40,7 +46,9 @@ COLUMNS = (
     Column(
         "recorder_noise_high", "µV", "noise above 40 Hz, as from muscles", label="Noise above 40 Hz"
     ),
-    Column("recorder_hum", "µV", "mains hum", label="Mains hum"),
+    Column(
+        "recorder_hum", "µV", "mains hum; 0 if it does not stand out from noise", label="Mains hum"
+    ),
     Column(
         "recorder_bandwidth",
         "Hz",
@@ -70,7 +78,6 @@ def _spectra(epoch: Epoch) -> Floats:
     onset_s = np.fmin(epoch.joint.onset_s, epoch.r_s - P_ONSET_S)[:, 0]
     rooms_s = room_s(beats, index, onset_s)
     points = round(STRETCH_S * signal.rate)
-    taper = np.hanning(points + 2)[1:-1]
     power = np.full((len(index), len(epoch.leads.names), points // 2 + 1), np.nan)
     for rows in in_groups(np.flatnonzero(beats.kind[index] != BeatKind.PVC)):
         if found := find_stretches(signal, beats, index[rows], rooms_s[rows], STRETCH_S):
@@ -79,8 +86,21 @@ def _spectra(epoch: Epoch) -> Floats:
             noise = found.noise(minus_baseline(windows, max(1, round(EDGE_S * signal.rate))))
             # Scatter about the group's own mean falls short of the noise by one beat's worth.
             known = count(noise[..., :1])
-            power[rows] = np.abs(np.fft.rfft(noise * taper)) ** 2 * ratio(known, known - 1)
-    return np.asarray(2 * power / (points * taper @ taper))
+            power[rows] = np.abs(noise @ _transform(points)) ** 2 * ratio(known, known - 1)
+    return power
+
+
+@lru_cache
+def _transform(points: int) -> NDArray[np.complex128]:
+    """Return points x frequencies: a tapered Fourier transform that ignores parabolas.
+
+    At fast rates a stretch lies on the T wave, whose changes are smooth. Each frequency is scaled
+    to give its share of white noise.
+    """
+    taper = np.hanning(points + 2)[1:-1]
+    smooth = np.linalg.qr(taper[:, None] * np.vander(np.linspace(-1, 1, points), 3))[0]
+    transform = np.fft.rfft(taper[:, None] * (np.eye(points) - smooth @ smooth.T))
+    return np.asarray(transform * np.sqrt(2 / points) / np.linalg.norm(transform, axis=0))
 
 
 def _band_rms(power: Floats, hz: Floats) -> dict[str, Floats]:
@@ -123,7 +143,7 @@ def _per_beat(beats: Beats) -> dict[str, Floats]:
     return {name: median(np.concatenate([p[name] for p in parts]), axis=1) for name in parts[0]}
 
 
-@extractor(source="Ours", columns=COLUMNS, per_beat=_per_beat, p_wave=False)
+@extractor(source="Ours", columns=COLUMNS, per_beat=_per_beat, p_wave=False, version=2)
 def recorder(beats: Beats) -> Row:
     """Noise, hum and the recorder's settings, with nothing of the P wave: a control."""
     recording, blocks, hz = beats.recording, Blocks(beats), _frequencies(beats)
@@ -141,7 +161,9 @@ def recorder(beats: Beats) -> Row:
     for name in (f"recorder_noise_{band}" for band in BANDS_HZ):
         too_slow = Missing("the band lies above the Nyquist frequency")
         row.put(name, _over_leads(median(bands[name])) if name in bands else too_slow, no_room)
-    row.put("recorder_hum", _over_leads(median(np.array(hum))), "no lead has a signal")
+    hum_uv, noise_uv = _over_leads(median(np.array(hum))), row["recorder_noise_mid"]
+    faint = not isinstance(noise_uv, Missing) and hum_uv < LEAST_HUM * noise_uv
+    row.put("recorder_hum", 0.0 if faint else hum_uv, "no lead has a signal")
     if recording.sampling_rate <= 2 * min(MAINS_HZ):
         row["recorder_hum"] = Missing("mains hum lies at or above the Nyquist frequency")
     ends_hz = np.array([_bandwidth_hz(lead, hz) for lead in median(power)])

@@ -5,7 +5,7 @@ steady heart the difference of their energies is 0 on average, in any noise.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -74,15 +74,46 @@ class _Window:
         )
 
 
-def pairs(epoch: Epoch, *, without_breathing: bool = False) -> list[Pairs]:
-    """Return the pairs of an epoch's usable beats, a group of neighbours at a time."""
+@dataclass(frozen=True)
+class Deviations:
+    """A group's P waves and stretches about their means, as the terms of slow cosines."""
+
+    beats: Indices
+    middle_s: Floats
+    """When each P wave lies."""
+    slow: Floats
+    """(P wave, stretch) x beats x leads x terms; NaN where there is no pair."""
+    fast: Floats
+    """Beats x leads: the mean square of the rest of both."""
+    wave: Floats
+    """Leads x terms: the mean P wave, as `slope` is its derivative."""
+    slope: Floats
+    averaged: Indices
+    """For each lead, the beats in that mean."""
+    on_t_wave: bool
+
+    def without_shift(self, slow: Floats) -> Floats:
+        """Remove shifts in time, which come from the AV node or the R mark, from both alike."""
+        precision = ratio(1, mean(norm(slow) ** 2, axis=1).min(0) + _floor(self.wave))
+        return slow - _projection(slow, self.slope, precision)[..., None, None] * self.slope
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        change, noise = norm(self.without_shift(self.slow)) ** 2
+        size = norm(self.wave) ** 2 - ratio(mean(change), self.averaged)
+        weight = _weights(np.minimum(change, noise), self.fast)
+        return Pairs(self.beats, change, noise, size + 0 * change, weight, self.on_t_wave)
+
+
+def deviations(epoch: Epoch, *, without_breathing: bool = False) -> list[Deviations]:
+    """Return the deviations of an epoch's usable beats, a group of neighbours at a time."""
     usable = np.flatnonzero(epoch.ok.any(axis=1))
     groups = (rows for rows in in_groups(usable) if len(rows) >= MIN_BEATS)
-    found = (_pairs(epoch, rows, without_breathing) for rows in groups)
+    found = (_deviations(epoch, rows, without_breathing) for rows in groups)
     return [each for each in found if each is not None]
 
 
-def _pairs(epoch: Epoch, rows: Indices, without_breathing: bool) -> Pairs | None:
+def _deviations(epoch: Epoch, rows: Indices, without_breathing: bool) -> Deviations | None:
     signal, index, r_s = epoch.signal, epoch.index.start + rows, epoch.r_s[rows]
     window = _window(epoch, rows)
     intact = epoch.leads.intact(epoch.beats.status[index])
@@ -108,13 +139,10 @@ def _pairs(epoch: Epoch, rows: Indices, without_breathing: bool) -> Pairs | None
     slow = left @ basis
     fast = norm(left) ** 2 / (window.points - 2 * window.edge) - norm(slow) ** 2
     slope = minus_baseline(np.gradient(wave, axis=1), window.edge) @ basis
-    # A shift in time comes from the AV node or the R mark: remove it from wave and noise alike.
-    precision = ratio(1, mean(norm(slow) ** 2, axis=1).min(0) + _floor(wave @ basis))
-    slow -= _projection(slow, slope, precision)[..., None, None] * slope
-    change, noise = norm(slow) ** 2
-    size = norm(wave @ basis) ** 2 - ratio(mean(change), known)
-    weight = _weights(np.minimum(change, noise), fast.sum(0))
-    return Pairs(index, change, noise, size + 0 * change, weight, stretches.on_t_wave)
+    middle_s = start_s[:, 0] + window.points / signal.rate / 2
+    return Deviations(
+        index, middle_s, slow, fast.sum(0), wave @ basis, slope, known, stretches.on_t_wave
+    )
 
 
 def _window(epoch: Epoch, rows: Indices) -> _Window:

@@ -54,10 +54,10 @@ def filtered(
 
 
 def filter_notes(beats: Beats, settings: WaveSettings) -> list[str]:
-    """Say which filters this record's sampling rate rules out."""
+    """Say which filters the sampling rate rules out. An `auto` notch with no hum to find is none."""
     cutoffs = {
         "low-pass": settings.lowpass_hz,
-        "mains notch": min(mains.MAINS_HZ) if settings.mains_hz == "auto" else settings.mains_hz,
+        "mains notch": None if settings.mains_hz == "auto" else settings.mains_hz,
     }
     return [
         f"the {hz:g} Hz {name} is skipped, as it is at or above the Nyquist frequency"

@@ -1,0 +1,133 @@
+"""Heart or recorder: the inputs of the tests that noise and the recorder cannot explain.
+
+A study's own features follow noise, and adjusting for measured noise does not mend that. These
+tests use a fixed set of measures that noise does not bias (`features.heart`), whatever the study's
+features are. Each function returns the arguments of `added_value`, or why there is no test.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pwml.cohorts.dataset import Dataset
+from pwml.features import catalogue
+from pwml.features.declaration import MIN_BEATS, Column
+from pwml.features.heart import HEART_RATE, RHYTHM, averaged, variation
+
+FEWEST_SUBJECTS = 10
+PREFIX = "control_"
+_RHYTHM_EXTRACTORS = {"rhythm", "af_burden"}
+_CLEANER = "Longer or cleaner recordings in sinus rhythm would allow it."
+
+
+@dataclass(frozen=True)
+class TestInputs:
+    """What to test, in the rows of `Dataset.frame`.
+
+    Attributes:
+        features: The measures that are tested.
+        given: The measures that are allowed for, beside the study's covariates. It may be empty.
+        titles: What a reader calls each column of the two.
+        method: A sentence for Methods.
+    """
+
+    __test__ = False  # not a test class, whatever pytest makes of the name
+
+    features: pd.DataFrame
+    given: pd.DataFrame
+    titles: dict[str, str]
+    method: str
+
+
+@dataclass(frozen=True)
+class Untestable:
+    """Why a test cannot be made (a clause), and what would allow it (a sentence)."""
+
+    reason: str
+    way_forward: str
+
+
+def beyond_recorder(data: Dataset) -> TestInputs | Untestable:
+    """Return the inputs of the test that the heart differs, and not only noise or the recorder.
+
+    It covers what the study's features cover: the P wave, the rhythm, or both.
+    """
+    of_rhythm = [catalogue.family(name) in _RHYTHM_EXTRACTORS for name in data.features]
+    tested: list[Column] = []
+    described = []
+    if not of_rhythm or not all(of_rhythm):
+        tested += [*averaged.COLUMNS, variation.CHANGE]
+        described.append(
+            "the amplitude, duration and shape of the signal-averaged P wave below 25 Hz, and its "
+            "beat-to-beat change beyond noise"
+        )
+    if any(of_rhythm):
+        tested += RHYTHM
+        described.append("the heart rate, its spread and the share of premature atrial beats")
+    return _inputs(
+        data,
+        tested,
+        [],
+        "To rule out noise and the recorder, the test was repeated on measures that noise, hum "
+        f"and resolution do not bias: {'; and '.join(described)}.",
+        f"{MIN_BEATS} usable beats",
+    )
+
+
+def beat_to_beat(data: Dataset) -> TestInputs | Untestable:
+    """Return the inputs of the test of the P wave's own beat-to-beat change."""
+    return _inputs(
+        data,
+        [variation.CHANGE],
+        [averaged.SIZE, HEART_RATE, variation.BREATH_DEPTH],
+        "Beat-to-beat change of the P wave was measured beyond the noise of a resting stretch "
+        "before each beat, without the part that follows the QRS complex's change with the breath, "
+        "and was tested given P size, heart rate and the depth of breathing.",
+        f"{MIN_BEATS} usable beats with a resting stretch before the P wave",
+    )
+
+
+def breathing(data: Dataset) -> TestInputs | Untestable:
+    """Return the inputs of the test that the ECG's change with the breath differs.
+
+    Where this differs and `beat_to_beat` does not, features of variability may follow breathing.
+    """
+    return _inputs(
+        data,
+        variation.BREATHING,
+        [HEART_RATE],
+        "Breathing was read from the beat-to-beat change of the QRS complex, and the change of the "
+        "QRS complex and the P wave with the breath was tested given heart rate.",
+        f"{MIN_BEATS} usable beats with a resting stretch before the P wave",
+    )
+
+
+def _inputs(
+    data: Dataset, tested: Sequence[Column], given: Sequence[Column], method: str, needs: str
+) -> TestInputs | Untestable:
+    if data.heart is None and data.records.empty:
+        return Untestable(
+            "the study was given a table of features, and not the ECGs",
+            "Give the recordings as a `cohort` to allow it.",
+        )
+    if data.heart is None:
+        return Untestable("the controls were switched off", "Set `controls: true` to allow it.")
+    rows = data.heart.reindex(data.frame["subject"]).set_axis(data.frame.index)
+    rows = rows.dropna(axis=1, how="all")
+    features, others = (_titles(rows, columns) for columns in (tested, given))
+    measured = int(rows[list(features)].notna().any(axis=1).sum())
+    if measured < min(FEWEST_SUBJECTS, len(rows)):
+        return Untestable(f"only {measured} of {len(rows)} subjects have {needs}", _CLEANER)
+    # The prefix keeps these apart from a covariate or a feature such as `heart_rate`.
+    return TestInputs(
+        rows[list(features)].add_prefix(PREFIX),
+        rows[list(others)].add_prefix(PREFIX),
+        {PREFIX + name: title for name, title in (features | others).items()},
+        method,
+    )
+
+
+def _titles(rows: pd.DataFrame, columns: Sequence[Column]) -> dict[str, str]:
+    """Return the title of each column of `rows` that is one of `columns`, in any lead or visit."""
+    return {name: each.label_of(name) for each in columns for name in rows if each.matches(name)}
