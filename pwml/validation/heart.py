@@ -53,6 +53,8 @@ def beyond_recorder(data: Dataset) -> TestInputs | Untestable:
 
     It covers what the study's features cover: the P wave, the rhythm, or both.
     """
+    if data.heart is None:
+        return _unmeasured(data)
     of_rhythm = [catalogue.family(name) in _RHYTHM_EXTRACTORS for name in data.features]
     tested: list[Column] = []
     described = []
@@ -95,10 +97,10 @@ def breathing(data: Dataset) -> TestInputs | Untestable:
     """
     return _inputs(
         data,
-        variation.BREATHING,
+        [variation.BREATH_DEPTH],
         [HEART_RATE],
-        "Breathing was read from the beat-to-beat change of the QRS complex, and the change of the "
-        "QRS complex and the P wave with the breath was tested given heart rate.",
+        "The depth of breathing was read from the beat-to-beat change of the QRS complex, and was "
+        "tested given heart rate.",
         f"{MIN_BEATS} usable beats with a resting stretch before the P wave",
     )
 
@@ -106,13 +108,8 @@ def breathing(data: Dataset) -> TestInputs | Untestable:
 def _inputs(
     data: Dataset, tested: Sequence[Column], given: Sequence[Column], method: str, needs: str
 ) -> TestInputs | Untestable:
-    if data.heart is None and data.records.empty:
-        return Untestable(
-            "the study was given a table of features, and not the ECGs",
-            "Give the recordings as a `cohort` to allow it.",
-        )
     if data.heart is None:
-        return Untestable("the controls were switched off", "Set `controls: true` to allow it.")
+        return _unmeasured(data)
     rows = data.heart.reindex(data.frame["subject"]).set_axis(data.frame.index)
     rows = rows.dropna(axis=1, how="all")
     features, others = (_titles(rows, columns) for columns in (tested, given))
@@ -131,3 +128,12 @@ def _inputs(
 def _titles(rows: pd.DataFrame, columns: Sequence[Column]) -> dict[str, str]:
     """Return the title of each column of `rows` that is one of `columns`, in any lead or visit."""
     return {name: each.label_of(name) for each in columns for name in rows if each.matches(name)}
+
+
+def _unmeasured(data: Dataset) -> Untestable:
+    if data.records.empty:
+        return Untestable(
+            "the study was given a table of features, and not the ECGs",
+            "Give the recordings as a `cohort` to allow it.",
+        )
+    return Untestable("the controls were switched off", "Set `controls: true` to allow it.")

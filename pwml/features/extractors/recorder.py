@@ -162,8 +162,9 @@ def recorder(beats: Beats) -> Row:
         too_slow = Missing("the band lies above the Nyquist frequency")
         row.put(name, _over_leads(median(bands[name])) if name in bands else too_slow, no_room)
     hum_uv, noise_uv = _over_leads(median(np.array(hum))), row["recorder_noise_mid"]
-    faint = not isinstance(noise_uv, Missing) and hum_uv < LEAST_HUM * noise_uv
-    row.put("recorder_hum", 0.0 if faint else hum_uv, "no lead has a signal")
+    row["recorder_hum"] = noise_uv
+    if not isinstance(noise_uv, Missing):
+        row["recorder_hum"] = 0.0 if hum_uv < LEAST_HUM * noise_uv else hum_uv
     if recording.sampling_rate <= 2 * min(MAINS_HZ):
         row["recorder_hum"] = Missing("mains hum lies at or above the Nyquist frequency")
     ends_hz = np.array([_bandwidth_hz(lead, hz) for lead in median(power)])

@@ -17,11 +17,10 @@ RHYTHM = (
     Column("rr_spread", "ms", label="Spread of normal RR intervals"),
     Column("pac_pct", "%", label="Premature atrial beats"),
 )
-COLUMNS = (*RHYTHM, *averaged.COLUMNS, averaged.SIZE, variation.CHANGE, *variation.BREATHING)
 
 
 def heart_measures(beats: Beats) -> dict[str, float]:
-    """Return a record's values of `COLUMNS`. One that cannot be measured is NaN or absent."""
+    """Return a record's rhythm, averaged P wave and variation; NaN or absent where unknown."""
     blocks, usable = Blocks(beats), np.asarray(beats.ok.any(axis=1))
     waves, groups = [], []
     for epoch in map(blocks.epoch, blocks.spread_over(usable, SAMPLED_BLOCKS)):

@@ -23,10 +23,6 @@ SHRINKAGE = 0.3
 
 CHANGE = Column("change", "1", label="Beat-to-beat change of the P wave")
 BREATH_DEPTH = Column("breath_depth", "1", label="Change of the QRS complex with the breath")
-BREATHING = (
-    Column("breath_change", "1", label="Change of the P wave with the breath"),
-    BREATH_DEPTH,
-)
 
 
 class GroupChange(NamedTuple):
@@ -35,7 +31,6 @@ class GroupChange(NamedTuple):
     change: float
     """Of the P wave, with its noise and without the breath."""
     noise: float
-    breath_change: float
     breath_depth: float
     beats: int
 
@@ -50,12 +45,11 @@ def pooled(groups: list[GroupChange]) -> dict[str, float]:
     """Return a record's RMS shares. Groups that are noisier than its usual one count for less."""
     if not groups:
         return {}
-    change, noise, with_breath, depth, beats = np.array(groups).T
+    change, noise, depth, beats = np.array(groups).T
     level = np.minimum(change, noise)
     weights = beats * np.fmax(ratio(level, median(level)), 1) ** -2
-    squares = np.average([change - noise, with_breath, depth], axis=1, weights=weights)
-    names = (column.name for column in (CHANGE, *BREATHING))
-    return dict(zip(names, signed_root(squares).tolist(), strict=True))
+    shares = signed_root(np.average([change - noise, depth], axis=1, weights=weights))
+    return {CHANGE.name: float(shares[0]), BREATH_DEPTH.name: float(shares[1])}
 
 
 def _group_change(epoch: Epoch, group: Deviations) -> GroupChange | None:
@@ -70,16 +64,13 @@ def _group_change(epoch: Epoch, group: Deviations) -> GroupChange | None:
         np.where(np.isnan(rest[0, ..., 0]), 0, group.pairs.weight)[:, live],
     )
     scale = np.sqrt(ratio(weights, weights.sum(0)))[..., None]
-    before, after = (
-        np.nan_to_num(group.without_shift(each)[:, :, live] * scale) for each in (group.slow, rest)
-    )
+    rest = np.nan_to_num(group.without_shift(rest)[:, :, live] * scale)
     # Waves and stretches enter the filter alike, so it favours neither.
-    combine = _matched_filter(wave, np.einsum("sblk,sbmk->lm", after, after))
+    combine = _matched_filter(wave, np.einsum("sblk,sbmk->lm", rest, rest))
     change, noise = ratio(
-        ((combine @ after) ** 2).sum(axis=(1, 2, 3)), ((combine @ wave) ** 2).sum()
+        ((combine @ rest) ** 2).sum(axis=(1, 2, 3)), ((combine @ wave) ** 2).sum()
     )
-    with_breath = ratio((before[0] ** 2).sum() - (after[0] ** 2).sum(), (wave**2).sum())
-    found = GroupChange(change, noise, float(with_breath), depth, int(weights.any(axis=1).sum()))
+    found = GroupChange(change, noise, depth, int(weights.any(axis=1).sum()))
     return found if np.isfinite(found).all() else None
 
 

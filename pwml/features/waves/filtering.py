@@ -54,7 +54,7 @@ def filtered(
 
 
 def filter_notes(beats: Beats, settings: WaveSettings) -> list[str]:
-    """Say which filters the sampling rate rules out. An `auto` notch with no hum to find is none."""
+    """Say which filters this sampling rate rules out, apart from an `auto` notch."""
     cutoffs = {
         "low-pass": settings.lowpass_hz,
         "mains notch": None if settings.mains_hz == "auto" else settings.mains_hz,
