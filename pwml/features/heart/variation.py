@@ -78,7 +78,7 @@ def _matched_filter(wave: Floats, covariance: Floats) -> Floats:
     """Return terms x leads: for each term of the wave, the combination of leads that finds it."""
     negligible = 1e-6 * float(norm(wave).max()) ** 2 + np.finfo(float).tiny
     diagonal = np.diag(SHRINKAGE * np.diag(covariance) + negligible)
-    return np.linalg.solve((1 - SHRINKAGE) * covariance + diagonal, wave).T
+    return np.asarray(np.linalg.solve((1 - SHRINKAGE) * covariance + diagonal, wave).T, float)
 
 
 def _breath(epoch: Epoch, group: Deviations) -> tuple[Floats, float]:
