@@ -30,8 +30,8 @@ class _Database:
         place: Its folder on the server.
         files: The pattern of the paths to download; no server can name one outside the folder.
         on_demand: The pattern of the files that are downloaded only for a record on a sheet.
-        elsewhere: Another folder of the server, and the pattern of what is taken from it if the
-            database's own has no such file.
+        elsewhere: A second folder of the server and a pattern of files, which are fetched from
+            there if the database's own folder lacks them.
     """
 
     place: str

@@ -27,7 +27,7 @@ _MOST_UNMATCHED = 0.05  # beyond this share of the cases, each gets one control 
 def af_history(folder: Path, records: Sequence[str]) -> Sheets:
     """Return the sheet of each patient's first sinus ECG among `records`.
 
-    Each has one ECG, since a median of several would be steadier in the cases, who have more.
+    Only one is taken: cases have more ECGs, so a median of several would be less noisy in them.
     """
     table = _read(folder / TABLE)
 

@@ -46,7 +46,7 @@ class Overrides:
 
 
 def choose(stored: Stored, given: Overrides, frame_rate: float) -> ChosenLeads:
-    """Return the leads, under the user's names and with their units settled."""
+    """Return the ECG leads, with the user's names and with a unit where the file states none."""
     channels, notes = stored.channels, []
     if given.leads is not None:
         kept = _named(stored, frame_rate, names.split_names(given.leads))
@@ -103,7 +103,7 @@ def _unstated_unit(stored: Stored, columns: list[int], frame_rate: float) -> str
 
 
 def _named(stored: Stored, frame_rate: float, given: list[str]) -> dict[int, Channel]:
-    """`given` names all channels in file order, or picks some by name, or names the ECG ones."""
+    """Apply `leads`, which may pick channels by name, or name all or the ECG ones in order."""
     channels = stored.channels
     have = names.canonical_names([channel.name for channel in channels])
     wanted = names.canonical_names(given)

@@ -51,7 +51,7 @@ def is_ramp(values: Floats) -> bool:
 
 
 def is_pin(values: Floats) -> bool:
-    """Return whether one channel's samples switch between 0 and 1."""
+    """Return whether one channel is a digital input, which switches slowly between 0 and 1."""
     if not ((values == 0) | (values == 1)).all():
         return False
     return bool(0 < np.count_nonzero(np.diff(values)) * _PIN_RUN < len(values))
@@ -77,7 +77,7 @@ def is_stepped(values: Floats) -> bool:
 
 
 class ChannelWindow:
-    """Some seconds of one channel. Beats are sample numbers at 200 Hz, whatever its own rate."""
+    """A few seconds of one channel, resampled to 200 Hz. Beats are sample numbers at that rate."""
 
     def __init__(self, values: Floats, rate: float) -> None:
         slope = np.nan_to_num(np.diff(values, prepend=values[0]))
@@ -149,6 +149,6 @@ class ChannelWindow:
 
 
 def _at(size: Floats, beats: NDArray[np.intp]) -> float:
-    """Return an envelope's typical peak at the beats."""
+    """Return the median, over the beats, of an envelope's peak near each."""
     near = beats[:, None] + np.arange(-_NEAR_PEAK, _NEAR_PEAK + 1)
     return float(np.median(size[near].max(axis=1)))

@@ -83,14 +83,14 @@ class LeadDetector:
         return dict(self._windows(self._possible, self._spans[len(self._spans) // 2]))
 
     def _ramps_and_pins(self, columns: Sequence[int]) -> list[int]:
-        """Return the ramps, counters and pins."""
+        """Return those of `columns` that are clocks, counters or digital inputs."""
         start, stop = self._spans[len(self._spans) // 2]
         screened = self._windows(columns, (start, min(stop, start + _SCREENED_SAMPLES)))
         odd = [i for i, values in screened if _is_one_sided(values)]
         return [i for i in odd if is_ramp(self._middle[i]) or is_pin(self._middle[i])]
 
     def _beating(self, trusted: list[int], undeclared: list[int]) -> set[int]:
-        """Return the channels that show beats in a third of the windows, or in two."""
+        """Return the channels that show beats in two windows, or in one of at most three."""
         needed = min(-(-len(self._spans) // 3), 2)
         votes: Counter[int] = Counter()
         for span in self._spans:

@@ -31,10 +31,8 @@ def root_name(head: bytes) -> str | None:
 
 
 def parse(path: Path) -> Element:
-    """Return the root, with namespaces dropped from the tags."""
-    text, _ = decode(
-        read_whole(path, limits.MAX_VENDOR_BYTES)
-    )  # declared encodings are often stale
+    """Return the root, without namespaces. The declared encoding, often wrong, is ignored."""
+    text, _ = decode(read_whole(path, limits.MAX_VENDOR_BYTES))
     builder, depth, n_elements = TreeBuilder(), 0, 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -82,7 +80,7 @@ def from_base64(text: str | None) -> bytes:
 
 
 def from_bytes(data: bytes, dtype: str) -> NDArray[Any]:
-    """Return whole samples of a type."""
+    """Return the samples of a waveform's bytes."""
     if len(data) % np.dtype(dtype).itemsize:
         raise damaged("its waveform ends within a sample")
     return np.frombuffer(data, dtype)

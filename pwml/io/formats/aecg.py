@@ -96,7 +96,7 @@ class _Lead(NamedTuple):
 
 
 def _lead(sequence: Element) -> _Lead:
-    """A sample is origin + scale x digit."""
+    """Return a lead's channel and stored numbers; a voltage is origin + scale x number."""
     scale, origin = _xml.child(sequence, "value/scale"), sequence.find("value/origin")
     unit, step = scale.get("unit", ""), number(scale.get("value"), "scale")
     baseline = 0.0

@@ -91,7 +91,7 @@ def _duration_s(group: Any) -> float:
 
 
 def _channel(item: Any) -> Channel:
-    """A sample is stored x sensitivity x correction + baseline, in the sensitivity's unit."""
+    """Return a channel, whose voltage is stored value x sensitivity x correction + baseline."""
     source = (item.get("ChannelSourceSequence") or [{}])[0]
     code = _LEAD_CODE.fullmatch(str(source.get("CodeValue", "")))
     meaning, label = str(source.get("CodeMeaning") or ""), str(item.get("ChannelLabel") or "")

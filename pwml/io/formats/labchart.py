@@ -29,10 +29,8 @@ def read(path: Path) -> Stored:
     blocks = _BLOCK.split(text)[1:]
     block, at, says = max(blocks, key=len, default=""), 0, {}
     while setting := _SETTING.match(block, at):
-        says[setting[1]], at = (
-            [cell.strip() for cell in setting[2].rstrip().split("\t")],
-            setting.end(),
-        )
+        says[setting[1]] = [cell.strip() for cell in setting[2].rstrip().split("\t")]
+        at = setting.end()
     if not {"Interval", "ChannelTitle"} <= set(says):
         raise damaged("a block lacks its interval or its channels' titles")
     size, _, unit = says["Interval"][0].partition(" ")

@@ -47,7 +47,7 @@ def read(path: Path) -> Stored:
 
 
 def _channels(device: dict[str, Any]) -> list[Channel]:
-    """The sensors are the last columns. The file does not give their amplifiers' gain."""
+    """Return a device's columns, the last of which are its sensors. No gain is stated."""
     names, sensors = [str(name) for name in device["column"]], device["sensor"]
     kinds = [""] * (len(names) - len(sensors)) + [kind.upper() for kind in sensors]
     return [
@@ -57,7 +57,7 @@ def _channels(device: dict[str, Any]) -> list[Channel]:
 
 
 def _with_lost_samples(values: Floats) -> Floats:
-    """The counter wraps at a power of two, so a loss shows only up to that many samples."""
+    """Insert NaN where the sample counter skips. It wraps, so a long loss is undercounted."""
     if not ((values[:, 0] >= 0) & (values[:, 0] < 2**32)).all():
         return values
     counter = values[:, 0].astype(np.int64)

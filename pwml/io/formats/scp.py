@@ -47,11 +47,10 @@ def _sections(data: bytes) -> dict[int, bytes]:
     is_intact = _matches_checksum(data[:size])
     (length,) = struct.unpack_from("<I", data, _FILE_HEADER_BYTES + 4)
     pointers = data[_FILE_HEADER_BYTES + _SECTION_HEADER_BYTES : _FILE_HEADER_BYTES + length]
+    whole_pointers = pointers[: len(pointers) // 10 * 10]
     places = {
         number: (index - 1, length)
-        for number, length, index in struct.iter_unpack(
-            "<HII", pointers[: len(pointers) // 10 * 10]
-        )
+        for number, length, index in struct.iter_unpack("<HII", whole_pointers)
         if _TABLES <= number <= _RHYTHM and length > _SECTION_HEADER_BYTES and index
     }
     sections = {}
@@ -80,20 +79,19 @@ def _stored(sections: dict[int, bytes]) -> Stored:
         )
     n_leads, flags = struct.unpack_from("<BB", sections[_LEADS])
     leads = [struct.unpack_from("<IIB", sections[_LEADS], 2 + 9 * i) for i in range(n_leads)]
+    firsts = [first for first, _, _ in leads]
     lengths = [last - first + 1 for first, last, _ in leads]
     if min(lengths, default=0) < 1:
         raise damaged("it claims no samples")
     limits.check_limit(sum(lengths), _MOST_SAMPLES, "samples")
     tables = _huffman.read_tables(sections[_TABLES]) if _TABLES in sections else []
     rhythm = _waves(sections[_RHYTHM], tables, lengths)
-    for values, length, (first, _, _) in zip(rhythm.leads, lengths, leads, strict=True):
+    for values, length, first in zip(rhythm.leads, lengths, firsts, strict=True):
         if len(values) < length - (first == 0):  # counted from 0, the end may be exclusive
             raise damaged(f"a lead holds {len(values):,} of the {length:,} samples that it claims")
     if flags & 1:
-        _add_reference_beats(rhythm, [first for first, _, _ in leads], sections, tables)
-    signal = on_one_timeline(
-        [Piece(i, leads[i][0], values) for i, values in enumerate(rhythm.leads)]
-    )
+        _add_reference_beats(rhythm, firsts, sections, tables)
+    signal = on_one_timeline([Piece(i, firsts[i], values) for i, values in enumerate(rhythm.leads)])
     channels = [
         Channel(LEAD_OF_CODE.get(code, ""), "nV", gain_of(rhythm.resolution_nv), is_ecg=True)
         for _, _, code in leads

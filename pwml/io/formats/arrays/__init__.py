@@ -183,11 +183,11 @@ def _with_times(stored: Stored, contents: Contents, group: str) -> Stored:
                 spacing = timed(values, column_of(name).unit, np.arange(len(values)))
             except InputError as error:
                 return replace(stored, why_no_rate=str(error).rstrip("."))
+            stored = replace(stored, frame_rate=spacing.rate)
             if spacing.places[-1] < stored.n_frames:
-                return replace(stored, frame_rate=spacing.rate)
+                return stored
             limits.check_limit(len(values) * len(stored.channels), _MOST_TIMES, "samples with gaps")
             signal = with_gaps(_whole(stored), spacing.places)
             notes = [*stored.notes, "Jumps in time are kept as gaps."]
-            filled = replace(stored, n_frames=len(signal), read=in_memory(signal), notes=notes)
-            return replace(filled, frame_rate=spacing.rate)
+            return replace(stored, n_frames=len(signal), read=in_memory(signal), notes=notes)
     return stored

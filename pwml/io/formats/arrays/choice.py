@@ -38,7 +38,7 @@ def label(contents: Contents, array: Array) -> str:
 
 
 def may_be_signal(array: Array) -> bool:
-    """Return whether an array has the numbers for a signal."""
+    """Return whether an array is numeric, long enough for an ECG, and has at most three axes."""
     is_long = max(array.shape, default=0) >= _LEAST_SAMPLES and min(array.shape) > 0
     return array.kind in NUMBERS and is_long and len(array.shape) <= 3
 

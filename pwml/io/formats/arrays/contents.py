@@ -39,18 +39,18 @@ class Array:
 
     @property
     def name(self) -> str:
-        """The end of its path. Groups are often named after patients or devices."""
+        """The last part of its path, for messages: a group's name may be a patient's."""
         return self.path.rpartition("/")[2]
 
     @property
     def group(self) -> str:
-        """The rest of its path."""
+        """The path of the group that holds it."""
         return self.path.rpartition("/")[0]
 
 
 @dataclass
 class Contents:
-    """`settings` are by the path of their group or array, and their meaning."""
+    """A file's arrays by path, and its settings by (their group's or array's path, meaning)."""
 
     arrays: dict[str, Array] = field(default_factory=dict)
     settings: dict[tuple[str, str], Array] = field(default_factory=dict)
@@ -91,7 +91,7 @@ def texts(values: NDArray[Any]) -> list[str]:
 
 @contextmanager
 def decoding(container: str) -> Iterator[None]:
-    """Report whatever a library raises for a broken file. Its own words may quote the file."""
+    """Report a library's error as a damaged file, without its text, which may quote a name."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

@@ -39,7 +39,7 @@ def is_signal_unit(text: str) -> bool:
 def column_of(
     heading: str, unit_cell: str = "", role: Role = "signal", file_unit: str | None = None
 ) -> TextColumn:
-    """Return the column under a heading and a row of units, whose cells look like `role`."""
+    """Parse a heading and the unit cell under it. `role` is what the column's values suggest."""
     name, unit = _name_and_unit(heading[:_LONGEST].translate(FULL_WIDTH))
     unit = unit or unit_cell.strip("#()[]- ") or None
     key = name_key(name)
@@ -67,7 +67,7 @@ def _name_and_unit(heading: str) -> tuple[str, str | None]:
 
 
 def is_heading(heading: str) -> bool:
-    """Return whether a cell can only be a heading. A title cannot: it may name the patient."""
+    """Return whether a cell is surely a column heading, and not a title with a patient's name."""
     column = column_of(heading)
     is_lead = says_ecg(column.name) and _BARE_LEAD.fullmatch(column.name) is not None
     is_lead = is_lead and not re.search("[:=,;]", column.name)

@@ -73,7 +73,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def find_delimiter(head: Sequence[str]) -> str:
-    """Return the delimiter that makes the most of the last lines' cells numbers."""
+    """Return the delimiter under which the largest share of the last lines' cells is numeric."""
     lines = [line for line in head if re.search(r"\d", line) and line[0] != "#"][-_TYPICAL_ROWS:]
     shares = {}
     for delimiter in (*DELIMITERS, " ", ONE_COLUMN):

@@ -17,12 +17,12 @@ _THOUSANDS = re.compile(r"^([1-3]?\d)\D(\d{3})(?!\d)")
 
 
 def hertz(text: str) -> float | None:
-    """Return a `RATE_NUMBER` of hertz."""
+    """Return the rate in Hz that a match of `RATE_NUMBER` spells, or None."""
     return _decimal(_THOUSANDS.sub(r"\1\2", text))
 
 
 def stated_rate(preamble: str) -> float | None:
-    """Return the rate that a line gives under one of its names."""
+    """Return the rate in Hz from a line such as `Sampling rate: 500` or `fs = 1 kHz`."""
     found = RATE.search(preamble)
     if found is None:
         return None

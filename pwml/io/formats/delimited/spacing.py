@@ -21,7 +21,7 @@ _LONGEST_PACKET_S = 2.0
 _BURST_SHARE = 0.25  # of the time: rows that arrive in less were stamped on arrival
 _ONE_SIZE = 0.9  # of the packets
 _OVER_JITTER = 3.0  # times that stray further from a line than this have lost samples unseen
-_MOST_DOUBT = 0.005  # the rate's standard error, as a share of it: 1 ms in two P waves
+_MOST_DOUBT = 0.005  # the rate's relative standard error; this is 1 ms in 200
 _TOO_COARSE = "its times are too few or too coarse to give the sampling rate"
 
 
@@ -39,7 +39,7 @@ def epoch_unit(time: float) -> str | None:
 
 
 def timed(times: Floats, unit: str | None, rows: Rows) -> Spacing:
-    """Return the spacing of samples, or say why their times cannot fix it. `rows` name them."""
+    """Return the rate and gaps that the times give. `rows` are their row numbers, for errors."""
     unit = (unit or epoch_unit(times[0]) or "s").casefold()
     if unit not in SECONDS_IN:
         raise InputError(f"its time column is in {unit!r}, not in s or ms")
@@ -112,12 +112,12 @@ def _by_packet(times_s: Floats, firsts: Rows, rows: Rows) -> Spacing:
 
 
 def _spread(values: Floats) -> float:
-    """Return how far the nearer three quarters of the values lie from their median."""
+    """Return the upper quartile of the absolute deviations from the median."""
     return float(np.quantile(np.abs(values - np.median(values)), 0.75))
 
 
 def _usual_step(steps: Floats) -> float:
-    """Return the longest step that is no gap, give or take a half."""
+    """Return the usual time between samples; of two that rounding alternates, the longer."""
     usual = float(np.median(steps)) or float(np.quantile(steps, 1 - _RARE, method="lower"))
     if usual < 1e-9:
         raise InputError(_TOO_COARSE)

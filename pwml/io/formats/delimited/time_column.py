@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
@@ -66,16 +66,14 @@ class ClockReader:
 
 def _days_between(earlier: str, later: str, row: int) -> int:
     """Return the days between two dates, in the order of day and month that gives fewest."""
+    dates = [re.sub("[/., ]+", "-", date) for date in (earlier, later)]
     steps = []
     for layout in _DATE_LAYOUTS:
         try:
-            first, second = (
-                datetime.strptime(re.sub("[/., ]+", "-", date), layout).replace(tzinfo=UTC)
-                for date in (earlier, later)
-            )
+            first, second = (datetime.strptime(date, layout) for date in dates)
         except ValueError:
             continue
-        steps.append((second - first) // timedelta(days=1))
+        steps.append((second - first).days)
     if not steps:
         raise InputError(f"row {row} has no date such as 2024-01-31. Correct it.")
     return min(steps, key=abs)
