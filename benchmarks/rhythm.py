@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.held_out import held_out_beats, scorer
 from pwml.beats import BeatKind, Beats
-from pwml.beats.annotated_af import af_episodes
+from pwml.beats.annotated_af import labelled_episodes
 from pwml.beats.trace import Flags
 from pwml.io import read_annotations
 
@@ -24,7 +24,8 @@ def outcomes(beats: Beats) -> Iterator[tuple[str, Flags]]:
     labels = read_annotations(recording, "atr")
     is_beat = np.isin(labels.symbols, list(score.BEAT_SYMBOLS))
     true_s, symbols = labels.times_s[is_beat], labels.symbols[is_beat]
-    true_af = np.searchsorted(af_episodes(recording, "atr").ravel(), true_s) % 2 == 1
+    episodes_s = labelled_episodes(recording, "atr")
+    true_af = np.searchsorted([] if episodes_s is None else episodes_s.ravel(), true_s) % 2 == 1
     labelled, found, _ = score.match(true_s, beats.r_s, np.empty((0, 2)))
 
     def of_labels(flags: Flags) -> Flags:

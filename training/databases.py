@@ -10,7 +10,7 @@ import pandas as pd
 import wfdb
 
 import pwml.io
-from pwml.beats.annotated_af import af_episodes
+from pwml.beats.annotated_af import labelled_episodes
 from pwml.beats.complexes import find_complexes
 from pwml.beats.find import CHUNK
 from pwml.beats.network import WEIGHTS_FILE
@@ -172,7 +172,8 @@ def _with_rhythm(strip: Strip, recording: pwml.io.Recording, path: Path) -> Stri
     nearest = np.abs(times_s[beats] - strip.r_s[:, None]).argmin(axis=1)
     same = np.abs(times_s[beats][nearest] - strip.r_s) < _SAME_BEAT_S
     symbol = np.where(same, symbols[beats][nearest], "")
-    edges_s = af_episodes(recording, "atr").ravel()
+    episodes_s = labelled_episodes(recording, "atr")
+    edges_s = np.empty(0) if episodes_s is None else episodes_s.ravel()
     in_af = np.searchsorted(edges_s, strip.r_s) % 2 == 1
     has_p = np.select([same & in_af, symbol == "V", symbol == "N"], [0, 0, 1], np.nan)
     known = same & (in_af | np.isin(symbol, ["N", "A"]))

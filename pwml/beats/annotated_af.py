@@ -1,33 +1,25 @@
 """AF and flutter episodes from a record's WFDB rhythm annotations."""
 
-from pathlib import Path
-
 import numpy as np
 
 from pwml.beats.trace import Floats
 from pwml.io import Recording, read_annotations
+from pwml.io.annotations import annotation_path
 
 _ATRIAL = ("(AFIB", "(AFL", "(AF")
 
 
 def is_annotated(recording: Recording, annotator: str) -> bool:
     """Return whether the record has an annotation file of that name."""
-    if recording.path is None:
-        return False
-    return Path(f"{recording.path.with_suffix('')}.{annotator.lstrip('.')}").is_file()
-
-
-def af_episodes(recording: Recording, annotator: str) -> Floats:
-    """Return episodes x 2: start and end, in seconds, of AF and flutter in the whole record.
-
-    One that the annotations do not end lasts to the end of the recording. The signal is not read.
-    """
-    found = labelled_episodes(recording, annotator)
-    return np.empty((0, 2)) if found is None else found
+    return recording.path is not None and annotation_path(recording, annotator).is_file()
 
 
 def labelled_episodes(recording: Recording, annotator: str) -> Floats | None:
-    """Return the same as `af_episodes`, but None where the file names no rhythm at all."""
+    """Return episodes x 2: start and end, in seconds, of AF and flutter in the whole record.
+
+    One that the annotations do not end lasts to the end of the recording. Annotations that name
+    no rhythm at all give None. The signal is not read.
+    """
     labels = read_annotations(recording, annotator)
     notes = np.char.upper(np.char.strip(labels.notes))
     changes = np.flatnonzero(np.char.startswith(notes, "("))

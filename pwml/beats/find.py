@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pwml.beats import network, status
+from pwml.beats import faults, network, status
 from pwml.beats.annotated_af import is_annotated, labelled_episodes
 from pwml.beats.arrays import BeatKind, Status
 from pwml.beats.beats import Beats
@@ -59,7 +59,11 @@ def analyse(
     """Do what `find_beats` does, without warnings, and with other weights or chunks if given."""
     _check(recording)
     notes: list[str] = []
-    labelled_s = _labelled_af(recording, rhythm, notes) if rhythm else None
+    labelled_s = None
+    if rhythm and is_annotated(recording, rhythm):
+        labelled_s = labelled_episodes(recording, rhythm)
+    if rhythm and labelled_s is None:
+        notes.append(f"There are no {rhythm!r} rhythm annotations, so AF is detected instead.")
     reader = TraceReader(recording, chunk or chunk_length(recording))
     recorded = np.array([lead not in recording.derived_leads for lead in recording.leads])
     found = find_complexes(reader, recorded)
@@ -87,7 +91,7 @@ def analyse(
     marks_s = np.stack([waves.p_onset_s, waves.p_peak_s, waves.p_offset_s, waves.qrs_onset_s], 2)
     marks_s += origin_s
     q_s = waves.q_s + r_s[:, None]
-    blank = (found.fault == Status.GAP) | (found.fault == Status.FLAT)
+    blank = ~faults.present(found.fault)
     marks_s[blank] = q_s[blank] = np.nan
     if given:
         marks_s = np.where(np.isnan(given.marks_s), marks_s, given.marks_s)
@@ -140,13 +144,6 @@ def chunk_length(recording: Recording) -> int:
         return int(recording.duration_s * RATE) + 1
     values = PERIOD / RATE * recording.sampling_rate * len(recording.leads)
     return int(np.clip(_CHUNK_VALUES // values * PERIOD, CHUNK // 4, CHUNK))
-
-
-def _labelled_af(recording: Recording, annotator: str, notes: list[str]) -> Floats | None:
-    found = labelled_episodes(recording, annotator) if is_annotated(recording, annotator) else None
-    if found is None:
-        notes.append(f"There are no {annotator!r} rhythm annotations, so AF is detected instead.")
-    return found
 
 
 def _user_marks(recording: Recording, marks: str | PathLike[str], r_s: Floats) -> UserMarks:

@@ -75,19 +75,15 @@ def with_user_marks(
     ordered &= (offset_s <= qrs_onset_s) & (offset_s < r_s[:, None])
     stated = given.status != UNSTATED
     fault = _fault(found, onset_s - r_s[:, None])
-    status = _first(
-        {
-            **{
-                reason: where & (~stated | (reason <= Status.SATURATED))
-                for reason, where in _fault_and_rhythm_reasons(fault, rhythm).items()
-            },
-            Status.NO_P: ~given.has_p & stated & (given.status != Status.UNMARKED),
-            Status.UNMARKED: ~given.has_p,
-            Status.OUT_OF_ORDER: ~ordered,
-        }
-    )
+    reasons = {
+        reason: where & (~stated | (reason <= Status.SATURATED))
+        for reason, where in _fault_and_rhythm_reasons(fault, rhythm).items()
+    }
+    reasons[Status.NO_P] = ~given.has_p & stated & (given.status != Status.UNMARKED)
+    reasons[Status.UNMARKED] = ~given.has_p
+    reasons[Status.OUT_OF_ORDER] = ~ordered
     kept = (given.status > Status.OK) & ~(given.has_p & np.isin(given.status, _FROM_MARKS))
-    return np.where(kept & (fault == Status.OK), given.status, status).astype(np.uint8)
+    return np.where(kept & (fault == Status.OK), given.status, _first(reasons)).astype(np.uint8)
 
 
 def _around(values: Floats, present: Flags, share: float = 0.5) -> Floats:

@@ -150,10 +150,8 @@ def _resample(
             phase = np.uint64((at - int(at)) * _PHASES + 0.5)
             start = np.uint64(int(at) - raw_first + taps // 2 + 1)
             # Sums of differences, so that an offset costs no precision and a flat line stays flat.
-            level, other_level = (
-                one[start + np.uint64(taps // 2)],
-                two[start + np.uint64(taps // 2)],
-            )
+            middle = start + np.uint64(taps // 2)
+            level, other_level = one[middle], two[middle]
             total = other_total = np.float32(0)
             for j in range(np.uint64(taps)):
                 total += kernels[phase, j] * (one[start + j] - level)

@@ -28,7 +28,7 @@ class UserMarks:
 
     @classmethod
     def empty(cls, beats: int, leads: int) -> "UserMarks":
-        """Return one in which nothing is stated yet."""
+        """Return marks that are all NaN, with no status or kind stated."""
         return cls(
             np.full((beats, leads, 4), np.nan),
             np.full((beats, leads), UNSTATED, dtype=np.int8),

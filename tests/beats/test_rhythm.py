@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pwml.io
 from pwml.beats import BeatKind, find_beats
-from pwml.beats.annotated_af import af_episodes
+from pwml.beats.annotated_af import labelled_episodes
 from pwml.errors import InputError, PwmlWarning
 from pwml.io import Recording
 from pwml.simulation import simulate
@@ -113,7 +113,7 @@ def test_rhythm_annotations_replace_detection_when_asked(annotated):
     assert_array_equal(np.flatnonzero(~beats.ok[:, 0]), [*range(5, 12), *range(25, 30)])
     assert np.isnan(beats.p_onset_s[beats.in_af]).all()
     assert_allclose(find_beats(annotated.crop(10, 20), rhythm="atr").af_episodes_s, [[10, 12]])
-    assert_allclose(af_episodes(annotated.crop(10, 20), "atr")[0], [5, 12])
+    assert_allclose(labelled_episodes(annotated.crop(10, 20), "atr")[0], [5, 12])
 
 
 @pytest.mark.parametrize("annotator", ["qrs", "absent"])
@@ -124,7 +124,7 @@ def test_without_rhythm_annotations_af_is_detected_with_a_note(annotated, annota
 
 def test_episodes_of_a_missing_file_are_an_error(annotated):
     with pytest.raises(InputError, match="missing"):
-        af_episodes(annotated, "absent")
+        labelled_episodes(annotated, "absent")
 
 
 @pytest.mark.parametrize("prs_s", [(0.2, 0.32), (0.18, 0.3), (0.16, 0.24, 0.28)])

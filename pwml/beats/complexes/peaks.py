@@ -52,11 +52,8 @@ def find_peaks(trace: Trace, leads: Flags, start: int, stop: int) -> Peaks:
     skip = -trace.first % PERIOD
     envelope = smooth(np.square(band, out=band), _ENVELOPE)
     envelope = np.sqrt(envelope[:, skip:])
-    gap, first, length = (
-        trace.gap[:, skip:].compress(leads, axis=0),
-        trace.first + skip,
-        envelope.shape[1],
-    )
+    gap = trace.gap[:, skip:].compress(leads, axis=0)
+    first, length = trace.first + skip, envelope.shape[1]
     level, background = _levels(envelope, gap)
     contrast = np.minimum(level / np.maximum(background, 1e-3 * level + 1e-30), _BEST_CONTRAST)
     weight = np.fmax(contrast - _LEAST_CONTRAST + 0.5, 0) ** 2 + 1e-9
@@ -162,9 +159,8 @@ def _levels(envelope: Singles, gap: Flags) -> _Levels:
     tops = np.where(partly, np.fmax(tops, _larger_neighbour(tops)), tops)
     level = running_quantile(tops.T, 4).T.repeat(PERIOD // BLOCK, axis=1)
     # The lowest third of a block lies between QRS complexes, even at 200 beats a minute.
-    quiet = np.sort(padded.reshape(leads, -1, BLOCK)[..., ::4], axis=2)[..., BLOCK // 12].astype(
-        float
-    )
+    ordered = np.sort(padded.reshape(leads, -1, BLOCK)[..., ::4], axis=2)
+    quiet = ordered[..., BLOCK // 12].astype(float)
     return _Levels(level, 1.25 * np.fmax(quiet, (quiet + _larger_neighbour(quiet)) / 2))
 
 

@@ -1,4 +1,4 @@
-"""Reads marks from the odds that the network gives to every sample."""
+"""Turns the network's log odds for each sample into the times of the marks, with their SDs."""
 
 import numpy as np
 from numba import njit

@@ -103,9 +103,8 @@ def _origins(found: Complexes, early: Flags, unlike: Flags, has_p: Flags) -> _Or
     interpolated = (span < _INTERPOLATED[1]) & (sinus_s < _LONGEST_SINUS_S)
 
     possible = unlike & found.starts_alike & ~noisy & (rr_s < _ASHMAN * sinus_s)
-    possible &= (span < _COMPENSATED) & ~(
-        interpolated & (span > _INTERPOLATED[0]) & (after_s > rr_s)
-    )
+    possible &= span < _COMPENSATED
+    possible &= ~(interpolated & (span > _INTERPOLATED[0]) & (after_s > rr_s))
     aberrant = possible & (rr_s < _ASHMAN * before_s) & ~earlier(unlike)
     for _ in range(_ABERRANT_RUN):
         aberrant |= possible & earlier(aberrant)

@@ -87,7 +87,5 @@ def _best_path(evidence: Floats, switch: float) -> Flags:
 
 def episodes(r_s: Floats, in_af: Flags, start_s: float, end_s: float) -> Floats:
     """Return episodes x 2: each reaches halfway to the beats on either side of it."""
-    if not in_af.any():
-        return np.empty((0, 2))
     borders_s = np.concatenate([[start_s], (r_s[:-1] + r_s[1:]) / 2, [end_s]])
     return np.reshape(borders_s[np.diff(in_af, prepend=False, append=False)], (-1, 2))

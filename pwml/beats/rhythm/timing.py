@@ -81,11 +81,9 @@ def beside_a_dropped_beat(pp_s: Floats) -> Flags:
 
     `pp_s` is the interval between conducted P waves, NaN unless both may be there.
     """
-    doubled = [
-        np.abs(other_s / (2 * pp_s) - 1) < _SAME_PP for other_s in (earlier(pp_s), later(pp_s))
-    ]
-    doubled[0][:2] = doubled[1][:2]  # a record's first interval has none before it
+    doubled_before = np.abs(earlier(pp_s) / (2 * pp_s) - 1) < _SAME_PP
+    doubled_after = np.abs(later(pp_s) / (2 * pp_s) - 1) < _SAME_PP
+    doubled_before[:2] = doubled_after[:2]  # a record's first interval has none before it
     # The pause after an atrial premature beat is now and then twice its coupling, by chance.
-    return np.asarray(
-        doubled[0] & (doubled[1] | ~(later(pp_s) > _RESET * pp_s)) & (pp_s > _LEAST_SINUS_PP_S)
-    )
+    paused = later(pp_s) > _RESET * pp_s
+    return np.asarray(doubled_before & (doubled_after | ~paused) & (pp_s > _LEAST_SINUS_PP_S))
