@@ -66,6 +66,7 @@ def corrected(beats: Beats, by_reviewer: Iterable[Sequence[Decision]]) -> Beats:
 
 
 def _corrections(beats: Beats, decisions: Sequence[Decision]) -> _Corrections:
+    recording = beats.recording
     marks_s = {mark: times_s.copy() for mark, times_s in marks_of(beats).items()}
     own = _Corrections(marks_s, np.zeros(beats.status.shape, bool), [])
     for decision in decisions:
@@ -77,7 +78,7 @@ def _corrections(beats: Beats, decisions: Sequence[Decision]) -> _Corrections:
                 [beat] = next_beat(beats.r_s, np.array(decision.times_s[:1]))
                 if beat >= 0 and np.isfinite(times_s[beat]):
                     times_s[beat] = decision.times_s[0]
-                elif _is_inside(beats, decision.times_s[0]):
+                elif 0 <= decision.times_s[0] - recording.start_s <= recording.duration_s:
                     own.notes.append(_LOST)
         elif decision.action in (Action.REJECT_LEAD, Action.REJECT_BEAT, Action.REJECT_SPAN):
             own.rejected[np.ix_(_rows(beats, decision), _columns(beats, decision))] = True
@@ -98,9 +99,7 @@ def _rows(beats: Beats, decision: Decision) -> Flags:
     if decision.action == Action.REJECT_LEAD:
         return np.ones(len(beats), bool)
     if decision.action == Action.REJECT_BEAT:
-        return np.asarray(
-            np.arange(len(beats)) == same_beat(beats.r_s, np.array([decision.start_s]))
-        )
+        return np.isin(np.arange(len(beats)), same_beat(beats.r_s, np.array([decision.start_s])))
     starts_s = np.fmin.reduce(beats.p_onset_s, axis=1)
     starts_s = np.where(np.isnan(starts_s), beats.r_s - _P_BEFORE_R_S, starts_s)
     return np.asarray((beats.r_s >= (decision.start_s or 0)) & (starts_s <= (decision.end_s or 0)))
@@ -125,7 +124,3 @@ def _column(beats: Beats, decision: Decision) -> int:
             "recording lacks. Mend that row of the review file."
         )
     return leads.index(decision.lead.casefold())
-
-
-def _is_inside(beats: Beats, time_s: float) -> bool:
-    return 0 <= time_s - beats.recording.start_s <= beats.recording.duration_s

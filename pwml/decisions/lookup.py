@@ -88,15 +88,11 @@ def attach_decisions(
             unmatched[word].append(name)
     finder, attached = PathFinder(folder), []
     for entry, name in zip(entries, names, strict=True):
-        near = dict.fromkeys(
-            [name, *(stray for word in _match_keys(name) for stray in unmatched[word])]
-        )
+        similar = [other for word in _match_keys(name) for other in unmatched[word]]
         found = entry.decisions
-        for other in filter(named.__contains__, near):
+        for other in filter(named.__contains__, dict.fromkeys([name, *similar])):
             found = found or Decisions()
-            if other[:2] == name[:2] and not _is_other_record(
-                finder.find(entry.record), entry.path
-            ):
+            if other[:2] == name[:2] and not _is_other_record(finder, entry):
                 found = replace(found, own=(*found.own, *named[other]))
             else:
                 found = replace(found, similar=(*found.similar, *named[other]))
@@ -109,8 +105,9 @@ def _match_keys(name: RecordName) -> set[str]:
     return {name[0].casefold(), PureWindowsPath(name[1]).stem.casefold()}
 
 
-def _is_other_record(reviewed: Path, path: Path) -> bool:
+def _is_other_record(finder: PathFinder, entry: Entry) -> bool:
     """Return whether the reviewed file is another cohort's record of the same name."""
+    reviewed, path = finder.find(entry.record), entry.path
     try:
         return reviewed != path and not record_files(reviewed)[0].samefile(record_files(path)[0])
     except (InputError, OSError):

@@ -63,11 +63,8 @@ def make_app(session: ReviewSession, token: str, port: int, reviewer: str = "") 
     @app.errorhandler(InputError)
     def explain(error: InputError) -> Response:
         item = session.items.get((request.view_args or {}).get("key", ""))
-        return Response(
-            session.without_paths(item, str(error)) if item else str(error),
-            409,
-            mimetype="text/plain",
-        )
+        text = session.without_paths(item, str(error)) if item else str(error)
+        return Response(text, 409, mimetype="text/plain")
 
     def reviewer_name() -> str:
         name = one_line(request.args.get("reviewer", ""))

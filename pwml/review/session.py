@@ -156,11 +156,8 @@ class ReviewSession:
             opened = contained(lambda _: self._opened(item), item.entry)
             if isinstance(opened, Failure):
                 item.screening = _UNREADABLE
-                return head | {
-                    "problem": self.without_paths(item, opened.reason),
-                    "notes": [],
-                    "steps": [],
-                }
+                problem = self.without_paths(item, opened.reason)
+                return head | {"problem": problem, "notes": [], "steps": []}
             made, beats = self._reviewed(item, opened, reviewer)
             item.screening = screen(opened)
             notes = [*opened.recording.notes, *(beats.notes if beats else ())]
@@ -249,9 +246,8 @@ class ReviewSession:
         self, item: ListedRecord, opened: OpenRecord, reviewer: str
     ) -> tuple[list[Decision], Beats | None]:
         """Return a reviewer's active decisions, and the beats as those correct them."""
-        made = active_review(item.parent.entries()[item.row], opened.signal).by_reviewer.get(
-            reviewer, []
-        )
+        review = active_review(item.parent.entries()[item.row], opened.signal)
+        made = review.by_reviewer.get(reviewer, [])
         if opened.beats is None or not made:
             return made, opened.beats
         reviewed = item.reviewed

@@ -1,7 +1,7 @@
 """Opens the sheets to review: those of a result, or a single one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from pwml.cohorts.sources import open_sheet
@@ -41,7 +41,7 @@ class Sheet:
 class ReviewInput:
     """Sheets, and the annotator that their study took the rhythm from."""
 
-    sheets: list[Sheet] = field(default_factory=list)
+    sheets: list[Sheet]
     rhythm: str | None = None
 
 

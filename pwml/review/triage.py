@@ -101,17 +101,13 @@ def ranked(screenings: Sequence[Screening]) -> list[Priority]:
     for one in screenings:
         concerns = dict(one.concerns)
         if not math.isnan(one.duration_ms):
-            words = (
-                f"{'long' if one.duration_ms > usual_ms else 'short'} P, {one.duration_ms:.0f} ms"
-            )
+            length = "long" if one.duration_ms > usual_ms else "short"
+            words = f"{length} P, {one.duration_ms:.0f} ms"
             concerns[words] = min(abs(one.duration_ms - usual_ms) / reach_ms, SEVERE)
         worst = sorted(concerns, key=concerns.__getitem__, reverse=True)
-        # The worst counts most, so that one with a reason always precedes one without.
-        score = (
-            concerns[worst[0]] + sum(concerns[w] - 1 for w in worst[1:] if concerns[w] > 1)
-            if worst
-            else 0
-        )
+        # The others add only their excess over 1, so a recording with a shown reason comes first.
+        excess = sum(max(concerns[words] - 1, 0) for words in worst[1:])
+        score = max(concerns.values(), default=0) + excess
         found.append(Priority(score, [words for words in worst if concerns[words] >= 1]))
     return found
 

@@ -144,7 +144,7 @@ def tile_beats(beats: Beats, number: int) -> list[Json]:
     return [
         {
             "r_s": plain(beats.r_s[beat]),
-            "kind": _KINDS.get(BeatKind(beats.kind[beat]), ""),
+            "kind": _KINDS[BeatKind(beats.kind[beat])],
             "why": [STATUS_WORDS[Status(code)] if code else "" for code in beats.status[beat]],
             "onset": plain(beats.p_onset_s[beat]),
             "offset": plain(beats.p_offset_s[beat]),

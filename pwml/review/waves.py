@@ -43,7 +43,7 @@ class OverlaidWaves:
     whole: bool
 
     def place_ms(self, times_s: Floats) -> Floats:
-        """Return where marks (beats x columns, NaN if unusable) typically lie on the axis."""
+        """Return the median position on the axis of marks (beats x columns, NaN if unusable)."""
         return 1000 * median(times_s - self.zero_s[:, None])
 
     def bounds_ms(self, beats: Beats) -> dict[str, Floats]:
@@ -93,10 +93,8 @@ def cut_waves(beats: Beats) -> OverlaidWaves | None:
     )
     time_ms = np.arange(-BEFORE_MS, end_ms, STEP_MS)
     # A line through the marks would make any offset look right, so only the level is removed.
-    drawn, leads = (
-        settings.model_copy(update={"isoelectric": "level"}),
-        named(beats, recording.leads),
-    )
+    drawn = settings.model_copy(update={"isoelectric": "level"})
+    leads = named(beats, recording.leads)
     index, uv = [], []
     for number in usable:
         for epoch in epochs(beats, leads, drawn, edges_s[number : number + 2]):
