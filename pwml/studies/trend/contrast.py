@@ -15,14 +15,13 @@ def contrast(first: pd.DataFrame, second: pd.DataFrame, seed: int) -> pd.DataFra
     """Return for each window the `ratio` of the arms' medians, with its interval, `p` and `p_holm`.
 
     Both are people x windows, indexed by person. Someone in both arms is compared with
-    themselves, by aligned ranks, and enters a bootstrap sample whole.
+    themselves, by aligned ranks, and the bootstrap draws both of their curves together.
     """
     both = pd.concat([first, second])
     is_first = np.arange(len(both)) < len(first)
     person = pd.factorize(both.index)[0]
-    times = np.random.default_rng(seed).multinomial(
-        person.max() + 1, np.full(person.max() + 1, 1 / (person.max() + 1)), RESAMPLES
-    )
+    people = person.max() + 1
+    times = np.random.default_rng(seed).multinomial(people, np.full(people, 1 / people), RESAMPLES)
     rows = []
     for values in both.to_numpy().T:
         known = values > 0

@@ -28,10 +28,9 @@ from pwml.stats.turning_point import (
     median_curve,
 )
 from pwml.studies.trend.config import TrendConfig
-from pwml.studies.trend.contrast import contrast
+from pwml.studies.trend.contrast import RESAMPLES, contrast
 
 BEFORE_AF, CONTROL, TWIN = "before_af", "control", "twin"
-RESAMPLES = 2000
 
 
 def reference_windows(config: TrendConfig, windows: int) -> int:
@@ -107,11 +106,8 @@ def add_twins(result: Result[TrendConfig], twins: Dataset) -> None:
     steady = _people(config, twins, BEFORE_AF)
     figures, curve = _analyse_arm(config, _times_min(config, twins), steady.to_numpy())
     gain = contrast(_people(config, data, BEFORE_AF), steady, config.seed)
-    result.metrics[TWIN] = {
-        "people": len(steady),
-        **figures,
-        "gain": _contrast_metrics(config, gain),
-    }
+    figures["gain"] = _contrast_metrics(config, gain)
+    result.metrics[TWIN] = {"people": len(steady), **figures}
     result.tables["twin_curve"] = curve
 
 

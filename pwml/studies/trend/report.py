@@ -15,7 +15,8 @@ from pwml.reporting.waves import lead_grid
 from pwml.reporting.wording import counted, fixed, interval, joined, p_phrase, p_value, percent
 from pwml.stats.turning_point import FEWEST_FOR_FLIPS
 from pwml.studies.trend.config import TrendConfig
-from pwml.studies.trend.curves import BEFORE_AF, CONTROL, RESAMPLES, TWIN
+from pwml.studies.trend.contrast import RESAMPLES
+from pwml.studies.trend.curves import BEFORE_AF, CONTROL, TWIN
 from pwml.studies.trend.figures import ARM_NAMES, boxes, curves
 from pwml.studies.trend.windows import MOMENTS
 
@@ -42,22 +43,21 @@ def build(result: Result[TrendConfig]) -> Report:
             boxes(result, CONTROL),
             _windows(result, CONTROL),
         ]
-    before: list[Block] = [curves(result), boxes(result, BEFORE_AF), _windows(result, BEFORE_AF)]
+    before: list[Block] = [curves(result)]
     if twins := result.metrics.get(TWIN):
-        before.insert(
-            1,
-            f"Their {TWINS}, show what noise alone gives. {_summary(twins, result.metrics, 'AF')}",
-        )
+        sentence = _summary(twins, result.metrics, "AF")
+        before.append(f"Their {TWINS}, show what noise alone gives. {sentence}")
+    before += [boxes(result, BEFORE_AF), _windows(result, BEFORE_AF)]
     sections = [
         _subjects(result),
         Section("Before AF", before),
         Section("Controls", controls),
         Section("P waves", list(_waves(result))),
-        Section("Methods", [" ".join(_methods(result, config))]),
+        Section("Methods", [" ".join(_methods(result.metrics, config))]),
     ]
     finding = _summary(result.metrics, result.metrics, "AF") + _against_controls(result.metrics)
     finding += _against_twins(result)
-    return Report(config.name, finding, list(_cautions(result, config)), sections)
+    return Report(config.name, finding, list(_cautions(result)), sections)
 
 
 def _waves(result: Result[TrendConfig]) -> Iterator[Block]:
@@ -129,8 +129,8 @@ def _against_twins(result: Result[TrendConfig]) -> str:
     return f" The change {how} what noise alone gives{against}."
 
 
-def _cautions(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:
-    metrics = result.metrics
+def _cautions(result: Result[TrendConfig]) -> Iterator[str]:
+    metrics, config = result.metrics, result.config
     control, windows = metrics.get(CONTROL), round(metrics["span_min"] / config.window_min)
     if TWIN in metrics and _changes(metrics) and metrics[TWIN]["significant_windows"]:
         yield (
@@ -206,27 +206,19 @@ def _turning_point_cautions(metrics: dict[str, Any]) -> Iterator[str]:
 def _subjects(result: Result[TrendConfig]) -> Section:
     metrics, excluded = result.metrics, result.tables["excluded"]
     arms = {BEFORE_AF: metrics} | ({CONTROL: metrics[CONTROL]} if CONTROL in metrics else {})
-    flow = pd.DataFrame(
-        [
-            (ARM_NAMES[name], arm["spans"], arm["subjects"], arm["people"])
-            for name, arm in arms.items()
-        ],
-        columns=["arm", "spans", "subjects", "people"],
-    )
+    flow = pd.DataFrame(list(arms.values()), columns=["spans", "subjects", "people"])
+    flow.insert(0, "arm", [ARM_NAMES[name] for name in arms])
     caption = "What was analysed. Subjects that share a group or a signal are one person."
     data = next(iter(result.datasets.values()))
-    blocks: list[Block] = [
-        *characteristics(data, "characteristics"),
-        Table("subjects", flow, caption),
-    ]
+    blocks: list[Block] = list(characteristics(data, "characteristics"))
+    blocks.append(Table("subjects", flow, caption))
     if len(excluded):
         blocks.append(Table("exclusions", excluded, "What was left out, and why.", most_rows=12))
     return Section("Subjects", blocks)
 
 
 def _windows(result: Result[TrendConfig], arm: str) -> Table:
-    curve = result.tables["curve"]
-    curve = curve[curve["arm"] == arm]
+    curve = result.tables["curve"].query(f"arm == '{arm}'")
     rows = [
         (
             f"{row['start_min']:g} to {row['end_min']:g}",
@@ -245,8 +237,7 @@ def _windows(result: Result[TrendConfig], arm: str) -> Table:
     return Table(f"curve_{arm}", curve, caption, shown, most_rows=_MOST_WINDOWS_SHOWN)
 
 
-def _methods(result: Result[TrendConfig], config: TrendConfig) -> Iterator[str]:
-    metrics = result.metrics
+def _methods(metrics: dict[str, Any], config: TrendConfig) -> Iterator[str]:
     yield (
         f"AF onsets came from {joined(_ORIGINS[origin] for origin in metrics['onsets_from'])}. The "
         f"{metrics['span_min']:g} minutes before an onset were used if they held no earlier onset "

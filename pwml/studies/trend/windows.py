@@ -1,4 +1,4 @@
-"""Measures the windows of a span, reading no more of its record than that."""
+"""Measures the P wave's variability in each window of a span. Only the span is read."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
@@ -110,16 +110,14 @@ def _waves(beats: Beats, edges_s: Floats) -> dict[str, dict[str, list[float]]]:
 def wave_summary(used: Sequence[tuple[Span, MeasuredSpan]]) -> pd.DataFrame:
     """Return the quartiles of the subjects' P waves at each moment, from one span of each."""
     first = {entry.subject: one["waves"] for (entry, _), one in reversed(used) if one["waves"]}
-    tables = [
-        wave_table(
-            [
-                (subject, Wave(lead, np.array(uv, np.float32)))
-                for subject, waves in first.items()
-                for lead, uv in waves[moment].items()
-            ]
-        ).assign(label=moment)
-        for moment in MOMENTS
-    ]
+    tables = []
+    for moment in MOMENTS:
+        rows = [
+            (subject, Wave(lead, np.array(uv, np.float32)))
+            for subject, by_moment in first.items()
+            for lead, uv in by_moment[moment].items()
+        ]
+        tables.append(wave_table(rows).assign(label=moment))
     waves = pd.concat(tables)
     return wave_quartiles(waves.astype({"uv": float})) if len(waves) else pd.DataFrame()
 

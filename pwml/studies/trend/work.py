@@ -1,6 +1,6 @@
 """Finds the spans before AF and the control spans, measures them and analyses their curves."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,6 @@ from pwml.cohorts.record import Failure, contained
 from pwml.cohorts.reviewed import review_table
 from pwml.cohorts.sources import open_sheet, reviewed
 from pwml.errors import InputError, listed, warn
-from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.subjects import subject_table
 from pwml.reporting.result import Result
 from pwml.studies.study import Prepared
@@ -81,28 +80,22 @@ def run(config: TrendConfig, cohort: TrendCohort, cache: Cache) -> Result[TrendC
     spans, windows = _find_spans(config, cohort.sources, cache, log)
     task = partial(measure_span, config, windows, cache)
     used: list[tuple[Span, MeasuredSpan]] = []
-    noted: dict[Entry, dict[str, None]] = defaultdict(dict)
     seen, reviews = set(), []
     for span, outcome in zip(spans, stream_tasks(task, spans, "Measuring spans"), strict=True):
-        entry, stretch = span
-        reviews.append(
-            (entry, outcome.review if isinstance(outcome, Failure) else outcome["review"])
-        )
+        entry = span[0]
         if isinstance(outcome, Failure):
-            log.exclude(entry, _exclusion_reason(stretch, outcome.reason))
+            reviews.append((entry, outcome.review))
+            _exclude(log, span, outcome.reason)
             continue
-        noted[entry] |= dict.fromkeys(outcome["notes"])
+        reviews.append((entry, outcome["review"]))
+        log.note(entry, list(dict.fromkeys(outcome["notes"])))
         if (entry.subject, outcome["digest"]) in seen:
-            log.exclude(
-                entry, _exclusion_reason(stretch, "the subject has the same signal already")
-            )
+            _exclude(log, span, "the subject has the same signal already")
         elif problem := _problem(config, outcome):
-            log.exclude(entry, _exclusion_reason(stretch, problem))
+            _exclude(log, span, problem)
         else:
             seen.add((entry.subject, outcome["digest"]))
             used.append((span, outcome))
-    for entry, notes in noted.items():
-        log.note(entry, list(notes))
     if not any(stretch.arm == BEFORE_AF for (_, stretch), _ in used):
         raise _nothing_left("No span before an onset could be used.", log)
     warn(*exclusion_notes(log.excluded))
@@ -140,9 +133,8 @@ def _find_spans(
         return contained(lambda _: stretches_of(config, cache, source), source.entry)
 
     found: list[Span] = []
-    for source, outcome in zip(
-        sources, run_tasks(find_stretches, sources, "Finding onsets"), strict=True
-    ):
+    outcomes = run_tasks(find_stretches, sources, "Finding onsets")
+    for source, outcome in zip(sources, outcomes, strict=True):
         if isinstance(outcome, Failure):
             log.exclude(source.entry, outcome.reason)
         else:
@@ -163,7 +155,7 @@ def _find_spans(
     for entry, stretch in found:
         span = span_of(config, stretch, windows)
         if span.problem:
-            log.exclude(entry, _exclusion_reason(span, span.problem))
+            _exclude(log, (entry, span), span.problem)
         else:
             spans.append((entry, span))
     return spans, windows
@@ -176,9 +168,10 @@ def _problem(config: TrendConfig, measured: MeasuredSpan) -> str | None:
     return curves.why_unusable(config, np.array(measured["energy"]))
 
 
-def _exclusion_reason(stretch: Stretch, problem: str) -> str:
+def _exclude(log: ExclusionLog, span: Span, problem: str) -> None:
+    entry, stretch = span
     what = f"Onset at {stretch.end_s:.10g} s" if stretch.arm == BEFORE_AF else "As a control"
-    return f"{what}: {problem.rstrip('.')}."
+    log.exclude(entry, f"{what}: {problem.rstrip('.')}.")
 
 
 def _nothing_left(message: str, log: ExclusionLog) -> InputError:
