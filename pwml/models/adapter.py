@@ -1,4 +1,4 @@
-"""Gives a user's classifier its columns by name, and its classes in the form that it takes."""
+"""Wraps a user's classifier: passes it named columns, and numbers the classes if it needs that."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,10 +40,10 @@ class Adapter(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Fits `estimator` to the labels or, if it refuses them as XGBoost does, to 0, 1 and so on.
 
     Args:
-        positive: Of two classes, the one that is 1, which `scale_pos_weight` and its kin mean.
+        positive: Of two classes, the one that is 1, as options such as `scale_pos_weight` assume.
 
     Attributes:
-        codes_: The number of each of `classes_`, or None if the labels served.
+        codes_: The number of each of `classes_`, or None if it accepted the labels.
     """
 
     def __init__(self, estimator: BaseEstimator, *, positive: str | None = None) -> None:

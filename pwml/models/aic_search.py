@@ -18,7 +18,7 @@ _VALUES_AT_ONCE = 2**17  # keeps a batch of Cox models in the processor's cache
 
 
 class Terms(NamedTuple):
-    """The columns in R's order, the moves as `+name` or `-name`, and the criterion at each stop."""
+    """The columns in R's order, the moves as `+name` or `-name`, and the criterion after each."""
 
     columns: Codes
     moves: list[str]
@@ -70,7 +70,7 @@ class StepwiseSearch:
         return free
 
     def choose(self, names: list[str], forced: list[int], direction: str, start: str) -> Terms:
-        """Search the columns that have these `names`, keeping those at the `forced` positions."""
+        """Run the search. `names` label the columns, and those at `forced` positions stay in."""
         fixed = independent_terms(self.design, [0] + [column + 1 for column in forced])
         from_full = direction == "backward" or (direction, start) == ("both", "full")
         model, moves, path = self._run(
@@ -85,7 +85,7 @@ class StepwiseSearch:
     def _run(
         self, model: list[int], fixed: list[int], *, add: bool, drop: bool
     ) -> tuple[list[int], list[int], list[float]]:
-        """Return the final terms, the moves (-term for a drop), and the criterion at each stop."""
+        """Return the final terms, the moves (-term for a drop), and the criterion's path."""
         moves: list[int] = []
         path: list[float] = []
         while True:

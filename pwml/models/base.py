@@ -20,7 +20,7 @@ LEVEL_MARK = "="  # a category's column is named `sex=M`
 
 
 def read_values(estimator: BaseEstimator, x: ArrayLike, *, reset: bool) -> Floats:
-    """Validate `x`, and note or check its columns."""
+    """Validate `x`. With `reset` its columns are recorded; otherwise they must match those."""
     # scikit-learn takes longer to check a frame's columns one by one than a small fit takes.
     plain = x.to_numpy() if isinstance(x, pd.DataFrame) else None
     if plain is None or plain.dtype != np.float64:

@@ -27,8 +27,8 @@ def possible_folds(y: Codes, groups: Codes, wanted: int) -> int:
 def stratified_folds(y: Codes, groups: Codes, wanted: int, seed: int, repeat: int = 0) -> Codes:
     """Return each subject's fold, numbered from 0; there are at most `possible_folds`.
 
-    Groups are shuffled, then dealt from the largest down, each to the fold that has the least
-    of its classes, and among equals to the smallest.
+    Groups are shuffled and then assigned, the largest first, each to the fold with the fewest
+    subjects of its classes. A tie goes to the smallest fold.
     """
     group = np.unique(groups, return_inverse=True)[1]
     counts = _class_counts(y, group)

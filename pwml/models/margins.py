@@ -38,7 +38,7 @@ class MarginScale(NamedTuple):
 
 
 def margin_scale(margins: Floats, y: Codes) -> MarginScale:
-    """Return what standardises the margins of each class."""
+    """Return the centre and SD by which each class's margins are standardised."""
     own = np.equal.outer(y, np.unique(y))
     centre = (margins.mean(axis=0, where=own) + margins.mean(axis=0, where=~own)) / 2
     spread = margins.std(axis=0)

@@ -62,7 +62,6 @@ class Resampler(BaseEstimator):  # type: ignore[misc]
         else:
             sampler = RandomUnderSampler if self.kind == "undersample" else RandomOverSampler
             values, codes = sampler(random_state=self.random_state).fit_resample(values, codes)
-        balanced = (
-            pd.DataFrame(values, columns=X.columns) if isinstance(X, pd.DataFrame) else values
-        )
-        return balanced, classes[codes]
+        if isinstance(X, pd.DataFrame):
+            return pd.DataFrame(values, columns=X.columns), classes[codes]
+        return values, classes[codes]

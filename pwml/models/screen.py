@@ -24,7 +24,7 @@ def _kruskal_h(values: Floats, y: Codes) -> Floats:
 
 
 class KruskalScreen(Selector):
-    """Keep the columns that differ between classes, and of two near-copies the stronger.
+    """Keep the columns that differ between classes; of a correlated pair, that with the lower p.
 
     Args:
         alpha: A column stays if its Kruskal-Wallis p is below this.
