@@ -24,6 +24,10 @@ Rhythm = Annotated[
     str | None,
     Option(metavar="ANNOTATOR", help="Take AF episodes from this WFDB annotator, such as atr."),
 ]
+SamplingRate = Annotated[float | None, Option(metavar="HZ", help="For a file that lacks it.")]
+Unit = Annotated[str | None, Option(help="Of the samples, such as uV.")]
+Gain = Annotated[float | None, Option(help="Counts per mV.")]
+Leads = Annotated[str | None, Option(help="Names in file order, such as I,II,V1.")]
 Review = Annotated[
     list[Path] | None,
     Option(metavar="CSV", help="Apply these decisions of `pwml review`. Repeat it for more."),

@@ -8,13 +8,17 @@ from typer import Argument, Option
 from pwml.cli.options import (
     Cohort,
     Extractors,
+    Gain,
     Jobs,
+    Leads,
     NoCache,
     OutFile,
     Records,
     Review,
     Rhythm,
+    SamplingRate,
     Scheduler,
+    Unit,
 )
 
 
@@ -29,10 +33,10 @@ def inspect(
     ] = None,
     start_s: Annotated[float | None, Option(help="Where the part to analyse starts.")] = None,
     end_s: Annotated[float | None, Option(help="Where it ends.")] = None,
-    sampling_rate: Annotated[float | None, Option(help="In Hz, if the file lacks it.")] = None,
-    unit: Annotated[str | None, Option(help="Of the samples, such as uV.")] = None,
-    gain: Annotated[float | None, Option(help="Counts per mV.")] = None,
-    leads: Annotated[str | None, Option(help="Names in file order, such as I,II,V1.")] = None,
+    sampling_rate: SamplingRate = None,
+    unit: Unit = None,
+    gain: Gain = None,
+    leads: Leads = None,
     marks: Annotated[
         str | None, Option(help="Your own P boundaries: a WFDB annotator or a beats table.")
     ] = None,
@@ -73,6 +77,10 @@ def beats(
     cohort: Cohort = None,
     rhythm: Rhythm = None,
     review: Review = None,
+    sampling_rate: SamplingRate = None,
+    unit: Unit = None,
+    gain: Gain = None,
+    leads: Leads = None,
     jobs: Jobs = None,
     no_cache: Annotated[bool, Option("--no-cache", hidden=True)] = False,  # beats are not cached
     scheduler: Scheduler = None,
@@ -81,9 +89,11 @@ def beats(
     from pwml.cohorts.sources import gather
     from pwml.support.parallel import workers
     from pwml.workflow.beats_table import write_beats
+    from pwml.workflow.record_options import with_defaults
     from pwml.workflow.table_output import TableOutput
 
     entries, _ = gather(records or [], cohort, review)
+    entries = with_defaults(entries, sampling_rate, unit, gain, leads)
     output = TableOutput(out)
     with workers(jobs, scheduler), output.writing() as partial:
         excluded = write_beats(entries, rhythm, partial)
@@ -111,6 +121,10 @@ def extract(
     combine: Annotated[
         str, Option(metavar="HOW", help="Of a subject's recordings: median, mean, max or min.")
     ] = "median",
+    sampling_rate: SamplingRate = None,
+    unit: Unit = None,
+    gain: Gain = None,
+    leads: Leads = None,
     jobs: Jobs = None,
     no_cache: NoCache = False,
     scheduler: Scheduler = None,
@@ -130,6 +144,10 @@ def extract(
         review=review,
         twin=twin,
         combine=combine,
+        sampling_rate=sampling_rate,
+        unit=unit,
+        gain=gain,
+        leads=leads,
         jobs=jobs,
         cache=not no_cache,
         scheduler=scheduler,

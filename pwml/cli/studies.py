@@ -8,12 +8,16 @@ from typer import Argument, Option
 from pwml.cli.options import (
     Cohort,
     Extractors,
+    Gain,
     Jobs,
+    Leads,
     NoCache,
     OutFile,
     Records,
     Review,
+    SamplingRate,
     Scheduler,
+    Unit,
     assignments,
 )
 
@@ -92,8 +96,13 @@ def predict(
     ] = None,
     review: Review = None,
     keep_without_p: Annotated[
-        bool, Option("--keep-without-p", help="Also score subjects who have no measurable P wave.")
+        bool,
+        Option("--keep-without-p", help="Also score those who lack a P wave or most features."),
     ] = False,
+    sampling_rate: SamplingRate = None,
+    unit: Unit = None,
+    gain: Gain = None,
+    leads: Leads = None,
     jobs: Jobs = None,
     no_cache: NoCache = False,
     scheduler: Scheduler = None,
@@ -112,6 +121,10 @@ def predict(
         trust=trust or [],
         review=review,
         keep_without_p=keep_without_p,
+        sampling_rate=sampling_rate,
+        unit=unit,
+        gain=gain,
+        leads=leads,
         jobs=jobs,
         cache=not no_cache,
         scheduler=scheduler,

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pwml.support.atomic import write_text
+from pwml.support.resources import PACKAGE
 
 
 def key_of(*parts: object) -> str:
@@ -29,7 +30,7 @@ def code_key(*packages: str) -> str:
     """Return a hash of the files of pwml's sub-packages, for keys that change with the code."""
     digest = hashlib.sha256()
     for package in packages:
-        for path in sorted((Path(__file__).parents[1] / package).rglob("*")):
+        for path in sorted((PACKAGE / package).rglob("*")):
             if path.is_file() and "__pycache__" not in path.parts:
                 digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -31,7 +31,7 @@ def connect(address: str) -> Iterator[Any]:
     try:
         distributed = __import__("distributed")
     except ImportError as error:
-        raise InputError('--scheduler needs the dask extra: pip install "pwml[dask]"') from error
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from error
     try:
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from pwml.errors import InputError, warn
 from pwml.support import cluster
 from pwml.support.progress import track
+from pwml.support.resources import forget_carried_copies
 from pwml.support.resume import kept
 
 Item = TypeVar("Item")
@@ -48,6 +49,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[N
     """
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"jobs must be at least 1, or -1 for every core; got {jobs}.")
+    forget_carried_copies()
     with ExitStack() as stack:
         # Sums depend on how a BLAS library splits them, so every task gets one thread.
         stack.enter_context(threadpool_limits(1))

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed, warn
-from pwml.io.sheets.writer import escape
 
 
 @dataclass(frozen=True)
@@ -20,6 +19,7 @@ class Inputs:
         categories: The values that each text column had.
         complete: The text columns in which no value was missing.
         ranges: The least and greatest training value of each number that the model kept.
+        most_missing: The most of `features` that a training subject lacked.
     """
 
     columns: list[str]
@@ -28,11 +28,18 @@ class Inputs:
     categories: dict[str, list[str]]
     complete: list[str]
     ranges: dict[str, list[float]] = field(default_factory=dict)
+    most_missing: int = 0
+
+    @property
+    def features(self) -> list[str]:
+        """The columns that the model kept, less the covariates."""
+        return [name for name in self.used if name not in self.covariates]
 
     @classmethod
     def of(cls, frame: pd.DataFrame, selected: list[str], covariates: list[str]) -> "Inputs":
         """Describe the frame that a model was fitted on."""
         text = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+        features = [name for name in frame if name in selected and name not in covariates]
         return cls(
             list(frame.columns),
             [name for name in frame if name in selected],
@@ -44,6 +51,7 @@ class Inputs:
                 for name in frame
                 if name in selected and name not in text and frame[name].notna().any()
             },
+            int(frame[features].isna().sum(axis=1).max()),
         )
 
     def prepare(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -51,8 +59,7 @@ class Inputs:
         return pd.DataFrame({name: self._column(name, frame[name]) for name in self.columns})
 
     def undo_pandas(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Restore escaped names, and a category such as `None` that `read_csv` reads as missing."""
-        frame = frame.rename(columns={escape(name): name for name in self.columns})
+        """Restore a category such as `None` that `read_csv` reads as missing."""
         for name, categories in self.categories.items():
             lost = [category for category in categories if _reads_as_missing(category)]
             if not lost or frame[name].notna().all():

@@ -16,6 +16,7 @@ from pwml.features import make_plan
 from pwml.io.sheets.subjects import subject_table
 from pwml.support.cache import Cache
 from pwml.support.parallel import workers
+from pwml.workflow.record_options import with_defaults
 
 
 def extract(
@@ -29,6 +30,10 @@ def extract(
     review: Files = None,
     twin: bool = False,
     combine: str = "median",
+    sampling_rate: float | None = None,
+    unit: str | None = None,
+    gain: float | None = None,
+    leads: str | Sequence[str] | None = None,
     jobs: int | None = None,
     cache: bool = True,
     scheduler: str | None = None,
@@ -48,6 +53,7 @@ def extract(
         review: One or more files of `pwml review`, whose decisions are applied.
         twin: Add `<column>_twin`: each column, measured on the recording's steady twin.
         combine: How a subject's recordings become one value: median, mean, max or min.
+        sampling_rate, unit, gain, leads: As in `pwml.read`, for files whose row does not say.
         jobs: Processes; by default every core, once the work is worth it.
         cache: Whether to read and write the cache.
         scheduler: The address of a Dask scheduler.
@@ -56,6 +62,7 @@ def extract(
     specs = [features] if isinstance(features, str | dict) else features
     plan = make_plan(specs, files=[Path(path) for path in extractors])
     entries, sheet = gather(records, cohort, review)
+    entries = with_defaults(entries, sampling_rate, unit, gain, leads)
     labels = None
     if label is not None:
         if sheet is None or label == "subject":

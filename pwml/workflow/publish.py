@@ -15,13 +15,14 @@ from pwml.reporting.result import Result, Training
 from pwml.studies.study import Study
 from pwml.support.atomic import write_text
 from pwml.support.progress import busy
+from pwml.tracking.card import Card, versions_of
 from pwml.tracking.inputs import Inputs
-from pwml.tracking.model import Card, save
+from pwml.tracking.measuring import leads_by_subject
 from pwml.tracking.runs import Run
 from pwml.tracking.store import STORE_ERRORS, without_password
+from pwml.tracking.stored import StoredModel, save
 from pwml.workflow.experiment import FORMAT, RESOLVED, resolved_yaml
 from pwml.workflow.outputs import OutputFolder
-from pwml.workflow.predict import versions_of
 from pwml.workflow.result_files import MODEL, RESULT_FILES, as_json, metrics_json, tables_of
 
 
@@ -111,6 +112,7 @@ def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> 
     prepare = result.model["prepare"]
     sources = zip(prepare.names_out_, prepare.sources_, strict=True)
     used = [source for name, source in sources if name in selected]
+    leads = list(leads_by_subject(data.records).values())
     card = Card(
         label=data.label,
         inputs=Inputs.of(frame, used, data.covariates),
@@ -123,9 +125,10 @@ def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> 
         simulated=data.simulated,
         p_features=[name for name in data.required if name in frame],
         combine=result.config.combine,
+        leads=[lead for lead in next(iter(leads), []) if all(lead in one for one in leads)],
     )
     try:
-        save(result.model, card, folder)
+        save(StoredModel(result.model, card), folder)
     except Exception as error:  # a user's classifier can fail to serialise in any way
         shutil.rmtree(folder, ignore_errors=True)
         result.notes.append(f"The model could not be saved; the metrics are kept. Cause: {error}")

@@ -28,7 +28,7 @@ RESULT_FILES = (
     *(f"{name}.csv" for name in _AT_THE_TOP),
     "tables/*.csv",
     *(f"figures/*.{kind}" for kind in ("svg", *FIGURE_FORMATS)),
-    f"{MODEL}/*",
+    *(f"{MODEL}/{name}" for name in ("MLmodel", "*.*", "code/*.*")),
 )
 """Every name that a result may use in its folder. The first is written last."""
 

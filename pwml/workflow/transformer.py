@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -17,25 +17,39 @@ from pwml.cohorts.config import FeatureSpec
 from pwml.cohorts.exclusions import exclusion_notes
 from pwml.cohorts.measure import measure_cohort
 from pwml.cohorts.record import Request
-from pwml.cohorts.sources import PathLike, Record, entry_of
+from pwml.cohorts.sources import PathLike, Record, Sheet, open_sheet
 from pwml.errors import InputError, listed, warn
 from pwml.features import make_plan
 from pwml.io import Recording
+from pwml.io.sheets.cohort import Entry
+from pwml.io.sheets.table import find_column
 from pwml.support.cache import Cache
 from pwml.support.parallel import workers
+from pwml.tracking.ecg_rows import read_rows
+from pwml.workflow.record_options import with_defaults
+
+Ecgs: TypeAlias = Iterable[Record | ArrayLike] | Sheet
+_MOST_LEADS = 64  # with more columns, each row of a table is the samples of one lead
+_WHAT_X_IS = (
+    "X must be a list, or one column, of Recordings, ECG files' paths or arrays of samples; an "
+    "array of recordings x samples x leads; or a sheet with the column `record`."
+)
 
 
 class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Turns recordings, or their paths, into a frame with one row of features for each.
+    """Turns ECGs into a frame with one row of features for each.
+
+    `X` is a list of paths, `Recording`s or arrays (samples x leads), one array of recordings x
+    samples x leads, or a cohort sheet, of which each row gives a row.
 
     Fitting learns only which columns there are. What cannot be measured is NaN, with a warning;
-    so is the whole row of a recording that cannot be read, unless none can. Where a file needs a
-    gain, rate or lead names, give its `pwml.read(path, gain=...)`.
+    so is the whole row of a recording that cannot be read, unless none can.
 
     Args:
         features: Extractors, feature sets or `{name: settings}`.
         extractors: Python files that declare your own extractors.
         rhythm: A WFDB annotator whose AF episodes replace detection.
+        sampling_rate, unit, gain, leads: Of arrays, and of files whose row does not say.
         cache: Whether to read and write the cache, which spares each fold the measuring.
         jobs: Processes; None is every core, once the work is worth it.
     """
@@ -46,27 +60,35 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         *,
         extractors: Sequence[PathLike] = (),
         rhythm: str | None = None,
+        sampling_rate: float | None = None,
+        unit: str | None = None,
+        gain: float | None = None,
+        leads: str | Sequence[str] | None = None,
         cache: bool = True,
         jobs: int | None = None,
     ) -> None:
         self.features = features
         self.extractors = extractors
         self.rhythm = rhythm
+        self.sampling_rate = sampling_rate
+        self.unit = unit
+        self.gain = gain
+        self.leads = leads
         self.cache = cache
         self.jobs = jobs
 
-    def fit(self, X: Iterable[Record], y: object = None) -> Self:
+    def fit(self, X: Ecgs, y: object = None) -> Self:
         """Learn the columns that these recordings' leads give."""
         self.fit_transform(X)
         return self
 
-    def fit_transform(self, X: Iterable[Record], y: object = None) -> pd.DataFrame:
+    def fit_transform(self, X: Ecgs, y: object = None) -> pd.DataFrame:
         """Learn the columns, and return them."""
         table = self._measure(X)
         self.columns_ = list(table.columns)
         return table
 
-    def transform(self, X: Iterable[Record]) -> pd.DataFrame:
+    def transform(self, X: Ecgs) -> pd.DataFrame:
         """Return the columns that were learned, in the order of `X`."""
         check_is_fitted(self)
         table = self._measure(X)
@@ -85,13 +107,12 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
     def _measure(self, given: Any) -> pd.DataFrame:
-        records = _records(given)
         specs = [self.features] if isinstance(self.features, str | dict) else self.features
         plan = make_plan(specs, files=[Path(path) for path in self.extractors])
-        rows = [f"row {at}" for at in range(len(records))]
+        entries = self._entries(given)
+        rows = [f"row {at}" for at in range(len(entries))]
         entries = [
-            replace(entry_of(record, at), subject=row)
-            for at, (row, record) in enumerate(zip(rows, records, strict=True))
+            replace(e, subject=row, visit=None) for e, row in zip(entries, rows, strict=True)
         ]
         request = Request(self.rhythm, keep_without_p=True, keep_empty=True)
         with workers(self.jobs):
@@ -101,16 +122,40 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         index = given.index if isinstance(given, pd.Series | pd.DataFrame) else range(len(rows))
         return measured.table.set_index("subject").reindex(rows).set_axis(index)
 
+    def _entries(self, given: Any) -> list[Entry]:
+        options = {name: getattr(self, name) for name in ("sampling_rate", "unit", "gain", "leads")}
+        if isinstance(given, str | os.PathLike):
+            if Path(given).suffix.casefold() not in (".csv", ".tsv", ".xlsx"):
+                raise InputError(_WHAT_X_IS)
+            return with_defaults(open_sheet(Path(given)).entries, **options)
+        frame = _frame_of(given).drop(columns="subject", errors="ignore")
+        if "signal" in frame:
+            if self.sampling_rate is None and "sampling_rate" not in frame:
+                raise InputError(f"Arrays need FeatureExtractor(sampling_rate=...). {_WHAT_X_IS}")
+            stated = {k: [v] * len(frame) for k, v in options.items() if v is not None}
+            frame = frame.assign(**{k: column for k, column in stated.items() if k not in frame})
+        return with_defaults(read_rows(frame).entries, **options)
 
-def _records(given: Any) -> list[Record]:
-    """Return the recordings of a list, an array or a frame's one column."""
+
+def _frame_of(given: Any) -> pd.DataFrame:
+    """Return X as a frame with `record` or `signal`."""
+    if isinstance(given, pd.DataFrame):
+        if found := find_column(given, "record"):
+            return given.rename(columns={found: "record"})
+        if "signal" in given:
+            return given
+        given = given.to_numpy()
     if getattr(given, "ndim", 1) == 2 and given.shape[1] == 1:
-        given = np.asarray(given)[:, 0]
-    one = (str, os.PathLike, Recording)
-    records = [] if isinstance(given, (*one, pd.DataFrame)) else list(given)
-    if not records or not all(isinstance(record, one) for record in records):
+        given = given[:, 0]
+    elif getattr(given, "ndim", 1) == 2 and given.shape[1] <= _MOST_LEADS:
         raise InputError(
-            "X must be a list, or one column, of Recordings or of ECG files' paths. "
-            "For a whole sheet, use `pwml.extract`."
+            f"X has {given.shape[1]} columns. If it is one ECG, give [X]. {_WHAT_X_IS}"
         )
-    return records
+    items = list(given) if isinstance(given, Iterable) else []
+    rows = [
+        {"record" if isinstance(item, str | os.PathLike | Recording) else "signal": item}
+        for item in items
+    ]
+    if not rows or any(np.isscalar(row.get("signal")) for row in rows):
+        raise InputError(_WHAT_X_IS)
+    return pd.DataFrame(rows)

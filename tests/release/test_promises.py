@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pwml
-from pwml.tracking import model
+from pwml.tracking import card
 from pwml.workflow import experiment
 from tests.release.surface import PROMISED, surface
 
@@ -26,7 +26,7 @@ def test_no_public_name_flag_key_or_column_is_gone_or_unlisted():
 
 
 def test_every_format_has_a_stored_result():
-    newest = max(experiment.FORMAT, model.FORMAT)
+    newest = max(experiment.FORMAT, card.FORMAT)
     assert {path.parent.name for path in STORED} == {f"format-{n + 1}" for n in range(newest)}
 
 

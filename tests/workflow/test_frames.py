@@ -73,3 +73,23 @@ def test_the_transformer_keeps_rows_in_order_and_fits_in_a_pipeline(sheet):
     assert cross_val_score(pipeline, paths, frame["long"], cv=3).mean() == 1
     with pytest.raises(pwml.InputError, match="list, or one column"):
         extractor.transform(np.zeros((3, 500)))
+
+
+def test_the_transformer_takes_arrays_and_sheets(sheet, monkeypatch):
+    folder, frame = sheet
+    monkeypatch.chdir(folder)
+    frame = frame.iloc[[0, -1]]
+    recordings = [pwml.read(name) for name in frame["record"]]
+    leads, rate = list(recordings[0].leads), recordings[0].sampling_rate
+    stack = np.stack([recording.signal for recording in recordings])
+    extractor = pwml.FeatureExtractor("clinical", sampling_rate=rate, leads=leads, jobs=1)
+    expected = pwml.FeatureExtractor("clinical", jobs=1).fit_transform(recordings).to_numpy()
+    frame.assign(subject="one").to_csv("two.csv", index=False)
+    named = [pd.DataFrame(signal, columns=leads) for signal in stack]
+    for given in (stack, list(stack), stack.transpose(0, 2, 1), named, frame, "two.csv"):
+        np.testing.assert_allclose(extractor.fit_transform(given), expected)
+    in_microvolts = clone(extractor).set_params(unit="uV").fit_transform(1000 * stack)
+    np.testing.assert_allclose(in_microvolts, expected, rtol=1e-4)
+    assert extractor.transform(frame.assign(subject="one")).index.equals(frame.index)
+    with pytest.raises(pwml.InputError):
+        extractor.transform(stack[0])

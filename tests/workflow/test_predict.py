@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import sys
 from fractions import Fraction
@@ -11,6 +12,7 @@ import pytest
 import skops.io
 
 import pwml
+from pwml.simulation import simulate_cohort
 from tests.command import apart, refusal, succeed
 
 PREDICT = ("predict", "--cohort", "cohort.csv", "--out", "p.csv", "--jobs", "1")
@@ -51,6 +53,36 @@ def test_absent_leads_are_counted_or_refused(model):
     sheet.assign(leads=["II V1", "V5 V1"]).to_csv("cohort.csv", index=False)
     assert "1 of 2 subjects lack" in succeed(*PREDICT, model).stderr
     assert (pd.read_csv("p.csv")["missing_features"].diff()[1:] == 2).all()
+
+
+def test_a_record_that_lacks_most_of_the_leads_gets_no_score(workdir):
+    twelve = simulate_cohort("twelve", subjects=8, duration_s=10, sampling_rate=250)
+    study = {"cohort": twelve, "label": "diagnosis", "features": ["shape"], "controls": False}
+    result = pwml.run({**study, "model": "logistic", "validation": {"folds": 2}}, "out", jobs=1)
+    two = ("predict", "out", "records/s001", "--out", "p.csv")
+    assert re.search(r"lacks \d+ of the model's \d+ features: it has no lead I, ", refusal(*two))
+    succeed(*two, "twelve/records/s002")
+    assert pd.read_csv("p.csv")["subject"].tolist() == ["s002"]
+    assert "no lead" in Path("p.excluded.csv").read_text()
+    succeed(*two, "--keep-without-p")
+
+    features = pwml.extract(records=["records/s001"], features="shape")
+    with pytest.raises(pwml.InputError, match="It lacks"):
+        pwml.predict(result, table=features)
+    loaded = mlflow.pyfunc.load_model("out/model")
+    assert loaded.predict(features.reindex(columns=result.model.feature_names_in_)).isna().all(None)
+
+
+def test_a_file_without_a_gain_rate_or_names_is_given_them(trained, workdir):
+    counts = np.rint(pwml.read("records/s001").signal * 1000)
+    np.save("counts.npy", counts)
+    pd.read_csv("cohort.csv").head(1).assign(record="counts.npy").to_csv("cohort.csv", index=False)
+    options = ("--gain", 1000, "--sampling-rate", 250, "--leads", "II,V1")
+    succeed(*PREDICT, trained.out, *options)
+    np.testing.assert_allclose(pd.read_csv("p.csv")[["p_af", "p_control"]], expected(trained)[:1])
+    succeed("extract", "counts.npy", "--features", "shape", "--out", "f.csv", *options)
+    assert pd.read_csv("f.csv")["area_V1"].notna().all()
+    succeed("beats", "counts.npy", "--out", "b.csv", *options)
 
 
 def test_a_changed_extractor_is_reported(model):
