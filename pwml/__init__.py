@@ -24,10 +24,12 @@ _HOMES = {
     "extract": "pwml.workflow.extract",
     "extractor": "pwml.features",
     "find_beats": "pwml.beats",
+    "load": "pwml.workflow.past.result",
     "predict": "pwml.workflow.predict",
     "read": "pwml.io",
     "reader": "pwml.io",
     "run": "pwml.workflow.run",
+    "runs": "pwml.workflow.past.table",
 }
 _PACKAGES = ("features", "models", "simulation", "stats")
 

@@ -12,6 +12,8 @@ from pwml.io import read as read
 from pwml.io import reader as reader
 from pwml.reporting.result import Result as Result
 from pwml.workflow.extract import extract as extract
+from pwml.workflow.past.result import load as load
+from pwml.workflow.past.table import runs as runs
 from pwml.workflow.predict import predict as predict
 from pwml.workflow.run import run as run
 from pwml.workflow.transformer import FeatureExtractor as FeatureExtractor

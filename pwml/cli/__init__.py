@@ -31,6 +31,7 @@ for _command in (
     studies.demo,
     studies.init,
     studies.run,
+    studies.runs,
     studies.predict,
     review.review,
     records.inspect,

@@ -1,4 +1,4 @@
-"""Commands on studies and their models: demo, init, run, predict, ui."""
+"""Commands on studies and their models: demo, init, run, runs, predict, ui."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -79,10 +79,44 @@ def run(
     _print_summary(run_with(experiment, out, overrides, jobs, not no_cache, scheduler))
 
 
+def runs(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Only this experiment's runs.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="CONDITION", help='Such as model=svm or "auc>0.7". Repeat it for more.'),
+    ] = None,
+    sort: Annotated[
+        str | None, Option(metavar="COLUMN", help="Such as auc: the greatest comes first.")
+    ] = None,
+    ascending: Annotated[bool, Option("--ascending", help="Put the least first.")] = False,
+    columns: Annotated[
+        str, Option(metavar="A,B", help="Further metrics, tags or settings to show.")
+    ] = "",
+    limit: Annotated[int | None, Option(min=1, metavar="N", help="The most runs.")] = None,
+    out: Annotated[Path | None, Option(metavar="CSV", help="Write the whole table.")] = None,
+) -> None:
+    """List past runs, the newest first."""
+    from pwml.io.sheets.writer import write_table
+    from pwml.workflow.outputs import output_file
+    from pwml.workflow.past import table as past
+
+    asked = [column.strip() for column in columns.split(",") if column.strip()]
+    table = past.runs(
+        name, where=where or (), sort=sort, ascending=ascending, columns=asked, limit=limit
+    )
+    print(past.as_text(table, [*asked, *filter(None, [sort])]))
+    if out:
+        with output_file(out).writing(out.name) as partial:
+            write_table(table, partial)
+        print(f"Wrote {out}.")
+
+
 def predict(
     model_uri: Annotated[
         str,
-        Argument(metavar="MODEL_URI", help="`model_uri` of metrics.json, or a result's folder."),
+        Argument(metavar="MODEL_URI", help="A result's folder, `model_uri` or `run_id`."),
     ],
     out: OutFile,
     records: Records = None,

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pwml.cohorts.dataset import Dataset
-from pwml.errors import unknown_name
+from pwml.errors import InputError, unknown_name
 from pwml.features.plan import FeaturePlan
 from pwml.reporting.plotting import for_print
 from pwml.support.atomic import atomic
@@ -77,6 +77,10 @@ class Result(Generic[Config]):
 
     def plot(self, name: str | None = None) -> Figure:
         """Return one of `figures`; by default the report's first."""
+        if not self.figures and self.out:
+            raise InputError(
+                f"This result was reopened. Its figures are in {self.out / 'figures'}."
+            )
         name = name or next(iter(self.figures), "")
         if name not in self.figures:
             raise unknown_name("figure", name, self.figures)

@@ -1,13 +1,15 @@
 """What every block of an experiment file, and every study, has in common."""
 
+import re
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from pwml.errors import unknown_name
+from pwml.errors import InputError, unknown_name
 
 FigureFormat = Literal["pdf", "png"]
 FIGURE_FORMATS: tuple[FigureFormat, ...] = get_args(FigureFormat)
+MOST_TAG_CHARACTERS = 5000  # MLflow cuts a longer one
 Share = Annotated[float, Field(gt=0, le=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
@@ -29,7 +31,12 @@ class Settings(BaseModel):
 
 
 class StudyConfig(Settings):
-    """Keys of every study. Each `Path` in a config is absolute once the file is loaded."""
+    """Keys of every study. Each `Path` in a config is absolute once the file is loaded.
+
+    Attributes:
+        name: Also that of the MLflow experiment, in which `run_name` and `tags` mark this run.
+        sweep: The values to try for each key. A single point's config has none.
+    """
 
     name: str = Field("study", min_length=1)
     study: str
@@ -37,3 +44,18 @@ class StudyConfig(Settings):
     citation: str = ""
     figures: list[FigureFormat] = []
     seed: int = Field(0, ge=0, lt=2**32)
+    run_name: str | None = Field(None, min_length=1, exclude_if=lambda name: name is None)
+    tags: dict[str, str] = Field({}, exclude_if=lambda tags: not tags)
+    sweep: dict[str, Any] = Field({}, exclude=True)
+
+    @field_validator("tags", mode="before")
+    @classmethod
+    def _tags_are_text(cls, tags: Any) -> Any:
+        if not isinstance(tags, dict):
+            raise InputError("Give each tag a name, such as `tags: {site: north}`.")
+        for name, value in tags.items():
+            if not re.fullmatch(r"(?=.{1,250}$)[\w\- ]+([./][\w\- ]+)*", str(name)):
+                raise InputError(f"MLflow refuses the name {name!r}. Use letters, digits, _ and -.")
+            if isinstance(value, dict | list) or len(str(value)) > MOST_TAG_CHARACTERS:
+                raise InputError(f"The tag {name!r} must be one short text or number.")
+        return {str(name): "" if value is None else str(value) for name, value in tags.items()}

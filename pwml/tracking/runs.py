@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -9,13 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import mlflow
 import pandas as pd
 from mlflow import MlflowClient
 from mlflow.entities import Dataset as LoggedDataset
 from mlflow.entities import DatasetInput, InputTag, LoggedModelOutput, Metric, Param, RunTag
+from mlflow.exceptions import MlflowException
 
 from pwml.cohorts.dataset import Dataset
-from pwml.errors import InputError
+from pwml.errors import InputError, warn
 from pwml.reporting.provenance import versions
 from pwml.reporting.result import Child, Result
 from pwml.tracking.keys import metrics_of, params_of
@@ -29,8 +32,30 @@ from pwml.tracking.store import (
 )
 
 MOST_TUNING_CURVES = 50
+SHORT_ID = 6  # characters of a run's ID that stand for it
+PARENT_TAG = "mlflow.parentRunId"
+NAME_TAG = "pwml.name"
+KEY_TAG = "pwml.key"
+MODEL_TAG = "pwml.model_uri"
 _DIGEST_LIMIT = 32  # MLflow's limit; the whole hash is a tag
 _NAME_LIMIT = 250
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """What is known of a run before its work.
+
+    Attributes:
+        with_id: End the name with the start of the run's ID, so that no two are alike.
+        key: A hash of the work, by which a stopped sweep finds its runs again.
+    """
+
+    experiment: str
+    name: str
+    params: Mapping[str, str]
+    tags: Mapping[str, str]
+    with_id: bool = False
+    key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -64,17 +89,17 @@ class Run:
     def log(
         self,
         *,
-        params: Mapping[str, Any] | None = None,
+        params: Mapping[str, str] | None = None,
         metrics: Mapping[str, Any] | None = None,
         tags: Mapping[str, str] | None = None,
         model_id: str | None = None,
     ) -> None:
-        """Log nested settings and metrics in one batch, linking the metrics to `model_id`."""
+        """Log flat parameters and nested metrics in one batch. The metrics are `model_id`'s too."""
         now, figures = _now_ms(), metrics_of(metrics or {})
         self.client.log_batch(
             self.run_id,
             [Metric(key, value, now, 0, model_id=model_id) for key, value in figures.items()],
-            [Param(key, value) for key, value in params_of(params or {}).items()],
+            [Param(key, value) for key, value in (params or {}).items()],
             [RunTag(key, value) for key, value in (tags or {}).items()],
         )
 
@@ -108,24 +133,20 @@ class Run:
         self.client.log_batch(self.run_id, curves)
 
     def _child(self, name: str, params: Mapping[str, Any], metrics: Mapping[str, Any]) -> None:
-        tags = {"mlflow.parentRunId": self.run_id}
+        tags = {PARENT_TAG: self.run_id}
         created = self.client.create_run(self.experiment_id, None, tags, name[:_NAME_LIMIT])
         child = Run(self.client, self.experiment_id, created.info.run_id)
-        child.log(params=params, metrics=metrics)
+        child.log(params=params_of(params), metrics=metrics)
         child.end()
 
 
 @contextmanager
-def tracked(name: str, settings: Mapping[str, Any]) -> Iterator[Run]:
-    """Open a run with its settings and versions. The caller ends it; an exception does too."""
-    client = connect(tracking_uri())
+def tracked(info: RunInfo, parent: Run | None = None) -> Iterator[Run]:
+    """Open a run, under `parent` or the caller's own. The caller ends it; an exception does too."""
+    client = parent.client if parent else connect(tracking_uri())
     with short_timeouts():
         try:
-            experiment = experiment_id(client, name)
-            tags = {f"version.{library}": number for library, number in versions().items()}
-            created = client.create_run(experiment, None, tags, name[:_NAME_LIMIT])
-            run = Run(client, experiment, created.info.run_id)
-            run.log(params=settings)
+            run = _unfinished(client, info, parent) or _start(client, info, parent)
         except STORE_ERRORS as error:
             raise InputError(without_password(f"MLflow cannot start a run: {error}")) from error
         try:
@@ -134,6 +155,45 @@ def tracked(name: str, settings: Mapping[str, Any]) -> Iterator[Run]:
             with suppress(*STORE_ERRORS):
                 run.end("FAILED" if isinstance(error, Exception) else "KILLED")
             raise
+
+
+def _start(client: MlflowClient, info: RunInfo, parent: Run | None) -> Run:
+    experiment, nesting = _place(client, info, parent)
+    tags = {f"version.{library}": number for library, number in versions().items()}
+    tags |= {**info.tags, **nesting, NAME_TAG: info.experiment[:_NAME_LIMIT]}
+    tags |= {KEY_TAG: info.key} if info.key else {}
+    name = info.name[: _NAME_LIMIT - SHORT_ID - 3]
+    run = Run(client, experiment, client.create_run(experiment, None, tags, name).info.run_id)
+    if info.with_id:
+        client.update_run(run.run_id, name=f"{name} ({run.run_id[:SHORT_ID]})")
+    run.log(params=info.params)
+    return run
+
+
+def _place(client: MlflowClient, info: RunInfo, parent: Run | None) -> tuple[str, dict[str, str]]:
+    """Return a new run's experiment, which is its parent's if it has one, and its parent's tag."""
+    if parent:
+        return parent.experiment_id, {PARENT_TAG: parent.run_id}
+    active = mlflow.active_run()
+    if callers := active.info.run_id if active else os.environ.get("MLFLOW_RUN_ID"):
+        try:
+            return client.get_run(callers).info.experiment_id, {PARENT_TAG: callers}
+        except MlflowException:
+            warn("The active MLflow run is in another store, so this run is not nested under it.")
+    return experiment_id(client, info.experiment), {}
+
+
+def _unfinished(client: MlflowClient, info: RunInfo, parent: Run | None) -> Run | None:
+    """Reopen the last run of the same work, if it was stopped."""
+    if not info.key or parent:
+        return None
+    experiment, nesting = _place(client, info, None)
+    for last in client.search_runs([experiment], f"tags.`{KEY_TAG}` = '{info.key}'", max_results=1):
+        same_parent = last.data.tags.get(PARENT_TAG) == nesting.get(PARENT_TAG)
+        if last.info.status != "FINISHED" and same_parent:
+            client.update_run(last.info.run_id, "RUNNING")
+            return Run(client, experiment, last.info.run_id)
+    return None
 
 
 def _input(name: str, data: Dataset) -> DatasetInput:

@@ -17,6 +17,7 @@ from pwml.studies.study import Study
 from pwml.support.config import StudyConfig
 from pwml.support.resources import shipped
 from pwml.validation.config import LearningConfig
+from pwml.workflow.feature_keys import with_absolute_sets, with_extractor_setting
 from pwml.workflow.moves import moved_path
 
 FORMAT = 1
@@ -41,41 +42,81 @@ def _keys_holding(wanted: Callable[[Any], bool]) -> set[str]:
 
 _PATH_KEYS = _keys_holding(lambda kind: kind is Path)
 _LIST_KEYS = _keys_holding(lambda kind: get_origin(kind) is list)
+_FEATURE_KEYS = ("features", "feature_sets")
 _EXCLUSIVE_KEYS = ({"cohort", "table"}, {"test_cohort", "test_table"})
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A kind of study, its checked config, and the folder of its feature-set files."""
+    """A kind of study and its checked config.
+
+    Attributes:
+        base: The folder of its feature-set files.
+        typed: Its keys as the user gave them, with feature sets still under their names.
+        changed: The overrides, by dotted key.
+        origin: Its file or built-in name, for messages.
+    """
 
     study: Study[Any]
     config: StudyConfig
     base: Path
+    typed: Mapping[str, Any]
+    changed: Mapping[str, Any]
+    origin: str
+
+
+@dataclass(frozen=True)
+class ExperimentFile:
+    """An experiment's keys before they are checked, and the folder that its paths start from."""
+
+    settings: Mapping[str, Any]
+    base: Path
+    origin: str
+
+    @classmethod
+    def read(cls, source: str | os.PathLike[str] | Mapping[str, Any]) -> "ExperimentFile":
+        """Read a file, a built-in name or a mapping."""
+        if isinstance(source, Mapping):
+            return cls(source, Path.cwd(), "the experiment")
+        path = _find(os.fspath(source))
+        settings, base = load_yaml(path), path.absolute().parent
+        settings.setdefault("name", path.stem)
+        if path.name == RESOLVED and (base / "metrics.json").is_file():
+            for key in _PATH_KEYS & settings.keys():
+                settings[key] = _each_path(settings[key], lambda text: moved_path(text, base))
+        return cls(settings, base, str(source))
+
+    def overridden(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the keys with absolute paths. An override's key may be dotted: `model.trees`.
+
+        Paths in the file are relative to it; those in overrides, to the working directory.
+        """
+        settings = {key: anchored(key, value, self.base) for key, value in self.settings.items()}
+        for dotted in sorted(overrides, key=lambda key: key.count(".")):
+            if not _is_extractor_setting(dotted):
+                _override(settings, dotted, overrides[dotted])
+        return settings
+
+    def load(self, overrides: Mapping[str, Any]) -> Experiment:
+        """Return the checked experiment."""
+        typed = self.overridden(overrides)
+        config = checked(typed, self.origin)
+        for dotted in filter(_is_extractor_setting, overrides):
+            config = with_extractor_setting(config, dotted, overrides[dotted], self.base)
+        return Experiment(STUDIES[config.study], config, self.base, typed, overrides, self.origin)
 
 
 def load_experiment(
     source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> Experiment:
-    """Read a file, a built-in name or a mapping. An override's key may be dotted: `model.trees`.
+    """Read a file, a built-in name or a mapping, and check it with the overrides."""
+    return ExperimentFile.read(source).load(overrides)
 
-    Paths in a file are relative to it; all others are relative to the working directory.
-    """
-    if isinstance(source, Mapping):
-        settings, base, origin = dict(source), Path.cwd(), "the experiment"
-    else:
-        path = _find(os.fspath(source))
-        settings, base, origin = load_yaml(path), path.absolute().parent, str(source)
-        settings.setdefault("name", path.stem)
-        if path.name == RESOLVED and (base / "metrics.json").is_file():
-            for key in _PATH_KEYS & settings.keys():
-                settings[key] = _each_path(settings[key], lambda text: moved_path(text, base))
-    settings = {key: _normalised(key, value, base) for key, value in settings.items()}
-    for dotted, value in overrides.items():
-        _override(settings, dotted, value)
-    if any(key.startswith(("features", "feature_sets")) for key in overrides):
-        base = Path.cwd()
-    config = _checked(settings, origin)
-    return Experiment(STUDIES[config.study], config, base)
+
+def _is_extractor_setting(dotted: str) -> bool:
+    return dotted.startswith("features.") or (
+        dotted.startswith("feature_sets.") and dotted.count(".") > 1
+    )
 
 
 def resolved_yaml(settings: Mapping[str, Any], out: Path) -> str:
@@ -104,14 +145,15 @@ def _find(name: str) -> Path:
     raise unknown_name("experiment", name, built_in)
 
 
-def _normalised(key: str, value: Any, base: Path) -> Any:
+def anchored(key: str, value: Any, base: Path) -> Any:
+    """Return a key's value with its paths absolute, and `a,b` as a list where one is meant."""
     if key in _LIST_KEYS and isinstance(value, str):
         value = [name.strip() for name in value.split(",") if name.strip()]
     if key == "positive" and isinstance(value, bool):
         return str(value)
     if key in _PATH_KEYS:
         return _each_path(value, lambda text: _absolute(text, base))
-    return value
+    return with_absolute_sets(value, base) if key in _FEATURE_KEYS else value
 
 
 def _absolute(text: str, base: Path) -> str:
@@ -142,13 +184,15 @@ def _override(settings: dict[str, Any], dotted: str, value: Any) -> None:
         if dotted in alternatives and value is not None:
             for alternative in alternatives:
                 settings.pop(alternative, None)
-    if parents and parents[0] not in _PATH_KEYS:
+    if parents and parents[0] not in (*_PATH_KEYS, *_FEATURE_KEYS):
         block[key] = value
     else:
-        block[key] = _normalised([*parents, key][0], value, Path.cwd())
+        block[key] = anchored([*parents, key][0], value, Path.cwd())
 
 
-def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
+def checked(given: Mapping[str, Any], origin: str) -> StudyConfig:
+    """Return the config of an experiment's keys."""
+    settings = dict(given)
     version = settings.pop("format", FORMAT)
     if version not in range(1, FORMAT + 1):
         raise InputError(f"{origin} has format {version!r}; this pwml reads {FORMAT}. Upgrade it.")
@@ -160,13 +204,13 @@ def _checked(settings: dict[str, Any], origin: str) -> StudyConfig:
         warn(f"A {study} study has no use for {listed(idle, 10)}: ignored.")
         settings = {key: value for key, value in settings.items() if key not in idle}
     # A key with nothing after it, as is left when its entries are commented out, is unset.
-    given = {
+    stated = {
         key: value
         for key, value in settings.items()
         if value is not None or key not in kind.model_fields or _takes_none(kind, key)
     }
     try:
-        return kind.model_validate({**given, "study": study})
+        return kind.model_validate({**stated, "study": study})
     except ValidationError as error:
         problems = dict.fromkeys(_error_message(problem) for problem in error.errors())
         raise InputError(f"In {origin}: {listed(problems).replace('., ', '. ')}") from None

@@ -1,13 +1,13 @@
 """Scores new ECGs with a stored model."""
 
+import json
 import os
-import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from mlflow.artifacts import download_artifacts
 
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS
 from pwml.cohorts.sources import PathLike, Record, Sheet, gather
@@ -21,16 +21,8 @@ from pwml.reporting.result import Result
 from pwml.support.cache import Cache
 from pwml.support.parallel import workers
 from pwml.tracking.measuring import p_features, plan_of, score_ecgs
-from pwml.tracking.relocation import relocate
+from pwml.tracking.past import open_model
 from pwml.tracking.scores import score_table
-from pwml.tracking.store import (
-    STORE_ERRORS,
-    database_of,
-    short_timeouts,
-    tracking_uri,
-    without_password,
-)
-from pwml.tracking.stored import StoredModel, load
 from pwml.workflow.record_options import with_defaults
 
 
@@ -59,7 +51,7 @@ def predict(
     scored are left out with a warning, and are listed in `attrs["excluded"]`.
 
     Args:
-        model_uri: `model_uri` of `metrics.json`, a result's folder, or what `pwml.run` returned.
+        model_uri: `model_uri` or `run_id` of `metrics.json`, a result's folder, or a `Result`.
         cohort: A cohort sheet, with the model's covariates and visits if it has any.
         records: ECG files or `Recording`s, each its own subject.
         table: Ready features, in place of ECGs.
@@ -72,13 +64,13 @@ def predict(
         cache: Whether to read and write the cache.
         scheduler: The address of a Dask scheduler.
     """
-    uri = model_uri.metrics.get("model_uri") if isinstance(model_uri, Result) else model_uri
+    uri = _model_of(model_uri) if isinstance(model_uri, Result) else model_uri
     if not isinstance(uri, str | os.PathLike):
         raise InputError(
             "Give the result of a classify or survival study, its folder or its `model_uri`. A "
             "bare pipeline does not know how its ECGs were measured."
         )
-    model = _open(str(uri), [*TRUSTED_TYPES, *trust])
+    model = open_model(str(uri), [*TRUSTED_TYPES, *trust])
     card = model.card
     if card.simulated:
         warn("This model was trained on simulated data: its scores say nothing about real people.")
@@ -103,28 +95,11 @@ def predict(
         return score_ecgs(model, plan, entries, sheet, Cache.default(cache), keep_without_p)
 
 
-def _open(uri: str, trusted: list[str]) -> StoredModel:
-    for folder in (Path(uri, "model"), Path(uri)):
-        if folder.is_dir() and (folder / "MLmodel").is_file():
-            return load(folder, trusted)
-    store = tracking_uri()
-    database = database_of(store)
-    advice = "Give `model_uri` from metrics.json, or the folder of a result."
-    if ":/" not in uri:
-        raise InputError(f"There is no model at {uri}. {advice}")
-    if uri.startswith(("models:", "runs:")) and database and not database.exists():
-        raise InputError(
-            f"There is no MLflow store at {database} to find {uri} in. Run this where the study "
-            "ran, set MLFLOW_TRACKING_URI, or give the folder of the result."
-        )
-    with tempfile.TemporaryDirectory(prefix="pwml-") as scratch, short_timeouts():
-        try:
-            if database and database.exists():
-                relocate(database)
-            found = download_artifacts(
-                uri, dst_path=scratch, tracking_uri=store, registry_uri=store
-            )
-        except STORE_ERRORS as error:
-            message = f"Cannot fetch {uri} from {store}. {advice} MLflow says: {error}"
-            raise InputError(without_password(message)) from error
-        return load(Path(found), trusted)
+def _model_of(result: Result[Any]) -> Path | str | None:
+    """Return the result's folder, which needs no store, unless a later run has replaced it."""
+    with suppress(OSError, ValueError):
+        if result.out and (result.out / "model" / "MLmodel").is_file():
+            written = json.loads((result.out / "metrics.json").read_text("utf-8"))
+            if written.get("run_id") == result.metrics.get("run_id"):
+                return result.out
+    return result.metrics.get("model_uri")

@@ -18,12 +18,20 @@ from pwml.support.progress import busy
 from pwml.tracking.card import Card, versions_of
 from pwml.tracking.inputs import Inputs
 from pwml.tracking.measuring import leads_by_subject
-from pwml.tracking.runs import Run
+from pwml.tracking.runs import MODEL_TAG, Run
 from pwml.tracking.store import STORE_ERRORS, without_password
 from pwml.tracking.stored import StoredModel, save
 from pwml.workflow.experiment import FORMAT, RESOLVED, resolved_yaml
 from pwml.workflow.outputs import OutputFolder
-from pwml.workflow.result_files import MODEL, RESULT_FILES, as_json, metrics_json, tables_of
+from pwml.workflow.result_files import (
+    MODEL,
+    RESULT_FILES,
+    SUMMARY,
+    as_json,
+    metrics_json,
+    summary_json,
+    tables_of,
+)
 
 
 def publish(
@@ -63,7 +71,9 @@ def publish(
         write(logged_uri)
         if not failures:
             with _logging() as failures:
-                run.log(tags={"mlflow.note.content": result.finding[:5000]})
+                run.log(
+                    tags={"mlflow.note.content": result.finding[:5000], MODEL_TAG: logged_uri or ""}
+                )
                 run.log_files(files)
                 run.end()
             if failures and logged_uri:  # the store may not give the model back
@@ -95,7 +105,8 @@ def _report(study: Study[Any], result: Result[Any], files: Path) -> None:
     result.finding, result.cautions = str(rendered.finding), list(map(str, rendered.cautions))
     result.figures = rendered.figures
     result.save_figures(files / "figures", result.config.figures)
-    for name, text in {**rendered.files, "metrics.json": metrics_json(result)}.items():
+    texts = {"metrics.json": metrics_json(result), SUMMARY: summary_json(study, result)}
+    for name, text in {**rendered.files, **texts}.items():
         write_text(files / name, text)
     for name, table in rendered.tables.items():
         write_table(table, files / "tables" / f"{name}.csv")

@@ -18,9 +18,18 @@ if TYPE_CHECKING:  # `pwml extract` needs only the names, and these load every s
     from pwml.studies.study import Study
 
 MODEL = "model"
-_AT_THE_TOP = ("predictions", "test_predictions", "comparison", "excluded", "quality")
+SUMMARY = "result.json"
+_AT_THE_TOP = (
+    "predictions",
+    "test_predictions",
+    "comparison",
+    "leaderboard",
+    "excluded",
+    "quality",
+)
 RESULT_FILES = (
     "metrics.json",
+    SUMMARY,
     "report.html",
     "experiment.yaml",
     "features.csv",
@@ -60,6 +69,22 @@ def as_json(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def summary_json(study: Study[Any], result: Result[Any]) -> str:
+    """Return what `pwml.load` needs beside the tables: the sentences, and the columns' roles."""
+    roles = ("label", "features", "groups", "covariates", "units", "visits", "simulated", "time")
+    datasets = {
+        name: {"file": study.features_file(at, name), **{key: getattr(data, key) for key in roles}}
+        for at, (name, data) in enumerate(result.datasets.items())
+    }
+    text_columns = {
+        name: [key for key, cells in table.items() if pd.api.types.infer_dtype(cells) == "string"]
+        for name, table in tables_of(study, result).items()
+    }
+    said = {"finding": result.finding, "cautions": result.cautions, "notes": result.notes}
+    summary = {**said, "datasets": datasets, "text_columns": text_columns}
+    return json.dumps(as_json(summary), ensure_ascii=False) + "\n"
 
 
 def metrics_json(result: Result[Any]) -> str:

@@ -73,9 +73,10 @@ def run_with(
     with busy("Opening MLflow"):
         from pwml.tracking.runs import tracked
         from pwml.workflow.publish import publish
+        from pwml.workflow.run_info import run_info
 
     settings = prepared.config.model_dump(mode="json")
-    with workers(jobs, scheduler), tracked(name, settings) as tracking:
+    with workers(jobs, scheduler), tracked(run_info(loaded, settings)) as tracking:
         store = Cache.default(cache)
         with resuming(store):
             result = prepared.compute(store)

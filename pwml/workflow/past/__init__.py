@@ -1,0 +1,1 @@
+"""Past studies: the table of their runs, and one of them reopened."""

@@ -1,0 +1,1 @@
+"""One experiment run with many settings: its points, their work and their leaderboard."""
