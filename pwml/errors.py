@@ -1,11 +1,14 @@
 """The one error and the one warning that pwml addresses to its users."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import Self
 
 _MOST_LISTED = 30
+_told: ContextVar[set[str] | None] = ContextVar("told", default=None)
 
 
 class InputError(ValueError):
@@ -40,8 +43,22 @@ def with_code(notes: Iterable[str], *codes: str) -> list[Notice]:
 
 def warn(*notes: str) -> None:
     """Tell the user each note, as a `PwmlWarning`."""
-    for note in notes:
-        warnings.warn(str(note), PwmlWarning, stacklevel=2)
+    told = _told.get()
+    for note in map(str, notes):
+        if told is None or note not in told:
+            warnings.warn(note, PwmlWarning, stacklevel=2)
+        if told is not None:
+            told.add(note)
+
+
+@contextmanager
+def warnings_once() -> Iterator[None]:
+    """Let `warn` give each note only once inside the block."""
+    token = _told.set(set())
+    try:
+        yield
+    finally:
+        _told.reset(token)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

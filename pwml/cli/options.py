@@ -38,7 +38,23 @@ Extractors = Annotated[
 ]
 
 
-def assignments(texts: Iterable[str] | None) -> dict[str, Any]:
+def swept(texts: Iterable[str] | None) -> dict[str, Any]:
+    """Return `--sweep key=a,b` options as overrides. Brackets around the values are optional."""
+    settings = {}
+    for text in texts or ():
+        key, equals, values = (part.strip() for part in text.partition("="))
+        if not key or not equals or f"sweep.{key}" in settings:
+            raise InputError(
+                f"--sweep takes each key once, such as model=logistic,svm; got {text!r}."
+            )
+        [given] = assignments([f"{key}=[{values}]"], "--sweep").values()
+        settings[f"sweep.{key}"] = (
+            given[0] if len(given) == 1 and isinstance(given[0], list) else given
+        )
+    return settings
+
+
+def assignments(texts: Iterable[str] | None, flag: str = "--set") -> dict[str, Any]:
     """Return `--set key=value` options, each value read as in a YAML file."""
     from pwml.io.sheets.yaml_file import parse_yaml
 
@@ -48,5 +64,5 @@ def assignments(texts: Iterable[str] | None) -> dict[str, Any]:
         if not key or not equals:
             raise InputError(f"--set takes key=value, such as model.trees=100; got {text!r}.")
         # Under its own key, since some keys keep as text what others read as true or false.
-        (settings[key],) = parse_yaml(f"{key!r}: {value}", f"--set {text}").values()
+        (settings[key],) = parse_yaml(f"{key!r}: {value}", f"{flag} {text}").values()
     return settings

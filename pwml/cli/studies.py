@@ -19,6 +19,7 @@ from pwml.cli.options import (
     Scheduler,
     Unit,
     assignments,
+    swept,
 )
 
 if TYPE_CHECKING:
@@ -67,6 +68,12 @@ def run(
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Override a key, such as model.trees=100."),
     ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=A,B", help="Try each value, such as model=logistic,svm, and rank them."
+        ),
+    ] = None,
     jobs: Jobs = None,
     no_cache: NoCache = False,
     scheduler: Scheduler = None,
@@ -74,7 +81,7 @@ def run(
     """Run a study, write its report and log it to MLflow."""
     from pwml.workflow.run import run_with
 
-    overrides = assignments(settings) | ({"cohort": cohort} if cohort else {})
+    overrides = assignments(settings) | swept(sweep) | ({"cohort": cohort} if cohort else {})
     overrides |= {"review": review} if review else {}
     _print_summary(run_with(experiment, out, overrides, jobs, not no_cache, scheduler))
 
@@ -179,6 +186,8 @@ def _print_summary(result: "Result[Any]") -> None:
     for caution in result.cautions:
         print(f"  - {caution}")
     print(f"\nReport: {Path(result.out or '', 'report.html')}")
+    if "leaderboard" in result.tables:
+        print(f"Ranks:  {Path(result.out or '', 'leaderboard.csv')}")
     if result.metrics["model_uri"]:
         print(f"Model:  {result.metrics['model_uri']}")
     print(f"Run:    {result.metrics['run_id']} (see it with `pwml ui`)")

@@ -1,6 +1,6 @@
 """Prepares a study of one cohort, which may have a test cohort beside it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -46,8 +46,8 @@ def prepare_cohort(
     notices = check(config, own.data)
     warn(*notices)
 
-    def compute(cache: Cache) -> Result[Config]:
-        data, *tests = (complete(listing, plan, cache) for listing in listings)
+    def analyse(datasets: Sequence[Dataset]) -> Result[Config]:
+        data, *tests = datasets
         for other in tests:
             refuse_shared_signals(data, other)
             _note_marks(data, other)
@@ -60,7 +60,11 @@ def prepare_cohort(
         warn(*(note for note in result.notes if note not in notices + later))
         return result
 
-    return Prepared(config, compute, plan if own.entries is not None else None)
+    def compute(cache: Cache) -> Result[Config]:
+        return analyse([complete(listing, plan, cache) for listing in listings])
+
+    inputs = [(listing, plan) for listing in listings]
+    return Prepared(config, compute, plan if own.entries is not None else None, inputs, analyse)
 
 
 def _note_marks(train: Dataset, test: Dataset) -> None:

@@ -1,10 +1,12 @@
 """What every kind of study offers to the workflow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic
 
+from pwml.cohorts.dataset import Dataset
+from pwml.cohorts.listing import Listing
 from pwml.features.plan import FeaturePlan
 from pwml.reporting.document import Report
 from pwml.reporting.result import Child, Config, Result
@@ -18,11 +20,15 @@ class Prepared(Generic[Config]):
     Attributes:
         config: With every feature set spelt out.
         plan: What measures the study's ECGs, where it has one set of features.
+        inputs, analyse: `compute` in two steps, so that a sweep can measure for all its points at
+            once: each cohort with its plan, and the work on those cohorts once they are measured.
     """
 
     config: Config
     compute: Callable[[Cache], Result[Config]]
     plan: FeaturePlan | None = None
+    inputs: Sequence[tuple[Listing, FeaturePlan | None]] = ()
+    analyse: Callable[[Sequence[Dataset]], Result[Config]] | None = None
 
 
 def _own_then_test(position: int, name: str) -> str:

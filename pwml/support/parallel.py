@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -26,6 +26,10 @@ Out = TypeVar("Out")
 WORTH_A_POOL_S = 10.0  # a worker process needs a few seconds to import its libraries
 POOL_RESTARTS = 2
 PARENT_CHECK_S = 0.5
+
+
+class WorkersDied(InputError):
+    """A worker process ended without a result, again after each restart."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,38 @@ def stream_tasks(
     return _with_progress(_distribute(function, items), len(items), label)
 
 
+def stream_long_tasks(
+    function: Callable[[Item], Out], items: Sequence[Item]
+) -> Iterator[Out | WorkersDied]:
+    """Yield `function` of each item, where each is worth a process and has tasks of its own.
+
+    Fewer items than workers run here in turn, and spread their own tasks. An item that kills its
+    local process gives the error, and the others go on.
+    """
+    chosen, task = _current.get(), partial(_call_serially, function)
+    if chosen.client is not None:
+        if len(items) >= max(sum(chosen.client.nthreads().values()), 1):
+            return cluster.stream(chosen.client, task, items)
+    elif len(items) >= (count := joblib.effective_n_jobs(chosen.jobs or -1)) > 1:
+        return _in_pool_then_singly(task, items, count)
+    return map(function, items)
+
+
+def _in_pool_then_singly(
+    task: Callable[[Item], Out], items: Sequence[Item], jobs: int
+) -> Iterator[Out | WorkersDied]:
+    done = 0
+    with suppress(WorkersDied):
+        for result in _in_pool(task, items, jobs, restarts=0):
+            done += 1
+            yield result
+    for item in items[done:]:  # alone, an item has all the memory, and a crash is its own
+        try:
+            yield from _in_pool(task, [item], jobs, restarts=0)
+        except WorkersDied as error:
+            yield error
+
+
 def _with_progress(results: Iterator[Out], total: int, label: str) -> Iterator[Out]:
     return track(results, total, label) if _current.get().shown and total else results
 
@@ -134,14 +170,16 @@ def _serial_then_pool(task: Callable[[Item], Out], items: Sequence[Item]) -> Ite
             return
 
 
-def _in_pool(task: Callable[[Item], Out], items: Sequence[Item], jobs: int) -> Iterator[Out]:
+def _in_pool(
+    task: Callable[[Item], Out], items: Sequence[Item], jobs: int, restarts: int = POOL_RESTARTS
+) -> Iterator[Out]:
     done = 0
     # On Windows a parent's ID outlives it, and a launcher may stand between the two.
     initializer = (
         {} if os.name == "nt" else {"initializer": _exit_with_parent, "initargs": (os.getpid(),)}
     )
-    for restarts in range(POOL_RESTARTS + 1):
-        if restarts:
+    for attempt in range(restarts + 1):
+        if attempt:
             warn("A worker process died; its unfinished tasks run again.")
         with joblib.parallel_config("loky", inner_max_num_threads=1, **initializer):
             pool = joblib.Parallel(jobs, return_as="generator", max_nbytes=None)
@@ -153,8 +191,9 @@ def _in_pool(task: Callable[[Item], Out], items: Sequence[Item], jobs: int) -> I
             cause = error
         else:
             return
-    raise InputError(
-        f"Worker processes died {POOL_RESTARTS + 1} times, most often for lack of memory. "
+    died = f"Worker processes died {restarts + 1} times" if restarts else "Its process died"
+    raise WorkersDied(
+        f"{died}, most often for lack of memory. "
         "Run again with fewer --jobs; finished work is in the cache."
     ) from cause
 

@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from pwml.tracking.store import (
     STORE_ERRORS,
     connect,
     database_of,
+    pages,
     short_timeouts,
     tracking_uri,
     without_password,
@@ -87,19 +87,11 @@ def _study_runs(client: MlflowClient) -> list[tuple[str, LoggedRun]]:
     """Return each study's run with its experiment's name. Trials and arms have no version tag."""
     try:
         with short_timeouts():
-            names = {one.experiment_id: one.name for one in _pages(client.search_experiments)}
-            runs = list(_pages(client.search_runs, list(names), "tags.`version.pwml` != ''"))
+            names = {one.experiment_id: one.name for one in pages(client.search_experiments)}
+            runs = list(pages(client.search_runs, list(names), "tags.`version.pwml` != ''"))
     except STORE_ERRORS as error:
         raise InputError(without_password(f"MLflow cannot list its runs: {error}")) from error
     return [(names[run.info.experiment_id], run) for run in runs]
-
-
-def _pages(search: Any, *arguments: object) -> Iterator[Any]:
-    page = search(*arguments)
-    yield from page
-    while page.token:
-        page = search(*arguments, page_token=page.token)
-        yield from page
 
 
 def _facts(experiment: str, run: LoggedRun) -> dict[str, Any]:

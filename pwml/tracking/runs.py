@@ -21,11 +21,13 @@ from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError, warn
 from pwml.reporting.provenance import versions
 from pwml.reporting.result import Child, Result
+from pwml.support.config import MOST_TAG_CHARACTERS
 from pwml.tracking.keys import metrics_of, params_of
 from pwml.tracking.store import (
     STORE_ERRORS,
     connect,
     experiment_id,
+    pages,
     short_timeouts,
     tracking_uri,
     without_password,
@@ -102,6 +104,16 @@ class Run:
             [Param(key, value) for key, value in (params or {}).items()],
             [RunTag(key, value) for key, value in (tags or {}).items()],
         )
+
+    def describe(self, text: str) -> None:
+        """Set the description on the run's page."""
+        self.log(tags={"mlflow.note.content": text[:MOST_TAG_CHARACTERS]})
+
+    def children(self) -> dict[str, str]:
+        """Return the status of each child run, by its ID."""
+        query = f"tags.`{PARENT_TAG}` = '{self.run_id}'"
+        found = pages(self.client.search_runs, [self.experiment_id], query)
+        return {child.info.run_id: child.info.status for child in found}
 
     def end(self, status: str = "FINISHED") -> None:
         """Close the run."""

@@ -5,9 +5,10 @@ import os
 import re
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
@@ -129,3 +130,12 @@ def experiment_id(client: MlflowClient, name: str) -> str:
             return str(found.experiment_id)
         number += 1
         wanted = f"{name[:_NAME_LIMIT]} ({number})"
+
+
+def pages(search: Callable[..., Any], *arguments: object) -> Iterator[Any]:
+    """Yield all results of one of the client's searches."""
+    page = search(*arguments)
+    yield from page
+    while page.token:
+        page = search(*arguments, page_token=page.token)
+        yield from page

@@ -41,8 +41,13 @@ def publish(
     settings: Mapping[str, Any],
     folder: OutputFolder,
     run: Run,
+    winner: Result[Any] | None = None,
 ) -> None:
-    """Write a result's files and log them. `result.metrics` gains its run and its model's URI."""
+    """Write a result's files and log them. `result.metrics` gains its run and its model's URI.
+
+    Args:
+        winner: Of a sweep, the published point whose model is the result's.
+    """
     result.out = folder.folder
     result.metrics = {
         "format": FORMAT,
@@ -54,10 +59,11 @@ def publish(
     with tempfile.TemporaryDirectory(prefix="pwml-") as scratch:
         files, model = Path(scratch, "files"), Path(scratch, MODEL)
         with busy("Saving the model"):
-            on_disk = _save_model(result, plan, model) and str(folder.folder.absolute() / MODEL)
+            saved = _copy_model(winner, model) if winner else _save_model(result, plan, model)
+        on_disk = str(folder.folder.absolute() / MODEL) if saved else None
 
         def write(model_uri: str | None) -> None:
-            result.metrics["model_uri"] = model_uri or on_disk or None
+            result.metrics["model_uri"] = model_uri or on_disk
             with busy("Writing the report"):
                 write_text(files / RESOLVED, resolved_yaml(settings, folder.folder))
                 for name, table in tables_of(study, result).items():
@@ -67,13 +73,14 @@ def publish(
 
         logged_uri = None
         with _logging() as failures:  # first, since the files name the model's URI
-            logged_uri = run.log_result(result, study.children(result), model if on_disk else None)
+            new_model = model if saved and not winner else None
+            logged_uri = run.log_result(result, study.children(result), new_model)
+            logged_uri = winner.metrics["model_uri"] if winner else logged_uri
         write(logged_uri)
         if not failures:
             with _logging() as failures:
-                run.log(
-                    tags={"mlflow.note.content": result.finding[:5000], MODEL_TAG: logged_uri or ""}
-                )
+                run.describe(result.finding)
+                run.log(tags={MODEL_TAG: logged_uri} if logged_uri else {})
                 run.log_files(files)
                 run.end()
             if failures and logged_uri:  # the store may not give the model back
@@ -110,6 +117,13 @@ def _report(study: Study[Any], result: Result[Any], files: Path) -> None:
         write_text(files / name, text)
     for name, table in rendered.tables.items():
         write_table(table, files / "tables" / f"{name}.csv")
+
+
+def _copy_model(winner: Result[Any], folder: Path) -> bool:
+    if winner.out is None or not winner.metrics["model_uri"]:
+        return False
+    shutil.copytree(winner.out / MODEL, folder, ignore=shutil.ignore_patterns("__pycache__"))
+    return True
 
 
 def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> bool:

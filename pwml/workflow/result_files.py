@@ -44,8 +44,8 @@ RESULT_FILES = (
 
 def tables_of(study: Study[Any], result: Result[Any]) -> dict[str, pd.DataFrame]:
     """Return the features, the exclusions and the study's own tables by relative path."""
-    excluded = by_cohort({name: data.excluded for name, data in result.datasets.items()})
-    tables = {"excluded": excluded, **result.tables}
+    excluded = {name: data.excluded for name, data in result.datasets.items()}
+    tables = ({"excluded": by_cohort(excluded)} if excluded else {}) | result.tables
     files = {
         f"{name}.csv" if name in _AT_THE_TOP else f"tables/{name}.csv": table
         for name, table in tables.items()
@@ -83,7 +83,9 @@ def summary_json(study: Study[Any], result: Result[Any]) -> str:
         for name, table in tables_of(study, result).items()
     }
     said = {"finding": result.finding, "cautions": result.cautions, "notes": result.notes}
-    summary = {**said, "datasets": datasets, "text_columns": text_columns}
+    summary: dict[str, Any] = {**said, "datasets": datasets, "text_columns": text_columns}
+    if result.config.sweep:  # its experiment.yaml does not say which point won
+        summary["config"] = result.config.model_dump(mode="json") | {"sweep": result.config.sweep}
     return json.dumps(as_json(summary), ensure_ascii=False) + "\n"
 
 

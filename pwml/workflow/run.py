@@ -1,21 +1,23 @@
 """Runs a study from its experiment file to its files and its MLflow run."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pwml.errors import InputError
+from pwml.errors import InputError, warnings_once
 from pwml.io.sheets.frames import as_path, holding_frames
 from pwml.reporting.result import Result
 from pwml.reporting.wording import file_name
 from pwml.support.cache import Cache
+from pwml.support.config import StudyConfig
 from pwml.support.parallel import workers
 from pwml.support.progress import busy
 from pwml.support.resume import resuming
-from pwml.workflow.experiment import load_experiment
+from pwml.workflow.experiment import ExperimentFile
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.result_files import RESULT_FILES
+from pwml.workflow.sweeps.points import Sweep
 
 
 def run(
@@ -38,7 +40,8 @@ def run(
         scheduler: The address of a Dask scheduler.
         overrides: Keys that replace the file's. The main ones are `study`, `cohort` or `table`,
             `label` and `positive` (or `time` and `event`), `features`, `covariates`, `model`,
-            `validation` and `seed`; docs/experiments.md has them all.
+            `validation`, `seed`, `run_name` and `tags`; docs/experiments.md has them all.
+            `sweep={"model": ["logistic", "svm"]}` runs every combination, and ranks them.
 
     Example:
         >>> result = pwml.run("left-atrium", cohort="ludb/cohort.csv", model="logistic")
@@ -58,16 +61,13 @@ def run_with(
     scheduler: str | None,
 ) -> Result[Any]:
     """`run`, with the overrides kept apart from its own arguments."""
-    loaded = load_experiment(experiment, overrides)
+    sweep = Sweep.of(ExperimentFile.read(experiment), overrides)
+    if sweep.values:
+        with warnings_once():
+            return _run_points(sweep, out, jobs, cache, scheduler)
+    loaded = sweep.file.load(sweep.fixed)
     prepared = loaded.study.prepare(loaded.config, loaded.base)
-    name = prepared.config.name
-    folder = OutputFolder(Path("results", file_name(name)) if out is None else Path(out))
-    folder.recover(RESULT_FILES)
-    replaced = folder.matching(RESULT_FILES)
-    folder.claim(replaced)
-    inputs = {value.resolve() for _, value in prepared.config if isinstance(value, Path)}
-    if lost := [path for path in replaced if path.resolve() in inputs]:
-        raise InputError(f"The study would replace its own input, {lost[0]}. Choose another --out.")
+    folder = _claimed(_out(out, prepared.config), [prepared.config])
 
     # MLflow takes seconds to import, which bad input should not wait for.
     with busy("Opening MLflow"):
@@ -82,3 +82,39 @@ def run_with(
             result = prepared.compute(store)
         publish(loaded.study, result, prepared.plan, settings, folder, tracking)
     return result
+
+
+def _run_points(
+    sweep: Sweep,
+    out: str | os.PathLike[str] | None,
+    jobs: int | None,
+    cache: bool,
+    scheduler: str | None,
+) -> Result[Any]:
+    with busy("Checking the points"):
+        points = sweep.points()
+        configs = [point.prepared.config for point in points]
+        folder = _claimed(_out(out, configs[0]), configs)
+        for point in points:
+            if (folder.folder / point.folder).exists():
+                _claimed(folder.folder / point.folder, configs)
+    with busy("Opening MLflow"):
+        from pwml.workflow.sweeps.run import run_sweep
+    return run_sweep(sweep, points, folder, jobs, cache, scheduler)
+
+
+def _out(out: str | os.PathLike[str] | None, config: StudyConfig) -> Path:
+    return Path("results", file_name(config.name)) if out is None else Path(out)
+
+
+def _claimed(path: Path, configs: Sequence[StudyConfig]) -> OutputFolder:
+    """Return a result's folder, having checked that all that it holds may be replaced."""
+    folder = OutputFolder(path)
+    folder.recover(RESULT_FILES)
+    replaced = folder.matching(RESULT_FILES)
+    folder.claim(replaced)
+    inputs = {value for config in configs for _, value in config if isinstance(value, Path)}
+    inputs = {value.resolve() for value in inputs}
+    if lost := [file for file in replaced if file.resolve() in inputs]:
+        raise InputError(f"The study would replace its own input, {lost[0]}. Choose another --out.")
+    return folder

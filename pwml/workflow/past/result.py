@@ -60,11 +60,11 @@ def read_result(folder: Path) -> Result[Any]:
         metrics = json.loads((folder / "metrics.json").read_text("utf-8"))
         if metrics["format"] > FORMAT:
             raise InputError(f"The result in {folder} is of a later pwml. Upgrade this one.")
-        config = _config(folder)
         has_summary = (folder / SUMMARY).is_file()
         summary = (
             json.loads((folder / SUMMARY).read_text("utf-8")) if has_summary else _said(folder)
         )
+        config = _config(summary.get("config") or load_yaml(folder / RESOLVED), folder)
         usual = [*_ALWAYS_TEXT, getattr(config, "label", ""), getattr(config, "groups", "")]
         files = {}
         for path in OutputFolder(folder).matching(p for p in RESULT_FILES if p.endswith(".csv")):
@@ -95,8 +95,7 @@ def _datasets(stored: dict[str, Any], files: dict[str, pd.DataFrame]) -> dict[st
     return datasets
 
 
-def _config(folder: Path) -> StudyConfig:
-    settings = load_yaml(folder / RESOLVED)
+def _config(settings: dict[str, Any], folder: Path) -> StudyConfig:
     settings = {key: anchored(key, value, folder.absolute()) for key, value in settings.items()}
     blocks = [settings.get("model"), *(settings.get("models") or {}).values()]
     # A model given as a Python object is only named, and one of another library is not imported.
