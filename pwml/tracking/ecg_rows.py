@@ -71,7 +71,7 @@ def _recording(cells: Mapping[str, Any], name: str) -> Recording:
     try:
         signal = json.loads(signal) if isinstance(signal, str) else signal  # a cell of a CSV
         signal = pd.DataFrame(signal) if isinstance(signal, Mapping) else signal
-        values = np.ma.asarray(signal, float)
+        values = np.ma.asarray(signal, np.float64)
         if leads is None:
             leads = getattr(signal, "columns", None)
         names = (

@@ -39,7 +39,8 @@ def assignments(changed: Mapping[str, Any]) -> str:
 
 def feature_params(key: str, specs: object) -> dict[str, Any]:
     """Return feature specs as their names, and a parameter for each setting that is stated."""
-    names, settings = [], {}
+    names: list[str] = []
+    settings: dict[str, Any] = {}
     for spec in specs if isinstance(specs, list) else [specs]:
         for name, own in spec.items() if isinstance(spec, Mapping) else [(spec, None)]:
             names.append(label(name))

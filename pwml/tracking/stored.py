@@ -104,4 +104,4 @@ def _signature(model: StoredModel) -> ModelSignature:
     # Declared a double, a column of whole numbers would be refused; pwml converts them.
     inputs = [ColSpec(AnyType(), name, required=False) for name in dict.fromkeys(names)]
     outputs = [ColSpec(kind, name) for name, kind in model.outputs.items()]
-    return ModelSignature(Schema(inputs), Schema(outputs))
+    return ModelSignature(Schema([*inputs]), Schema([*outputs]))

@@ -117,7 +117,7 @@ class _PointRunner:
 
     def _reuse(self, point: Point, key: str, earlier: dict[str, str]) -> bool:
         """Take a point that this sweep finished before it was stopped."""
-        run_id, held_out = self.store.get(key) or (None, None)
+        run_id, held_out = self.store.get(key) or ("", None)
         with suppress(OSError, ValueError):
             metrics = json.loads((self.out / point.folder / "metrics.json").read_text("utf-8"))
             if earlier.get(run_id) == "FINISHED" and metrics.get("run_id") == run_id:
