@@ -1,12 +1,76 @@
-"""Commands that make a cohort: simulate, fetch."""
+"""Commands that make a cohort: cohort, simulate, fetch."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from pwml.cli.options import Jobs, assignments
-from pwml.errors import InputError
+from pwml.errors import InputError, warn
+
+
+def cohort(
+    folder: Annotated[Path, Argument(metavar="ECG_FOLDER", help="Searched with its sub-folders.")],
+    table: Annotated[
+        Path, Argument(metavar="CLINICAL_TABLE", help="CSV, xlsx, SPSS, Stata or parquet.")
+    ],
+    out: Annotated[Path, Option(metavar="CSV", help="The sheet to write.")] = Path("cohort.csv"),
+    subject: Annotated[
+        str | None, Option(metavar="COLUMN", help="The table's patient IDs; found by default.")
+    ] = None,
+    id_from: Annotated[
+        Literal["name", "header"],
+        Option(help="Where an ECG's patient ID is: in its path, or inside the file."),
+    ] = "name",
+    pattern: Annotated[
+        str | None, Option(help='Where the ID is in the path, such as "{id}_*" or "{id}/*".')
+    ] = None,
+    before: Annotated[
+        str | None, Option(metavar="COLUMN", help="Keep each patient's last ECG before this date.")
+    ] = None,
+    after: Annotated[
+        str | None, Option(metavar="COLUMN", help="Keep each patient's first ECG after this date.")
+    ] = None,
+    nearest: Annotated[
+        str | None, Option(metavar="COLUMN", help="Keep each patient's ECG nearest to this date.")
+    ] = None,
+    within_days: Annotated[
+        int | None, Option(min=0, metavar="N", help="Keep it only if it is this near to the date.")
+    ] = None,
+    date_from: Annotated[
+        Literal["name", "header"] | None,
+        Option(help="Where an ECG's date is; by default in its header, or else in its path."),
+    ] = None,
+    date_order: Annotated[
+        Literal["day_first", "month_first"] | None,
+        Option(help="For dates such as 03/04/2021, where their column does not settle it."),
+    ] = None,
+    keep: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Keep a column that looks personal.")
+    ] = None,
+) -> None:
+    """Join a folder of ECGs and a clinical table into a cohort sheet."""
+    from pwml.cohorts.joining.join import JoinOptions, join
+    from pwml.cohorts.joining.timing import Pick
+    from pwml.workflow.table_output import TableOutput
+
+    picks = [
+        Pick("before", before or "", within_days),
+        Pick("after", after or "", within_days),
+        Pick("nearest", nearest or "", within_days),
+    ]
+    picks = [pick for pick in picks if pick.column]
+    if len(picks) > 1 or (not picks and (within_days is not None or date_from)):
+        raise InputError("To pick an ECG by its date, give one of --before, --after and --nearest.")
+    output = TableOutput(out)
+    pick = picks[0] if picks else None
+    options = JoinOptions(subject, id_from, pattern, pick, date_from, date_order, keep or ())
+    sheet, left_out, notes = join(folder, table, out, options)
+    warn(*notes)
+    sheet.attrs = {"excluded": left_out}
+    output.write(sheet)
+    print(output.summary(f"{len(sheet):,} ECGs of {sheet['subject'].nunique():,} patients"))
+    print(f"Read it, then: pwml init {out}")
 
 
 def simulate(

@@ -1,19 +1,25 @@
 """The keys that say who is in a study, and how their ECGs are measured."""
 
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BeforeValidator,
+    Discriminator,
     Field,
     SerializerFunctionWrapHandler,
+    Tag,
     model_serializer,
     model_validator,
 )
 
-from pwml.errors import InputError, unknown_name
+from pwml.errors import InputError, listed, unknown_name
+from pwml.io.sheets.dates import DateOrder, parse_date
 from pwml.io.text import name_key
-from pwml.support.config import Positive, StudyConfig
+from pwml.support.config import Positive, Settings, StudyConfig
 
 FeatureSpec = str | dict[str, Any]
 """An extractor, a feature set's name or file, or `{extractor: settings}`."""
@@ -41,10 +47,106 @@ ReviewFiles = Annotated[tuple[Path, ...], BeforeValidator(_several)]
 """One file of `pwml review`'s decisions, or a list of them."""
 
 
+def _texts(given: object) -> object:
+    """Take one value or several as a list of text, so that `true` and `1` can name a cell."""
+    values = given if isinstance(given, list | tuple | set) else [given]
+    return [v if v is None or isinstance(v, Mapping | list | tuple) else str(v) for v in values]
+
+
+Values = Annotated[list[str], BeforeValidator(_texts)]
+"""One value of a column, or a list of them."""
+SomeValues = Annotated[Values, Field(min_length=1)]
+
+
+def _bound(given: object) -> object:
+    if isinstance(given, date):
+        return given.strftime("%Y-%m-%d")
+    if not isinstance(given, str) or (
+        re.fullmatch(r"\d{4}-\d\d-\d\d", given) and parse_date(given)
+    ):
+        return given
+    try:
+        return float(given)
+    except ValueError:
+        raise InputError(f"{given!r} is neither a number nor a date such as 2021-03-15.") from None
+
+
+class Bounds(Settings):
+    """The least and the greatest value that `where` keeps: numbers, or dates. Both are included."""
+
+    min: Annotated[float | str | None, BeforeValidator(_bound)] = None
+    max: Annotated[float | str | None, BeforeValidator(_bound)] = None
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        given: list[Any] = [bound for bound in (self.min, self.max) if bound is not None]
+        if len(set(map(type, given))) != 1 or not given[0] <= given[-1]:
+            raise InputError("Give `min`, `max` or both: numbers or dates, the smaller as `min`.")
+        return self
+
+
+# An error names only the form that was given. Its location leaves out these tags in brackets.
+_BY_FORM = Discriminator(lambda v: "(keys)" if isinstance(v, Mapping | Bounds) else "(values)")
+Condition = Annotated[
+    Annotated[SomeValues, Tag("(values)")] | Annotated[Bounds, Tag("(keys)")], _BY_FORM
+]
+Missing = Annotated[
+    Annotated[Values, Tag("(values)")] | Annotated[dict[str, Values], Tag("(keys)")], _BY_FORM
+]
+
+
+def worded(condition: Condition) -> str:
+    """Return a condition of `where` in words: `sinus or paced`, or `at least 50`."""
+    if not isinstance(condition, Bounds):
+        return " or ".join(condition)
+    low, high = (f"{b:.12g}" if isinstance(b, float) else b for b in (condition.min, condition.max))
+    if low and high:
+        return f"between {low} and {high}"
+    if isinstance(condition.min or condition.max, str):
+        return f"on or after {low}" if low else f"on or before {high}"
+    return f"at least {low}" if low else f"at most {high}"
+
+
+FOLLOW_UP_DAYS = "follow_up_days"  # the column of times that `follow_up` makes
+
+
+class FollowUpDates(Settings):
+    """The columns of dates from which each subject's time and event are worked out.
+
+    Attributes:
+        event: The date of the event, empty if there was none. Of several columns or rows, the
+            first date after the blanking period counts.
+        end: The date on which the subject was last known to be without the event.
+        blanking_days: An event up to and including this day after `start` is not counted.
+        date_order: For dates such as 03/04/2021, where their column does not settle it.
+    """
+
+    start: str = Field(min_length=1)
+    event: SomeValues
+    end: str = Field(min_length=1)
+    blanking_days: int = Field(0, ge=0)
+    date_order: DateOrder | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        """All the columns of dates."""
+        return [self.start, *self.event, self.end]
+
+    @model_validator(mode="after")
+    def _one_role_each(self) -> Self:
+        if len(set(map(name_key, self.columns))) < len(self.columns):
+            raise InputError("`start`, `event` and `end` must be different columns of dates.")
+        return self
+
+
 class LabelledConfig(StudyConfig):
     """Keys of a study of labelled subjects.
 
     Attributes:
+        subject: The column of patient IDs; by default it is found by its name.
+        where: By column, the values or the bounds that a row must meet to be in the study.
+        classes: For each class, the values of the label that it merges. Others are left out.
+        missing: Codes that stand for a missing value: in every column, or by column.
         combine: How a subject's recordings become one value.
         keep_without_p: Keep a subject who has none of the P features that were asked for.
         controls: Also measure the negative controls: each recording's twin, and the recorder.
@@ -52,6 +154,10 @@ class LabelledConfig(StudyConfig):
 
     label: str
     positive: str | None = None
+    subject: str | None = None
+    where: dict[str, Condition] = {}
+    classes: dict[str, SomeValues] = {}
+    missing: Missing = []
     groups: str | None = None
     covariates: list[str] = []
     extractors: list[Path] = []
@@ -71,6 +177,23 @@ class LabelledConfig(StudyConfig):
         """The `sheet_columns` that describe the outcome, and so are never used as a baseline."""
         return []
 
+    def preparation_sentences(self) -> Iterator[str]:
+        """Yield the sentences of Methods on `subject`, `missing`, `where` and `classes`."""
+        if self.subject:
+            yield f"Subjects were identified by {self.subject}."
+        by_column = self.missing if isinstance(self.missing, dict) else {"any column": self.missing}
+        if codes := [f"{' or '.join(own)} in {name}" for name, own in by_column.items() if own]:
+            yield f"A value of {'; '.join(codes)} was treated as missing."
+        if self.where:
+            criteria = (f"{name} was {worded(one)}" for name, one in self.where.items())
+            yield f"The analysis was restricted to entries whose {' and whose '.join(criteria)}."
+        if self.classes:
+            merged = (f"{name} ({listed(values, 20)})" for name, values in self.classes.items())
+            yield (
+                f"The values of {self.label} were merged into the classes {' and '.join(merged)}; "
+                "subjects with any other value were excluded."
+            )
+
 
 class FollowUpConfig(LabelledConfig):
     """Keys of a study whose outcome may be the time to an event, in place of a `label`.
@@ -78,11 +201,13 @@ class FollowUpConfig(LabelledConfig):
     Attributes:
         time: The column of the time to the event, or to the end of follow-up.
         event: The column that says which of the two it is. It is the cohort's `label`.
+        follow_up: Columns of dates, in place of `time` and `event`. The unit is then days.
         horizon: The time, in the unit of `time`, by which a risk is predicted.
     """
 
     time: str | None = Field(None, min_length=1)
     event: str | None = Field(None, min_length=1)
+    follow_up: FollowUpDates | None = None
     horizon: Positive | None = None
 
     @property
@@ -98,13 +223,33 @@ class FollowUpConfig(LabelledConfig):
     @property
     def unused_keys(self) -> set[str]:
         """The keys that the resolved experiment file leaves out."""
-        return {"label"} if self.time else {"time", "event", "horizon"}
+        if self.follow_up:
+            return {"label", "time", "event"}
+        return {"label", "follow_up"} if self.time else {"time", "event", "follow_up", "horizon"}
+
+    def preparation_sentences(self) -> Iterator[str]:
+        """Yield the sentences of Methods on how the table was read, including `follow_up`."""
+        yield from super().preparation_sentences()
+        if not (dates := self.follow_up):
+            return
+        yield (
+            f"Follow-up was counted in days from {dates.start} to {' or '.join(dates.event)}, and "
+            f"subjects without the event were censored at {dates.end}."
+        )
+        if dates.blanking_days:
+            yield (
+                f"Events within a blanking period of {dates.blanking_days} days were not counted: "
+                "those subjects stayed in the analysis, until a later recorded event or the end of "
+                "their follow-up."
+            )
 
     @model_validator(mode="before")
     @classmethod
     def _event_is_the_label(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        if given.get("follow_up") is not None:
+            return _with_derived_columns(given)
         timed = given.get("time") is not None or given.get("event") is not None
         if not timed and not cls.model_fields["time"].is_required():
             return given
@@ -122,11 +267,29 @@ class FollowUpConfig(LabelledConfig):
                 f"{self.time!r} is the time to the event, so it cannot also be the event, the "
                 "groups or a covariate."
             )
+        dates = self.follow_up.columns if self.follow_up else []
+        if twice := [name for name in dates if name_key(name) in map(name_key, others[1:])]:
+            raise InputError(
+                f"{twice[0]!r} is a date of `follow_up`, so it can have no other role."
+            )
         return self
 
     @model_serializer(mode="wrap")
     def _without_unused_keys(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {key: value for key, value in handler(self).items() if key not in self.unused_keys}
+
+
+def _with_derived_columns(given: dict[str, Any]) -> dict[str, Any]:
+    """Name the columns of time and event that `follow_up` makes from its dates."""
+    dates = given["follow_up"]
+    events = dates.get("event") if isinstance(dates, Mapping) else getattr(dates, "event", None)
+    # A block without `event` is refused by its own validation.
+    event = str(events[0] if events and isinstance(events, list | tuple) else events)
+    derived = {"time": FOLLOW_UP_DAYS, "event": event, "label": event}
+    for key in (*derived, "positive", "classes"):
+        if given.get(key) and given[key] != derived.get(key):
+            raise InputError(f"`follow_up` defines the outcome by its dates. Remove `{key}`.")
+    return given | derived
 
 
 class CohortConfig(LabelledConfig):

@@ -1,21 +1,38 @@
 """Reads each subject's time and event from a cohort, and refuses values that cannot be those."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from pwml.cohorts.config import FOLLOW_UP_DAYS, FollowUpDates
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError, Notice, listed, unknown_name, with_code
+from pwml.io.sheets.dates import SERIAL_DAYS, to_dates
+from pwml.io.sheets.identifiers import SUSPECT_COLUMN
 from pwml.io.sheets.subjects import ROWS_DIFFER, label_key, match_label
-from pwml.io.text import name_key
+from pwml.io.sheets.table import require_column
+from pwml.io.text import name_key, name_words
 
 TIME_LIKE_DATES, COMPETING_EVENT = "time_like_dates", "competing_event"
+PREPARED = "prepared"  # the code of a notice that counts what a key did, for the flow of subjects
 _YES, _NO = {"1", "yes", "y", "true"}, {"0", "no", "n", "false"}
 _COMPACT_DATES = (19000101, 21001231)
 _FAR_BEYOND = 100  # times the median; a time in seconds may look like a date by chance
-_OTHER_DATES = {"years": (1950, 2100), "a spreadsheet's dates": (29221, 54789)}  # 1980 to 2050
+_OTHER_DATES = {"years": (1950, 2100), "a spreadsheet's dates": SERIAL_DAYS}
 _HOW_LONG = "Give the time from the ECG to the event or the last visit, as a number in one unit."
+_NO_EVENT = re.compile(
+    r"\b(cens(or\w*|ur\w*)?|cnsr|zensiert|alive|surviv(ed|or)|success\w*|no|without|freedom)\b"
+    r"|free\b"
+)
+_LONGEST_DAYS = 36_525  # a century
+
+
+def means_no_event(name: str) -> bool:
+    """Return whether a name, such as `censored` or `af_free`, says that no event happened."""
+    return bool(_NO_EVENT.search(re.sub(r"yes (or )?no|no (or )?yes", "", name_words(name))))
 
 
 def had_event(labels: pd.Series, positive: str | None) -> np.ndarray:
@@ -38,6 +55,12 @@ def had_event(labels: pd.Series, positive: str | None) -> np.ndarray:
 
 def with_times(data: Dataset, name: str, positive: str | None) -> Dataset:
     """Return the subjects that have a time in the column `name`, which joins their table."""
+    if positive is None and means_no_event(data.label):
+        raise InputError(
+            f"The event is {data.label!r}, which sounds like those who were censored and had no "
+            f"event. Which of its values ({listed(sorted(data.frame[data.label].unique()))}) means "
+            "that the event happened? Name it with `positive`."
+        )
     time, where = data.column(name), f"The time {name!r} of {data.name!r}"
     if time is None or time.isna().all():
         raise InputError(f"{where} is absent or empty. {_HOW_LONG}")
@@ -80,3 +103,96 @@ def with_times(data: Dataset, name: str, positive: str | None) -> Dataset:
     frame = data.frame.assign(**{name: time})
     data = replace(data, frame=frame, time=name, notes=[*data.notes, *notes])
     return data.without(time.isna(), f"It has no {name}.")
+
+
+def times_from_dates(
+    cells: pd.DataFrame, rows: pd.Index, path: Path, dates: FollowUpDates
+) -> tuple[pd.DataFrame, pd.Series, list[str]]:
+    """Replace a table's dates by each subject's days of follow-up, and `yes` or `no` for the event.
+
+    Args:
+        rows: The rows that are in the study. A subject's dates may be on other rows too.
+
+    Returns:
+        The table; for each row, why it has no follow-up, or else NaN; and notices.
+    """
+    subjects = cells["subject"]
+    own = cells.index[subjects.isin(subjects[rows])]
+    names = [require_column(cells, name, path) for name in dates.columns]
+    days = pd.DataFrame(
+        {
+            name: to_dates(
+                cells[name], path, dates.date_order, "`follow_up.date_order`", own
+            ).dt.normalize()
+            for name in names
+        }
+    )
+    # With several procedures, the rows that `where` kept say which one follow-up starts from.
+    starts = days[names[0]].where(days.index.isin(rows))
+    starts = starts.where(starts.notna().groupby(subjects).transform("any"), days[names[0]])
+    if (several := starts.groupby(subjects).nunique() > 1).any():
+        raise InputError(
+            f"{path}: {names[0]!r} differs between the rows of {listed(several.index[several])}. "
+            "Give each subject one start, or pick the row with `where`."
+        )
+    start = starts.groupby(subjects).transform("first")
+    since = days[names[1:]].sub(start, axis=0) / pd.Timedelta(days=1)
+    since = since.mask(days[names[0]].notna() & (days[names[0]] != start))
+    for name in since:
+        _refuse_impossible(since[name], cells, names[0], path)
+
+    events, end = since[names[1:-1]], since[names[-1]].groupby(subjects).max()
+    blanked = (events <= dates.blanking_days) & bool(dates.blanking_days)
+    event = events.mask(blanked).min(axis=1).groupby(subjects).min()
+    time = event.fillna(end)
+    notes = _date_notes(event, end, blanked.any(axis=1).groupby(subjects).any(), dates, path)
+    has_start = start.notna().groupby(subjects).any()
+    reasons = has_start.map({True: f"It has no {dates.end}.", False: f"It has no {dates.start}."})
+    outcome = {
+        names[1]: subjects.map(event.notna().map({True: "yes", False: "no"})[time.notna()]),
+        FOLLOW_UP_DAYS: subjects.map(time.dropna().map("{:.0f}".format)),
+    }
+    replaced = [name for name in cells if name in names or name_key(name) == FOLLOW_UP_DAYS]
+    table = cells.drop(columns=replaced).assign(**outcome)
+    return table, subjects.map(reasons[time.isna()]).astype(object), notes
+
+
+def _refuse_impossible(days: pd.Series, cells: pd.DataFrame, start: str, path: Path) -> None:
+    for wrong, what in ((days < 0, "before"), (days > _LONGEST_DAYS, "over a century after")):
+        if len(rows := days.index[wrong]):
+            raise InputError(
+                f"{path}, row {listed(rows)}: {days.name!r} is {what} the start, {start!r}, for "
+                f"{listed(cells.loc[rows, 'subject'].unique())} ({cells.at[rows[0], days.name]}). "
+                "Correct the date or, if it is a code for unknown, list it under `missing`."
+            )
+
+
+def _date_notes(
+    event: pd.Series, end: pd.Series, blanked: pd.Series, dates: FollowUpDates, path: Path
+) -> list[str]:
+    """Return the notices of `times_from_dates`, from each subject's days."""
+    text = (
+        f"In {path.name}, the dates gave {event.count():,} subjects with the event and "
+        f"{(event.isna() & end.notna()).sum():,} who were censored."
+    )
+    if dates.blanking_days:
+        early = blanked & event.isna()
+        text += (
+            f" {blanked.sum():,} had an event within the blanking period of {dates.blanking_days} "
+            "days, which was not counted"
+        )
+        text += (
+            f"; {early.sum():,} of them ({listed(early.index[early])}) have no later one on record "
+            "and count as free of the event. If the table holds only each subject's first event, "
+            "later ones are missed: list their column too under `follow_up.event`."
+            if early.any()
+            else "."
+        )
+    notes: list[str] = [Notice(text, PREPARED)]
+    if len(late := event.index[event > end]):
+        text = (
+            f"In {path.name}, the event is dated after {dates.end!r} for {listed(late)}. It is "
+            "counted, on its own date. Check both dates."
+        )
+        notes.append(Notice(text, SUSPECT_COLUMN, dates.end))
+    return notes

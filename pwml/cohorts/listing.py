@@ -5,18 +5,21 @@ from pathlib import Path
 
 import pandas as pd
 
+from pwml.cohorts.column_checks import column_notices, forecast, identifier_columns
 from pwml.cohorts.config import FollowUpConfig, LabelledConfig
-from pwml.cohorts.dataset import EXCLUDED_COLUMNS, Dataset
+from pwml.cohorts.dataset import EXCLUDED_COLUMNS, Dataset, stacked
 from pwml.cohorts.follow_up import with_times
 from pwml.cohorts.overlap import copies, fingerprints, linked_groups
 from pwml.cohorts.people import describing_columns
+from pwml.cohorts.preparation import PreparedCells, prepared
 from pwml.cohorts.record import Request
 from pwml.cohorts.sources import open_sheet, reviewed
-from pwml.errors import InputError, listed, warn
+from pwml.errors import InputError, Notice, listed, warn, with_code
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.feature_table import feature_table, read_cells
+from pwml.io.sheets.identifiers import SUSPECT_COLUMN, check_ids, read_subjects
 from pwml.io.sheets.subjects import is_numeric, subject_table
-from pwml.io.sheets.table import find_column, read_table, require_column
+from pwml.io.sheets.table import find_column, require_column
 
 
 @dataclass(frozen=True)
@@ -59,24 +62,64 @@ def list_sheet(
     path: Path, config: LabelledConfig, name: str | None = None, *, test: bool = False
 ) -> Listing:
     """Read a sheet's subjects with the study's label, groups and covariates."""
-    cohort = reviewed(open_sheet(path), config.review)
-    groups = _groups_of(cohort.frame, config, test)
-    named = _named(cohort.frame, path, config, test)
-    people, notes = subject_table(cohort.frame, path, config.label, groups, named)
+    cohort = reviewed(open_sheet(path, config.subject, lenient=test or bool(name)), config.review)
+    table = prepared(cohort.frame, path, config)
+    cells = table.cells
+    groups = _groups_of(cells, config, test)
+    named = _named(cells, path, config, test)
+    people, notes = subject_table(cells, path, config.label, groups, named)
+    notes = [*cohort.notes, *table.notes, *notes, *_checked(cells, path, config, groups, named)]
     frame = _without_extra_columns(people, named, config, groups)
-    records = pd.DataFrame([(e.subject, e.record) for e in cohort.entries])
-    data = _labelled(name or path.stem, frame, [], config, groups, records, [*cohort.notes, *notes])
-    sheet = describing_columns(cohort.frame, people, [config.label, groups], named)
+    by_row = dict(zip(cohort.frame.index, cohort.entries, strict=True))
+    entries = [by_row[row] for row in cells.index]
+    records = pd.DataFrame([(entry.subject, entry.record) for entry in entries])
+    data = _labelled(name or path.stem, frame, [], config, groups, records, notes)
+    data = _with_left_out(data, table, [by_row[row].record for row in table.left_out.index])
+    sheet = describing_columns(cells, people, [config.label, groups], named)
     data = _with_follow_up(replace(data, simulated=cohort.simulated, sheet=sheet), config)
+    warn(*with_code(data.notes, SUSPECT_COLUMN))  # before the long work
     kept = set(data.frame["subject"])
-    entries = [entry for entry in cohort.entries if entry.subject in kept]
+    entries = [entry for entry in entries if entry.subject in kept]
     request = replace(Request.of(config, len(entries)), controls=config.controls and not test)
     return Listing(data, entries, groups, request)
 
 
+def _checked(
+    cells: pd.DataFrame, path: Path, config: LabelledConfig, groups: str | None, used: list[str]
+) -> list[str]:
+    """Return the notices about suspect cells in the label, the groups and the `used` columns."""
+    label = require_column(cells, config.label, path)
+    columns = [require_column(cells, name, path) for name in used]
+    notes = column_notices(cells, path, columns, [label])
+    if groups and (found := require_column(cells, groups, path)) != "subject":
+        notes += check_ids(cells[found], path)
+    covariates = [require_column(cells, name, path) for name in config.covariates]
+    for name in identifier_columns(cells, covariates):
+        text = (
+            f"In {path.name}, the covariate {name!r} looks like a row number, an ID or a date. A "
+            "model would learn the order of entry from it: take it out of `covariates`."
+        )
+        notes.append(Notice(text, SUSPECT_COLUMN, name))
+    return notes
+
+
+def _with_left_out(data: Dataset, table: PreparedCells, records: list[str]) -> Dataset:
+    """Return a dataset with the rows that `prepared` left out among its exclusions."""
+    if table.left_out.empty:
+        return data
+    rows = table.left_out.assign(record=records)
+    is_whole_subject = ~rows["subject"].isin(table.cells["subject"])
+    whole = rows[is_whole_subject]
+    subjects = whole.drop_duplicates("subject").assign(record="")
+    single_rows = rows[~is_whole_subject]
+    labels = whole.groupby("subject")["label"].first().dropna().to_dict()
+    excluded = stacked(subjects, data.excluded, single_rows)[EXCLUDED_COLUMNS]
+    return replace(data, excluded=excluded, lost_labels=labels)
+
+
 def _with_follow_up(data: Dataset, config: LabelledConfig) -> Dataset:
     if isinstance(config, FollowUpConfig) and config.time:
-        return with_times(data, config.time, config.positive)
+        return with_times(data, config.time, "yes" if config.follow_up else config.positive)
     return data
 
 
@@ -107,9 +150,9 @@ def _without_extra_columns(
     return people.drop(columns=[name for name in named if name not in (*config.covariates, groups)])
 
 
-def lists_records(path: Path) -> bool:
+def lists_records(path: Path, subject: str | None = None) -> bool:
     """Tell a sheet of ECGs from a ready table, which has numbers and no `record` column."""
-    cells = read_table(path, key="subject")
+    cells = read_subjects(path, subject, lenient=True)
     if find_column(cells, "record"):
         return True
     paths = (cells[name].str.contains(r"[/\\]\w*[a-z]|\.[a-z]{2,4}$", case=False) for name in cells)
@@ -122,17 +165,35 @@ def list_table(
     """Read a ready table's subjects and features."""
     if config.review and not test:
         warn(f"`review` corrects ECGs, so it changes nothing in the ready table {path.name}.")
-    cells = read_cells(path)
-    groups = _groups_of(cells, config, test)
-    named = _named(cells, path, config, test)
+    whole = read_cells(path, config.subject, lenient=test or bool(name))
+    warn(*forecast(whole, path))
+    table = prepared(whole, path, config)
+    groups = _groups_of(table.cells, config, test)
+    named = _named(table.cells, path, config, test)
+    roles = {
+        find_column(whole, one) for one in ("subject", "visit", config.label, groups, *named) if one
+    }
+    free = [one for one in table.cells if one in whole and one not in roles]
+    identifiers = [] if test else identifier_columns(whole, free)
+    cells = table.cells.drop(columns=identifiers)
     people, features, notes = feature_table(
         cells, path, config.label, groups, named, config.combine
     )
+    numbers = [one for one in cells if is_numeric(cells[one])]
+    used = [*named, *(one for one in numbers if one in whole and one not in roles)]
+    notes += [*table.notes, *_checked(cells, path, config, groups, used)]
+    if identifiers:
+        notes.append(
+            f"In {path.name}, columns that count the rows or hold IDs or dates are left out of the "
+            f"features: {listed(identifiers, 20)}. To use one, name it in `covariates`."
+        )
     frame = _without_extra_columns(people, named, config, groups)
     if not features and not config.covariates:
         raise InputError(f"{path} has no column of numbers. Add one column per feature.")
     records = frame[["subject"]].assign(record="")
     data = _labelled(name or path.stem, frame, features, config, groups, records, notes)
+    data = _with_left_out(data, table, [f"row {row}" for row in table.left_out.index])
+    warn(*with_code(data.notes, SUSPECT_COLUMN))
     empty = data.frame[features].isna().all(axis=1) & bool(features)
     data = data.without(empty, "It has no feature value.")
     frame = data.frame
@@ -140,7 +201,6 @@ def list_table(
     signals = signals[signals["key"].astype(bool)]
     if same := copies(signals["subject"], signals["key"]):
         data.notes.append(f"Duplicate rows in {path.name}: {listed(same)}. They share a fold.")
-    numbers = [name for name in cells if name in features or is_numeric(cells[name])]
     sheet = describing_columns(cells, people, [config.label, groups, *numbers], named)
     data = replace(data, groups=linked_groups(frame, groups, signals), sheet=sheet)
     return Listing(_with_follow_up(data, config), None, groups)

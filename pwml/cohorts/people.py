@@ -12,7 +12,7 @@ from pwml.io.numbers import NOT_AVAILABLE, is_number
 from pwml.io.sheets.cohort import Entry
 from pwml.io.sheets.subjects import is_numeric, merge_spellings
 from pwml.io.sheets.table import find_column, to_numbers
-from pwml.io.text import name_key
+from pwml.io.text import name_key, name_words
 
 OF_THE_RECORDING = {*(field.name for field in fields(Entry)), "simulated"}
 OTHER = "(other)"
@@ -63,17 +63,15 @@ def describing_columns(
     return found
 
 
-def _words(name: object) -> str:
-    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold().strip()
-
-
 def _identifies(name: str) -> bool:
-    return bool(_IDENTIFYING_NAME.search(_words(name))) and not _PLACE_NAME.match(_words(name))
+    return bool(_IDENTIFYING_NAME.search(name_words(name))) and not _PLACE_NAME.match(
+        name_words(name)
+    )
 
 
 def names_a_place(name: object) -> bool:
     """Tell whether a column names sites or devices, whose numbers are only labels."""
-    return bool(_PLACE_NAME.match(f"{_words(name).split(' ')[0]} id"))
+    return bool(_PLACE_NAME.match(f"{name_words(name).split(' ')[0]} id"))
 
 
 def _numbers(column: pd.Series, who: np.ndarray) -> pd.Series | None:
@@ -87,11 +85,11 @@ def _numbers(column: pd.Series, who: np.ndarray) -> pd.Series | None:
     except InputError:
         return None
     known = values.dropna()
-    if known.empty or (known % 1).any() or "age" in _words(column.name).split():
+    if known.empty or (known % 1).any() or "age" in name_words(column.name).split():
         return values
     counts_rows = known.is_unique and len(known) > 2 and np.ptp(known) < 1.2 * len(known)
     is_long = known.min() >= 10 ** (ID_DIGITS - 1) and (known % 100).any()  # platelets are round
-    is_named = _NUMBERING_NAME.search(_words(column.name)) and known.max() >= len(known) / 2
+    is_named = _NUMBERING_NAME.search(name_words(column.name)) and known.max() >= len(known) / 2
     is_code = is_long or is_named or column.str.match(r"0\d+$").any()
     return None if counts_rows or is_code else values
 

@@ -31,13 +31,22 @@ class _InMemory(Entry):
 
 
 def gather(
-    records: Record | Sequence[Record], sheet: Sheet | None, review: Files = None
+    records: Record | Sequence[Record],
+    sheet: Sheet | None,
+    review: Files = None,
+    subject: str | None = None,
+    *,
+    lenient: bool = False,
 ) -> tuple[list[Entry], Cohort | None]:
-    """Return the entries of the bare `records` and then of the `sheet`, and the sheet as read."""
+    """Return the entries of the bare `records` and then of the `sheet`, and the sheet as read.
+
+    `subject` and `lenient` say how the sheet's column of IDs is found, as in `read_subjects`.
+    """
     if not isinstance(sheet, str | os.PathLike | pd.DataFrame | None):
         raise InputError("`cohort` is a sheet's path or a DataFrame. Give ECGs as `records=[...]`.")
     with holding_frames():
-        cohort = None if sheet is None else open_sheet(Path(as_path(sheet, "cohort")))
+        path = None if sheet is None else Path(as_path(sheet, "cohort"))
+        cohort = open_sheet(path, subject, lenient=lenient) if path else None
     listed_entries = cohort.entries if cohort else []
     given = [records] if isinstance(records, str | os.PathLike | Recording) else list(records)
     if len(given) == 1 and sheet is None and _is_sheet(given[0]):
@@ -68,9 +77,9 @@ def reviewed(cohort: Cohort, review: Files) -> Cohort:
     return replace(cohort, entries=entries, notes=[*cohort.notes, *notes])
 
 
-def open_sheet(path: Path) -> Cohort:
+def open_sheet(path: Path, subject: str | None = None, *, lenient: bool = False) -> Cohort:
     """Read a sheet, refusing one of whose records none exists."""
-    cohort = read_cohort(path)
+    cohort = read_cohort(path, subject, lenient=lenient)
     first: InputError | None = None
     for entry in cohort.entries:
         try:

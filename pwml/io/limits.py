@@ -14,6 +14,7 @@ MAX_HEADER_BYTES = 2**24  # a WFDB header lists every segment
 MAX_LINE_CHARACTERS = 2**22
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 50_000
+MAX_FEATURES = 10_000  # columns of a table of features, each of which a study models
 MAX_CELLS = 100_000_000
 MAX_XML_ELEMENTS = 1_000_000
 MAX_YAML_BYTES = 2**20

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from pwml.errors import InputError
 from pwml.io.stored import Floats
 from pwml.io.text import FULL_WIDTH
 
-NOT_AVAILABLE = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
-_NO_NUMBER = NOT_AVAILABLE | {"none", "n.a.", "-nan", "-", "--", "–", "—", ".", "?", "missing"}
+# What SPSS, Stata and SAS write for a missing value.
+MISSING_MARKS = frozenset({"#null!", ".", "._", *(f".{letter}" for letter in ascii_lowercase)})
+NOT_AVAILABLE = MISSING_MARKS | {"", "na", "n/a", "#n/a", "<na>", "nan", "null"}
+_NO_NUMBER = NOT_AVAILABLE | {"none", "n.a.", "-nan", "-", "--", "–", "—", "?", "missing"}
 _PLAIN = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|infinity)", re.ASCII | re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ,.'])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 1,234: a fraction or a thousand

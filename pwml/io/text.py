@@ -111,3 +111,8 @@ def tidy(text: str) -> str:
 def name_key(name: str) -> str:
     """Return what the spellings of one column name share: `Left atrium` is `left_atrium`."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", tidy(name)).casefold())
+
+
+def name_words(name: object) -> str:
+    """Return a column's name as lower-case words: `PatientID` is `patient id`."""
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold().strip()

@@ -1,9 +1,12 @@
 """The sentences of Methods on how P waves were found, who was left out, and whom to cite."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from pwml.cohorts.dataset import Dataset
-from pwml.reporting.subjects import subject_flow
+from pwml.reporting.subjects import is_by_design, subject_flow
 from pwml.reporting.wording import counted, joined, quoted
 from pwml.support.version import VERSION
 
@@ -19,6 +22,8 @@ MARKING = (
 _NO_CITATION = ("", "Ours", "Standard practice")
 _MOST_REASONS = 4
 _LONGEST_REASON = 90  # characters; a longer one is about a single file
+_ABSOLUTE_PATH = re.compile(r"(^|\s)([A-Za-z]:)?[/\\]\S")
+_PARTICULARS = re.compile(r"[:.;]\s| [(\[]")  # what follows may be a name, a note or a count
 
 
 def marking_sentences(datasets: Sequence[Dataset]) -> Iterator[str]:
@@ -34,7 +39,9 @@ def exclusion_sentences(datasets: Sequence[Dataset]) -> Iterator[str]:
     """Yield how many subjects were left out of each cohort, and the commonest reasons."""
     for data in datasets:
         flow = subject_flow(data)
-        lost = data.excluded.drop_duplicates("subject")
+        # A subject may have a row that `where` left out, and be lost because another failed.
+        order = np.argsort(is_by_design(data), kind="stable")
+        lost = data.excluded.iloc[order].drop_duplicates("subject")
         lost = lost[lost["subject"].isin(flow.loc[~flow["analysed"], "subject"])]
         where = f" in {quoted(data.name)}" if len(datasets) > 1 else ""
         if lost.empty:
@@ -49,8 +56,8 @@ def exclusion_sentences(datasets: Sequence[Dataset]) -> Iterator[str]:
 
 def _cause(reason: str) -> str:
     """Return a reason without what is particular to one record."""
-    head = reason.split(":")[0].split(". ")[0].rstrip(".")
-    if len(head) > _LONGEST_REASON or any(mark in head for mark in "/\\") or " " not in head:
+    head = _PARTICULARS.split(reason)[0].rstrip(".")
+    if len(head) > _LONGEST_REASON or _ABSOLUTE_PATH.search(head) or " " not in head:
         return "the recording could not be read"
     head = head.replace("It has ", "", 1)
     return head[0].lower() + head[1:] if head[1:2].islower() else head

@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset, by_cohort, stacked
+from pwml.cohorts.follow_up import PREPARED
+from pwml.cohorts.preparation import NOT_ELIGIBLE
+from pwml.errors import with_code
 from pwml.features import catalogue
 from pwml.reporting.characteristics import characteristics
 from pwml.reporting.document import Block, Section, Table
@@ -31,8 +34,13 @@ def titled(table: pd.DataFrame, data: Dataset, column: str = "feature") -> pd.Da
     return table.assign(**{column: [title_of(str(name), data) for name in table[column]]})
 
 
+def is_by_design(data: Dataset) -> np.ndarray:
+    """Return whether each exclusion follows from the experiment's `where` or `classes`."""
+    return np.array([bool(with_code([one], NOT_ELIGIBLE)) for one in data.excluded["reason"]], bool)
+
+
 def subject_flow(data: Dataset) -> pd.DataFrame:
-    """Return `subject`, `label` and `analysed` for everyone who was listed."""
+    """Return `subject`, `label`, `analysed` and `eligible` for everyone who was listed."""
     columns = ["subject", "label"]
     analysed = data.frame[["subject", data.label]].set_axis(columns, axis=1)
     lost = data.excluded[["subject"]].assign(label=data.excluded["subject"].map(data.lost_labels))
@@ -40,6 +48,7 @@ def subject_flow(data: Dataset) -> pd.DataFrame:
     flow = stacked(*parts).drop_duplicates("subject")
     flow["label"] = flow["label"].where(flow["label"].notna(), NO_CLASS)
     flow["analysed"] = np.arange(len(flow)) < len(analysed)
+    flow["eligible"] = flow["analysed"] | flow["subject"].isin(lost["subject"][~is_by_design(data)])
     return flow.reset_index(drop=True)
 
 
@@ -66,6 +75,9 @@ def _flow_sentence(name: str, data: Dataset) -> str:
         f"Of {counted(len(flow), 'subject')} in {quoted(name)}, {len(data.frame):,} were analysed "
         f"and {f'{lost:,}' if lost else 'none'} {'was' if lost <= 1 else 'were'} excluded."
     )
+    if ineligible := int((~flow["eligible"]).sum()):
+        text += f" Of those, {ineligible:,} did not meet the study's criteria."
+    text = " ".join([text, *with_code(data.notes, PREPARED)])
     if len(data.records):
         used = data.records[data.records["analysed"].astype(bool)]
         rates = joined(f"{rate:g}" for rate in sorted(used["sampling_rate"].dropna().unique()))

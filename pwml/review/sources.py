@@ -63,7 +63,8 @@ def open_input(path: Path, review: Path | None = None) -> ReviewInput:
         for sheet in (finder.find(text) for text in _texts(settings.get(key))):
             predictions = path.with_name(_PREDICTIONS[key]) if key in _PREDICTIONS else None
             file = review or _file_among(named, sheet)
-            sheets.setdefault(sheet, Sheet(open_sheet(sheet), file, predictions))
+            cohort = open_sheet(sheet, settings.get("subject"), lenient=True)
+            sheets.setdefault(sheet, Sheet(cohort, file, predictions))
     if not sheets:
         raise InputError(
             f"{path} names no ECGs under {listed(_SHEET_KEYS)}: a ready table has no marks to "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pwml.cohorts.column_checks import unit_notices
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.overlap import namesake_notes, seen_in_training
 from pwml.errors import InputError, listed
@@ -25,6 +26,7 @@ def align_test(
             f"{listed(test.features)}. Measure the same features, on leads of the same names."
         )
     outcome, notes = sample.outcome.in_test_cohort(test, positive)
+    notes += unit_notices(train, test)
     unknown = outcome.y < 0
     seen = seen_in_training(train, test, shared) & ~unknown
     if (seen | unknown).all():

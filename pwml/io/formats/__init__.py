@@ -23,9 +23,19 @@ def _modules() -> list[ModuleType]:
     return [import_module(f"{__name__}.{name}") for name in names if name != _FALLBACK]
 
 
+def _recognising(path: Path, head: bytes) -> ModuleType | None:
+    return next((module for module in _modules() if module.recognises(path, head)), None)
+
+
+def name_of(path: Path, head: bytes) -> str | None:
+    """Return the name of the module that recognises a file; None for plain text and the unknown."""
+    module = _recognising(path, head)
+    return module.__name__.rpartition(".")[2] if module else None
+
+
 def read(path: Path, head: bytes, given: Overrides) -> Stored:
     """Read a file with the module that recognises it."""
-    module = next((module for module in _modules() if module.recognises(path, head)), None)
+    module = _recognising(path, head)
     if module and hasattr(module, "pick"):
         stored: Stored = module.pick(path, given)
     elif given.array_row is not None:

@@ -6,6 +6,7 @@ import warnings
 import zlib
 from io import BytesIO
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,18 @@ def recognises(path: Path, head: bytes) -> bool:
     return bare or head[_PREAMBLE_BYTES:].startswith(b"DICM")
 
 
-def read(path: Path) -> Stored:
-    """Read the longest group of ECG leads. Errors never quote an element: it may be a name."""
+def library() -> ModuleType:
+    """Return pydicom, which is an optional dependency."""
     try:
         import pydicom
     except ImportError:
-        raise InputError('DICOM needs an extra: pip install "pwml[formats]"') from None
+        raise InputError("DICOM needs another package: pip install pydicom") from None
+    return pydicom
+
+
+def read(path: Path) -> Stored:
+    """Read the longest group of ECG leads. Errors never quote an element: it may be a name."""
+    pydicom = library()
     data = read_whole(path, limits.MAX_VENDOR_BYTES)
     errors = (*_BROKEN, pydicom.errors.InvalidDicomError, pydicom.errors.BytesLengthException)
     try:

@@ -18,9 +18,10 @@ from pwml.io.numbers import is_missing
 from pwml.io.reading import main_file, open_with
 from pwml.io.recording import Recording
 from pwml.io.sheets.decisions import Decisions
+from pwml.io.sheets.identifiers import read_subjects
 from pwml.io.sheets.paths import PathFinder
 from pwml.io.sheets.subjects import merge_spellings, subject_names
-from pwml.io.sheets.table import read_table, require_column, to_numbers
+from pwml.io.sheets.table import require_column, to_numbers
 from pwml.io.text import name_key
 from pwml.io.user_readers import UserReader, registered
 
@@ -99,10 +100,15 @@ class Cohort:
         return "simulated" in self.frame and bool(self.frame["simulated"].eq("yes").any())
 
 
-def read_cohort(path: str | PathLike[str]) -> Cohort:
-    """Read and check a sheet. Its recordings are not opened: a bad one is excluded later."""
+def read_cohort(
+    path: str | PathLike[str], subject: str | None = None, *, lenient: bool = False
+) -> Cohort:
+    """Read and check a sheet. Its recordings are not opened: a bad one is excluded later.
+
+    `subject` and `lenient` are those of `read_subjects`.
+    """
     sheet = Path(path).expanduser().absolute()
-    frame = read_table(sheet, key="subject")
+    frame = read_subjects(sheet, subject, lenient=lenient)
     notes = list(frame.attrs["notes"])
     frame = _with_known_names(frame, sheet, notes)
     subjects = subject_names(frame, sheet).tolist()

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, listed
+from pwml.io.sheets.identifiers import read_subjects
 from pwml.io.sheets.subjects import is_numeric, merge_spellings, subject_names, subject_table
-from pwml.io.sheets.table import find_column, read_table, require_column, to_measurements
+from pwml.io.sheets.table import find_column, require_column, to_measurements
 
 
 class FeatureTable(NamedTuple):
@@ -20,9 +21,9 @@ class FeatureTable(NamedTuple):
     notes: list[str]
 
 
-def read_cells(path: Path) -> pd.DataFrame:
-    """Return a table of features as text."""
-    return read_table(path, key="subject", full_rows=True)
+def read_cells(path: Path, subject: str | None = None, *, lenient: bool = False) -> pd.DataFrame:
+    """Return a table of features as text. The arguments are those of `read_subjects`."""
+    return read_subjects(path, subject, of_features=True, lenient=lenient)
 
 
 def feature_table(

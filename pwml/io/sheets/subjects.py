@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.errors import InputError, Notice, listed
-from pwml.io.numbers import NOT_AVAILABLE, is_missing, is_number, split_quantity
+from pwml.io.numbers import MISSING_MARKS, NOT_AVAILABLE, is_missing, is_number, split_quantity
 from pwml.io.sheets.table import require_column, to_measurements
 from pwml.io.text import tidy
 
@@ -37,6 +37,11 @@ def label_key(text: str) -> str:
     """Return what the spellings of one class share: `AF` is `af `, and `1.0` is `1`."""
     key = " ".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
     return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", key)
+
+
+def says_missing(text: str) -> bool:
+    """Return whether a cell of a column of categories marks a missing value."""
+    return text.casefold() in NOT_AVAILABLE
 
 
 def match_label(text: str, classes: Iterable[str]) -> str | None:
@@ -118,15 +123,15 @@ def subject_table(
             table[name] = _median(to_measurements(column, source, notes), subjects, source, notes)
         else:
             # A group is often named after a subject, who may be called NA.
-            text = column if name == groups else _without_not_available(column, notes)
+            text = _without(column, MISSING_MARKS if name == groups else NOT_AVAILABLE, notes)
             text, merges = merge_spellings(text)
             notes += merges
             table[name] = _only_value(text, subjects, source)
     return Subjects(table.reset_index(), notes)
 
 
-def _without_not_available(column: "pd.Series[str]", notes: list[str]) -> "pd.Series[str]":
-    words = [text for text in column.dropna().unique() if text.casefold() in NOT_AVAILABLE]
+def _without(column: "pd.Series[str]", marks: frozenset[str], notes: list[str]) -> "pd.Series[str]":
+    words = [text for text in column.dropna().unique() if text.casefold() in marks]
     if words:
         notes.append(f"In {column.name!r}, {listed(map(repr, words))} is taken as missing.")
     return column.mask(column.isin(words))

@@ -1,8 +1,8 @@
-"""Tables of text, from CSV, TSV and xlsx files as people save them."""
+"""Tables of text, from CSV, TSV, xlsx, SPSS, Stata and parquet files as people save them."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
@@ -24,6 +24,7 @@ from pwml.io.sheets.rows import (
     text_rows,
     worksheets,
 )
+from pwml.io.sheets.typed_files import read_typed
 from pwml.io.sheets.writer import unescape
 from pwml.io.text import decode, name_key
 
@@ -31,19 +32,26 @@ _HEAD_ROWS = 200  # the header is looked for this far down
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _LONGEST_SHOWN = 80  # characters
 _CHUNK_CELLS = 500_000
+HeaderKey = str | Callable[[str], int] | None
+"""A column that marks the header: its name, or a score for each name, which is 0 for others."""
 
 
 def read_table(
-    path: str | PathLike[str], key: str | None = None, *, full_rows: bool = False
+    path: str | PathLike[str], key: HeaderKey = None, *, of_features: bool = False
 ) -> pd.DataFrame:
     """Return a table's cells as text, NaN where empty, indexed by their row in the file.
 
     The header is the first row with the column `key`, or else the first full row.
-    `attrs["notes"]` holds notices for the user. `full_rows` refuses a row that ends early.
+    `attrs["notes"]` holds notices for the user. `of_features` refuses a row that ends early,
+    and more columns than a study can analyse.
+    `attrs["codes"]` and `attrs["titles"]` are those of a `TypedTable`.
     """
     with naming(str(path)):
         data = frame_at(Path(path)) or read_whole(Path(path), limits.MAX_TEXT_BYTES)
-        if is_workbook(data):
+        notes: list[str]
+        if typed := read_typed(data):
+            rows, notes, delimiter = typed.rows, [], None
+        elif is_workbook(data):
             rows, notes = _from_workbook(data, key)
             delimiter = None
         else:
@@ -51,9 +59,14 @@ def read_table(
             del data
             rows, delimiter = _from_text(text, key)
         head = list(islice(rows, _HEAD_ROWS))
-        frame = _frame(chain(head, rows), notes, delimiter is not None, full_rows)
+        frame = _frame(chain(head, rows), notes, delimiter is not None, of_features)
     cells = (cell for _, row in head[1:] for cell in row[:_HEAD_ROWS])
-    frame.attrs = {"notes": notes, "decimal": decimal_mark(cells, delimiter or ",")}
+    frame.attrs = {
+        "notes": notes,
+        "decimal": "." if typed else decimal_mark(cells, delimiter or ","),
+        "codes": typed.codes if typed else {},
+        "titles": typed.titles if typed else {},
+    }
     return frame
 
 
@@ -120,26 +133,24 @@ def require_column(frame: pd.DataFrame, name: str, source: str | PathLike[str]) 
     return found
 
 
-def _header_index(rows: Sequence[list[str]], key: str | None) -> tuple[bool, int | None]:
-    """Return whether `key` was found, and the header's position."""
+def _header_index(rows: Sequence[list[str]], key: HeaderKey) -> tuple[int, int | None]:
+    """Return the score of `key`, which is 0 if it was not found, and the header's position."""
     filled = [sum(map(bool, cells)) for cells in rows]
     comment = [bool(cells) and cells[0].startswith("#") and cells[0] != "#" for cells in rows]
     widths = Counter(n for n, skip in zip(filled, comment, strict=True) if n and not skip)
     usual = max(widths, key=lambda n: (widths[n], n), default=0)
     if key is not None:
-        keyed = [
-            index
-            for index, cells in enumerate(rows)
-            if filled[index] >= min(usual, 2)
-            and key in (name_key(cell.lstrip("# ")) for cell in cells[: limits.MAX_COLUMNS])
-        ]
-        if keyed:  # a line such as "Subject:,pilot study" may come before the header
-            return True, min(keyed, key=lambda i: (comment[i], filled[i] < usual - 1, i))
+        score = key if callable(key) else lambda name: int(name_key(name) == key)
+        # A line such as "Subject:,pilot study" may come before the header.
+        for i in sorted(range(len(rows)), key=lambda i: (comment[i], filled[i] < usual - 1)):
+            names = (cell.lstrip("# ") for cell in rows[i][: limits.MAX_COLUMNS])
+            if filled[i] >= min(usual, 2) and (best := max(map(score, names), default=0)):
+                return best, i
     full = (i for i, n in enumerate(filled) if n and n >= usual - (usual > 2) and not comment[i])
-    return False, next(full, None)
+    return 0, next(full, None)
 
 
-def _from_text(text: str, key: str | None) -> tuple[Iterator[Row], str]:
+def _from_text(text: str, key: HeaderKey) -> tuple[Iterator[Row], str]:
     limits.check_limit(text.count("\n"), limits.MAX_ROWS, "rows")
     lines = lines_of(text)
     head = head_of(lines, _HEAD_ROWS)
@@ -153,7 +164,7 @@ def _from_text(text: str, key: str | None) -> tuple[Iterator[Row], str]:
         if index is not None:
             width = len(rows[index])
             # Decimal commas split rows too, but they leave the header above them whole.
-            score = (has_key, width > 1, -index if has_key else 0, _fit(rows, index), width)
+            score = (bool(has_key), width > 1, -index if has_key else 0, _fit(rows, index), width)
             if best is None or score > best[0]:
                 best = score, index, delimiter
     if best is None:
@@ -166,7 +177,7 @@ def _fit(rows: list[list[str]], header: int) -> int:
     return sum(len(cells) == len(rows[header]) for cells in rows[header:])
 
 
-def _from_workbook(data: bytes, key: str | None) -> tuple[Iterator[Row], list[str]]:
+def _from_workbook(data: bytes, key: HeaderKey) -> tuple[Iterator[Row], list[str]]:
     found = []
     for title, rows in worksheets(data).items():
         has_key, index = _header_index([cells for _, cells in rows[:_HEAD_ROWS]], key)
@@ -174,15 +185,22 @@ def _from_workbook(data: bytes, key: str | None) -> tuple[Iterator[Row], list[st
             found.append((has_key, title, rows[index:]))
     if not found:
         raise InputError("it is empty. It needs a header and at least one row.")
-    fitting = [sheet for sheet in found if sheet[0]] or found
+    best = max(score for score, _, _ in found)
+    fitting = [sheet for sheet in found if sheet[0] == best]
     _, title, rows = fitting[0]
     several = [f"Only the worksheet {title!r} is read, the first of {len(fitting)} with a table."]
     return iter(rows), several if len(fitting) > 1 else []
 
 
-def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, full_rows: bool) -> pd.DataFrame:
+def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, of_features: bool) -> pd.DataFrame:
     _, header = next(rows)
     limits.check_limit(len(header), limits.MAX_COLUMNS, "columns")
+    if of_features and len(header) > limits.MAX_FEATURES:
+        raise InputError(
+            f"it has {len(header):,} columns, and pwml's limit for a table of features is "
+            f"{limits.MAX_FEATURES:,}. Keep the columns that the question is about. If each "
+            "subject is a column, transpose the table."
+        )
     names = [" ".join(unescape(name).split()) for name in header]
     if names[0].startswith("#") and names[0] != "#":
         names[0] = names[0].lstrip("# ")
@@ -201,7 +219,7 @@ def _frame(rows: Iterator[Row], notes: list[str], is_text: bool, full_rows: bool
                 "a cell that holds the delimiter, such as a decimal comma, or name the column."
             )
         if is_text and len(cells) < n_named:
-            if full_rows:
+            if of_features:
                 raise damaged(f"row {number} has fewer cells than the header")
             short.append(number)
         chunk[number] = cells[:width] + [""] * (width - len(cells))

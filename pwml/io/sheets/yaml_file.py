@@ -22,11 +22,13 @@ _WORDS = {
     **dict.fromkeys(("false", "False", "FALSE"), False),
     **{".inf": float("inf"), "-.inf": float("-inf"), ".nan": float("nan")},
 }
-# Their values name a study, a column or a class, so `TRUE` and `1.10` stay as typed.
-TEXT_KEYS = frozenset({"name", "label", "positive", "groups", "covariates"})
+# Their values name a run, a column or a class, so `TRUE` and `1.10` stay as typed.
+TEXT_KEYS = frozenset(
+    {"name", "run_name", "tags", "subject", "label", "positive", "groups", "covariates"}
+)
 _SAFE_TAGS = {_TAG + kind for kind in ("str", "seq", "map", "int", "float", "bool", "null")}
 _WINDOWS_PATH = re.compile(
-    r'"((?:[A-Za-z]:|[\w .-]+)(?:\\[\w .()-]+)+\.(?:csv|tsv|txt|xlsx|ya?ml|py))"'
+    r'"((?:[A-Za-z]:|[\w .-]+)(?:\\[\w .()-]+)+\.(?:csv|tsv|txt|xlsx|z?sav|dta|parquet|ya?ml|py))"'
 )
 
 
@@ -145,7 +147,7 @@ class _Builder:
             key = key_node.value if key_node.style else tidy(key_node.value)
             if key in own:
                 raise InputError(f"{where}: the key {key!r} appears twice. Keep one.")
-            value = self.build(value_node, depth + 1, depth == 0 and key in TEXT_KEYS)
+            value = self.build(value_node, depth + 1, as_text or (depth == 0 and key in TEXT_KEYS))
             if key != "<<" or key_node.style:
                 own[key] = value
                 continue

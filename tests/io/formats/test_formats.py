@@ -101,10 +101,10 @@ def test_dicom_applies_sensitivity_correction_and_baseline(saved, syntax):
     assert_holds(open_recording(saved(data)), counts() + 10, ["aVF", "V1"])
 
 
-def test_dicom_names_its_extra(saved, monkeypatch):
+def test_dicom_names_the_package_that_it_needs(saved, monkeypatch):
     path = saved(writers.dicom(counts(), [1, 2]))
     monkeypatch.setitem(sys.modules, "pydicom", None)
-    with pytest.raises(InputError, match=r'pip install "pwml\[formats\]"'):
+    with pytest.raises(InputError, match="pip install pydicom"):
         open_recording(path)
 
 

@@ -1,0 +1,1 @@
+"""Joins a folder of ECGs and a clinical table into a cohort sheet."""
