@@ -3,10 +3,13 @@
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 _LONGEST = 60
+_MOST_DIFFERENCES = 3
+_NOT_IN_A_NAME = ("name", "description", "citation", "model", "model.kind", "features", "table")
 
 
 def label(value: object) -> str:
@@ -28,13 +31,16 @@ def label(value: object) -> str:
     return "none" if value is None else " ".join(str(value).split())
 
 
-def assignments(changed: Mapping[str, Any]) -> str:
-    """Return `model=svm, seed=1`, with each long value cut."""
-    labels = {key: label(value) for key, value in changed.items()}
-    return ", ".join(
-        f"{key}={text if len(text) <= _LONGEST else text[: _LONGEST - 3] + '...'}"
-        for key, text in labels.items()
-    )
+def differences(params: Mapping[str, str], first: Mapping[str, str]) -> list[str]:
+    """Return a few of a run's parameters that the `first` run did not share, as `seed=1`."""
+    found = []
+    for key, text in params.items():
+        stated = key in first or key.startswith("features.")  # not another model's default
+        if stated and text != first.get(key) and key not in _NOT_IN_A_NAME:
+            with suppress(json.JSONDecodeError):
+                text = label(json.loads(text))
+            found.append(f"{key}={label(text)}"[:_LONGEST])
+    return found[:_MOST_DIFFERENCES]
 
 
 def feature_params(key: str, specs: object) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 import re
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,11 @@ from mlflow.entities import Run as LoggedRun
 from pwml.errors import InputError, listed
 from pwml.tracking.labels import feature_names, label
 from pwml.tracking.relocation import relocate
-from pwml.tracking.runs import MODEL_TAG, NAME_TAG, PARENT_TAG, SHORT_ID
 from pwml.tracking.store import (
+    MODEL_TAG,
+    NAME_TAG,
+    PARENT_TAG,
+    SHORT_ID,
     STORE_ERRORS,
     connect,
     database_of,
@@ -23,7 +28,6 @@ from pwml.tracking.store import (
     tracking_uri,
     without_password,
 )
-from pwml.tracking.stored import StoredModel, load
 
 FACTS = ["run_id", "name", "run_name", "started", "status", "study", "model", "features", "data"]
 LINKS = ["model_uri", "parent_run_id"]
@@ -118,11 +122,13 @@ def _facts(experiment: str, run: LoggedRun) -> dict[str, Any]:
     }
 
 
-def open_model(uri: str, trusted: list[str]) -> StoredModel:
-    """Open the model of a folder, a result's folder, an MLflow URI or a run's ID."""
+@contextmanager
+def model_folder(uri: str) -> Iterator[Path]:
+    """Yield the files of a model, given its folder, a result's folder, a URI or a run's ID."""
     for folder in (Path(uri, "model"), Path(uri)):
         if folder.is_dir() and (folder / "MLmodel").is_file():
-            return load(folder, trusted)
+            yield folder
+            return
     if _RUN_ID.fullmatch(uri):
         found, uri = uri, _facts("", _find(uri)[1])["model_uri"]
         if not uri:
@@ -147,4 +153,4 @@ def open_model(uri: str, trusted: list[str]) -> StoredModel:
         except STORE_ERRORS as error:
             message = f"Cannot fetch {uri} from {store}. {advice} MLflow says: {error}"
             raise InputError(without_password(message)) from error
-        return load(Path(found), trusted)
+        yield Path(found)

@@ -23,7 +23,12 @@ from pwml.reporting.provenance import versions
 from pwml.reporting.result import Child, Result
 from pwml.support.config import MOST_TAG_CHARACTERS
 from pwml.tracking.keys import metrics_of, params_of
+from pwml.tracking.labels import differences
 from pwml.tracking.store import (
+    KEY_TAG,
+    NAME_TAG,
+    PARENT_TAG,
+    SHORT_ID,
     STORE_ERRORS,
     connect,
     experiment_id,
@@ -34,11 +39,6 @@ from pwml.tracking.store import (
 )
 
 MOST_TUNING_CURVES = 50
-SHORT_ID = 6  # characters of a run's ID that stand for it
-PARENT_TAG = "mlflow.parentRunId"
-NAME_TAG = "pwml.name"
-KEY_TAG = "pwml.key"
-MODEL_TAG = "pwml.model_uri"
 _DIGEST_LIMIT = 32  # MLflow's limit; the whole hash is a tag
 _NAME_LIMIT = 250
 
@@ -48,7 +48,8 @@ class RunInfo:
     """What is known of a run before its work.
 
     Attributes:
-        with_id: End the name with the start of the run's ID, so that no two are alike.
+        generated: The name is not the user's. It gains what differs from the experiment's first
+            run, and the start of the run's ID.
         key: A hash of the work, by which a stopped sweep finds its runs again.
     """
 
@@ -56,7 +57,7 @@ class RunInfo:
     name: str
     params: Mapping[str, str]
     tags: Mapping[str, str]
-    with_id: bool = False
+    generated: bool = False
     key: str | None = None
 
 
@@ -174,12 +175,21 @@ def _start(client: MlflowClient, info: RunInfo, parent: Run | None) -> Run:
     tags = {f"version.{library}": number for library, number in versions().items()}
     tags |= {**info.tags, **nesting, NAME_TAG: info.experiment[:_NAME_LIMIT]}
     tags |= {KEY_TAG: info.key} if info.key else {}
-    name = info.name[: _NAME_LIMIT - SHORT_ID - 3]
+    news = _differences(client, experiment, info) if info.generated else []
+    name = ", ".join([info.name, *news])[: _NAME_LIMIT - SHORT_ID - 3]
     run = Run(client, experiment, client.create_run(experiment, None, tags, name).info.run_id)
-    if info.with_id:
+    if info.generated:
         client.update_run(run.run_id, name=f"{name} ({run.run_id[:SHORT_ID]})")
     run.log(params=info.params)
     return run
+
+
+def _differences(client: MlflowClient, experiment: str, info: RunInfo) -> list[str]:
+    """Return the first few settings that differ from those of the study's first run."""
+    query, order = "tags.`version.pwml` != ''", ["attributes.start_time ASC"]
+    for first in client.search_runs([experiment], query, max_results=1, order_by=order):
+        return differences(info.params, first.data.params)
+    return []
 
 
 def _place(client: MlflowClient, info: RunInfo, parent: Run | None) -> tuple[str, dict[str, str]]:

@@ -22,6 +22,12 @@ from pwml.tracking.relocation import ARTIFACTS, DATABASE, KIND_TAG, home_of, rel
 STORE_ERRORS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError)
 """What MLflow raises when its database, server or artifact folder fails."""
 
+SHORT_ID = 6  # characters of a run's ID that stand for it
+PARENT_TAG = "mlflow.parentRunId"
+NAME_TAG = "pwml.name"
+KEY_TAG = "pwml.key"
+MODEL_TAG = "pwml.model_uri"
+
 _SQLITE = "sqlite:///"
 _NAME_LIMIT = 480  # MLflow allows 500 characters; the rest is room for a number
 _PROBE_TIMEOUT_S = 10

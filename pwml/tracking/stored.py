@@ -1,6 +1,7 @@
 """Saves a fitted pipeline as an MLflow model folder, and opens one."""
 
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from pwml.support.version import VERSION
 from pwml.tracking.bundle import CODE, requirements, write_code
 from pwml.tracking.card import FORMAT, Card, read_card, write_card
 from pwml.tracking.ecg_rows import ECG_COLUMNS
+from pwml.tracking.past import model_folder
 from pwml.tracking.skops_io import skops_io
 
 PIPELINE = "model.skops"
@@ -94,6 +96,12 @@ def load(folder: Path, trusted: list[str]) -> StoredModel:
             "them can run code. If you trust the model's source, name each with --trust."
         )
     return StoredModel(skops_io.load(folder / PIPELINE, trusted=trusted), card)
+
+
+def open_model(uri: str, trust: Sequence[str] = ()) -> StoredModel:
+    """Open a model wherever it is, trusting only pwml's own types and `trust`."""
+    with model_folder(uri) as folder:
+        return load(folder, [*TRUSTED_TYPES, *trust])
 
 
 def _signature(model: StoredModel) -> ModelSignature:

@@ -53,7 +53,7 @@ class Experiment:
     Attributes:
         base: The folder of its feature-set files.
         typed: Its keys as the user gave them, with feature sets still under their names.
-        changed: The overrides, by dotted key.
+        extractor_settings: Overrides such as `features.shape.lowpass_hz`, which `typed` lacks.
         origin: Its file or built-in name, for messages.
     """
 
@@ -61,7 +61,7 @@ class Experiment:
     config: StudyConfig
     base: Path
     typed: Mapping[str, Any]
-    changed: Mapping[str, Any]
+    extractor_settings: Mapping[str, Any]
     origin: str
 
 
@@ -101,9 +101,10 @@ class ExperimentFile:
         """Return the checked experiment."""
         typed = self.overridden(overrides)
         config = checked(typed, self.origin)
-        for dotted in filter(_is_extractor_setting, overrides):
-            config = with_extractor_setting(config, dotted, overrides[dotted], self.base)
-        return Experiment(STUDIES[config.study], config, self.base, typed, overrides, self.origin)
+        inner = {key: value for key, value in overrides.items() if _is_extractor_setting(key)}
+        for dotted, value in inner.items():
+            config = with_extractor_setting(config, dotted, value, self.base)
+        return Experiment(STUDIES[config.study], config, self.base, typed, inner, self.origin)
 
 
 def load_experiment(

@@ -16,13 +16,12 @@ from pwml.errors import InputError, warn
 from pwml.io.sheets.feature_table import feature_table, read_cells
 from pwml.io.sheets.frames import as_path, holding_frames
 from pwml.io.sheets.table import find_column
-from pwml.models.trusted import TRUSTED_TYPES
 from pwml.reporting.result import Result
 from pwml.support.cache import Cache
 from pwml.support.parallel import workers
 from pwml.tracking.measuring import p_features, plan_of, score_ecgs
-from pwml.tracking.past import open_model
 from pwml.tracking.scores import score_table
+from pwml.tracking.stored import open_model
 from pwml.workflow.record_options import with_defaults
 
 
@@ -70,7 +69,7 @@ def predict(
             "Give the result of a classify or survival study, its folder or its `model_uri`. A "
             "bare pipeline does not know how its ECGs were measured."
         )
-    model = open_model(str(uri), [*TRUSTED_TYPES, *trust])
+    model = open_model(str(uri), trust)
     card = model.card
     if card.simulated:
         warn("This model was trained on simulated data: its scores say nothing about real people.")

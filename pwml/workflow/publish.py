@@ -18,8 +18,8 @@ from pwml.support.progress import busy
 from pwml.tracking.card import Card, versions_of
 from pwml.tracking.inputs import Inputs
 from pwml.tracking.measuring import leads_by_subject
-from pwml.tracking.runs import MODEL_TAG, Run
-from pwml.tracking.store import STORE_ERRORS, without_password
+from pwml.tracking.runs import Run
+from pwml.tracking.store import MODEL_TAG, STORE_ERRORS, without_password
 from pwml.tracking.stored import StoredModel, save
 from pwml.workflow.experiment import FORMAT, RESOLVED, resolved_yaml
 from pwml.workflow.outputs import OutputFolder

@@ -37,8 +37,8 @@ def ids(results):
 
 def test_a_run_is_named_for_what_it_tried_and_shows_its_headline_first(three, trained):
     runs = [mlflow.get_run(run_id) for run_id in ids([*three, trained])]
-    assert runs[1].info.run_name.startswith("svm, ")
-    assert runs[1].info.run_name.endswith(f"t.csv, validation.folds=3 ({runs[1].info.run_id[:6]})")
+    data = f"{three[1].out.parent.name}/t.csv"
+    assert runs[1].info.run_name == f"svm, {data}, validation.folds=3 ({ids(three)[1][:6]})"
     assert (runs[2].info.run_name, runs[2].data.tags["site"]) == ("first try", "north")
     assert runs[3].data.params["features"] == "shape+similarity"
     assert runs[3].data.params["features.shape.leads"] == '["V1"]'

@@ -15,10 +15,10 @@ from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError, warn
 from pwml.io.sheets.writer import unescape
 from pwml.io.sheets.yaml_file import load_yaml
-from pwml.models.trusted import TRUSTED_TYPES
 from pwml.reporting.result import Result
 from pwml.support.config import StudyConfig
-from pwml.tracking.past import open_model, run_folder
+from pwml.tracking.past import run_folder
+from pwml.tracking.stored import open_model
 from pwml.workflow.experiment import FORMAT, RESOLVED, anchored, checked
 from pwml.workflow.outputs import OutputFolder
 from pwml.workflow.result_files import MODEL, RESULT_FILES, SUMMARY
@@ -46,7 +46,7 @@ def load(folder_or_run_id: str | os.PathLike[str], *, trust: Sequence[str] = ())
     own = folder / MODEL
     if uri := str(own) if (own / "MLmodel").is_file() else result.metrics.get("model_uri"):
         try:
-            result.model = open_model(uri, [*TRUSTED_TYPES, *trust]).pipeline
+            result.model = open_model(uri, trust).pipeline
         except InputError as error:
             warn(f"The result is opened without its model. {error}")
     return result

@@ -22,6 +22,7 @@ _COMPARISONS = {
     "=": operator.eq,
 }
 _CONDITION = re.compile(rf"\s*(.+?)\s*({'|'.join(_COMPARISONS)})\s*(.*?)\s*")
+_WIDEST = 50  # characters of a printed column
 _FIGURES = [f"{name}{end}" for name in HEADLINES for end in ("", "_low", "_high", "_corrected")]
 
 
@@ -87,7 +88,13 @@ def as_text(table: pd.DataFrame, asked: Sequence[str]) -> str:
     if (table["status"] != "FINISHED").any():
         shown.append("status")
     text = table[list(dict.fromkeys(shown))].assign(started=table["started"].astype(str).str[:16])
-    return str(text.to_string(index=False, na_rep="", float_format="{:.3f}".format))
+    columns = []
+    for name, cells in text.items():
+        spec = ".3f" if name in figures else ""
+        lines = [str(name), *("" if pd.isna(cell) else format(cell, spec) for cell in cells)]
+        lines = [line if len(line) <= _WIDEST else line[: _WIDEST - 3] + "..." for line in lines]
+        columns.append([line.ljust(max(map(len, lines))) for line in lines])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
 def _column(table: pd.DataFrame, key: str) -> str:

@@ -156,7 +156,7 @@ def _report(
                 f"With {listed(changed)} swept, the candidates predict different things. Choose "
                 "the outcome for clinical reasons, and sweep the rest."
             )
-        cautions += [f"Of the first: {text}" for text in winner.cautions if text != SIMULATED]
+        cautions += [f"The winner: {text}" for text in winner.cautions if text != SIMULATED]
         own = (
             f"{first.folder.as_posix()}/report.html is the report of {quoted(first.name)}, whose "
             f"model is this sweep's. Its figures keep the luck of being chosen: quote the "

@@ -176,7 +176,7 @@ def _cache(on: bool) -> Iterator[Cache]:
 def _child_info(point: Point) -> RunInfo:
     info = run_info(point.experiment, point.settings)
     params = params_of(point.shown, dotted=True) | dict(info.params)
-    return replace(info, name=point.name, params=params, with_id=False)
+    return replace(info, name=point.name, params=params, generated=False)
 
 
 def _parent_info(sweep: Sweep, points: list[Point], out: Path, resumes: bool) -> RunInfo:
