@@ -29,6 +29,7 @@ app = typer.Typer(
 )
 for _command in (
     studies.demo,
+    cohorts.cohort,
     studies.init,
     studies.run,
     studies.runs,

@@ -13,6 +13,10 @@ Records = Annotated[
     Argument(metavar="[RECORD]...", help="ECG files, each its own subject.", show_default=False),
 ]
 Cohort = Annotated[Path | None, Option(metavar="SHEET", help="A sheet with one row per recording.")]
+Subject = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="The column of patient IDs; found by its name by default."),
+]
 OutFile = Annotated[Path, Option(metavar="CSV", help="The file to write.")]
 Jobs = Annotated[
     int | None,

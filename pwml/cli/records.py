@@ -18,6 +18,7 @@ from pwml.cli.options import (
     Rhythm,
     SamplingRate,
     Scheduler,
+    Subject,
     Unit,
 )
 
@@ -81,6 +82,7 @@ def beats(
     unit: Unit = None,
     gain: Gain = None,
     leads: Leads = None,
+    subject: Subject = None,
     jobs: Jobs = None,
     no_cache: Annotated[bool, Option("--no-cache", hidden=True)] = False,  # beats are not cached
     scheduler: Scheduler = None,
@@ -92,7 +94,7 @@ def beats(
     from pwml.workflow.record_options import with_defaults
     from pwml.workflow.table_output import TableOutput
 
-    entries, _ = gather(records or [], cohort, review)
+    entries, _ = gather(records or [], cohort, review, subject)
     entries = with_defaults(entries, sampling_rate, unit, gain, leads)
     output = TableOutput(out)
     with workers(jobs, scheduler), output.writing() as partial:
@@ -125,6 +127,7 @@ def extract(
     unit: Unit = None,
     gain: Gain = None,
     leads: Leads = None,
+    subject: Subject = None,
     jobs: Jobs = None,
     no_cache: NoCache = False,
     scheduler: Scheduler = None,
@@ -144,6 +147,7 @@ def extract(
         review=review,
         twin=twin,
         combine=combine,
+        subject=subject,
         sampling_rate=sampling_rate,
         unit=unit,
         gain=gain,

@@ -17,6 +17,7 @@ from pwml.cli.options import (
     Review,
     SamplingRate,
     Scheduler,
+    Subject,
     Unit,
     assignments,
     swept,
@@ -39,20 +40,23 @@ def demo(
 
 
 def init(
-    sheet: Annotated[Path, Argument(metavar="SHEET", help="A cohort sheet.")],
+    sheet: Annotated[
+        Path, Argument(metavar="SHEET", help="A cohort sheet; `pwml cohort` makes one.")
+    ],
     out: Annotated[
         Path | None, Option(metavar="YAML", help="The file to write; experiment.yaml by default.")
     ] = None,
     label: Annotated[
         str | None, Option(metavar="COLUMN", help="The column to predict; guessed by default.")
     ] = None,
+    subject: Subject = None,
 ) -> None:
     """Write a commented experiment file for a sheet."""
     from pwml.workflow.starter import write_starter
 
     path = out or Path("experiment.yaml")
-    chosen = write_starter(sheet, path, label)
-    print(f"Wrote {path}, with the label {chosen!r}. Read it, then: pwml run {path}")
+    chosen = write_starter(sheet, path, label, subject)
+    print(f"Wrote {path}, with the outcome {chosen!r}. Read it, then: pwml run {path}")
 
 
 def run(
@@ -140,6 +144,7 @@ def predict(
         bool,
         Option("--keep-without-p", help="Also score those who lack a P wave or most features."),
     ] = False,
+    subject: Subject = None,
     sampling_rate: SamplingRate = None,
     unit: Unit = None,
     gain: Gain = None,
@@ -162,6 +167,7 @@ def predict(
         trust=trust or [],
         review=review,
         keep_without_p=keep_without_p,
+        subject=subject,
         sampling_rate=sampling_rate,
         unit=unit,
         gain=gain,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -98,6 +98,12 @@ def stream_tasks(
     return _with_progress(_distribute(function, items), len(items), label)
 
 
+def one_by_one(function: Callable[[Item], Out], items: Sequence[Item], label: str) -> list[Out]:
+    """Return `function` of each item, called here under one bar. Its own tasks draw none."""
+    quiet = replace(_current.get(), shown=False)
+    return list(_with_progress(map(partial(_call_on, quiet, function), items), len(items), label))
+
+
 def stream_long_tasks(
     function: Callable[[Item], Out], items: Sequence[Item]
 ) -> Iterator[Out | WorkersDied]:
@@ -146,7 +152,11 @@ def _distribute(function: Callable[[Item], Out], items: Sequence[Item]) -> Itera
 
 
 def _call_serially(function: Callable[[Item], Out], item: Item) -> Out:
-    token = _current.set(_SERIAL)
+    return _call_on(_SERIAL, function, item)
+
+
+def _call_on(chosen: _Workers, function: Callable[[Item], Out], item: Item) -> Out:
+    token = _current.set(chosen)
     try:
         return function(item)
     finally:

@@ -25,7 +25,9 @@ class Card:
         marks: Whether the training ECGs had the user's own P boundaries.
         sampling_rates: Those seen in training.
         p_features: A subject needs one of these columns. A card of 0.1.0 does not list them.
-        leads: Those that every training subject had. Format 3 adds them.
+        leads: Those that every training subject had. Format 3 adds them and the rest.
+        subject: The column of patient IDs, if the study named it.
+        missing: By the model's column, the codes that stood for a missing value.
     """
 
     label: str
@@ -40,6 +42,8 @@ class Card:
     p_features: list[str] | None = None
     combine: str = "median"
     leads: list[str] = field(default_factory=list)
+    subject: str | None = None
+    missing: dict[str, list[str]] = field(default_factory=dict)
 
 
 def versions_of(plan: FeaturePlan) -> dict[str, str]:

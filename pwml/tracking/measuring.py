@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from pwml.cohorts.column_checks import column_notices
 from pwml.cohorts.config import combining
 from pwml.cohorts.measure import measure_cohort
+from pwml.cohorts.preparation import without_codes
 from pwml.cohorts.record import Request
 from pwml.cohorts.sources import PathLike
 from pwml.errors import InputError, listed, warn
@@ -107,6 +109,15 @@ def p_features(card: Card) -> list[str]:
     return list(filter(plan.measures_p, measured))
 
 
+def checked_cells(card: Card, cells: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Return a table of text without the study's codes for missing, and warn of suspect cells."""
+    cells, notes = without_codes(cells, card.missing, path)
+    typed = card.inputs.covariates if card.features else card.inputs.used
+    found = [column for name in typed if (column := find_column(cells, name))]
+    warn(*notes, *column_notices(cells, path, found))
+    return cells
+
+
 def _covariates(card: Card, sheet: Cohort | None) -> pd.DataFrame | None:
     names = card.inputs.covariates
     if not names:
@@ -116,7 +127,9 @@ def _covariates(card: Card, sheet: Cohort | None) -> pd.DataFrame | None:
             f"This model also needs {listed(names)}. Give such columns beside the ECGs; for "
             "`pwml predict`, in the sheet of --cohort."
         )
-    frame, notes = subject_table(sheet.frame, sheet.path, None, None, names)
+    frame, notes = subject_table(
+        checked_cells(card, sheet.frame, sheet.path), sheet.path, None, None, names
+    )
     warn(*notes)
     return frame
 

@@ -11,6 +11,7 @@ from mlflow.models import Model
 from mlflow.protos.databricks_pb2 import INVALID_PARAMETER_VALUE
 from sklearn.pipeline import Pipeline
 
+from pwml.cohorts.preparation import without_codes
 from pwml.errors import InputError, listed, warn
 from pwml.io.sheets.writer import escape
 from pwml.support.cache import Cache
@@ -65,7 +66,12 @@ class LoadedModel:
 
     def _of_features(self, given: pd.DataFrame) -> pd.DataFrame:
         card = self.stored.card
-        frame = card.inputs.prepare(card.inputs.undo_pandas(given))
+        given = card.inputs.undo_pandas(given)
+        if card.missing:
+            text = given[list(card.missing)].astype(object).map(str, na_action="ignore")
+            kept = without_codes(text, card.missing, Path("the input"))[0].notna()
+            given = given.assign(**{name: given[name].where(kept[name].array) for name in kept})
+        frame = card.inputs.prepare(given)
         reasons = why_unscored(card.inputs, frame, card.p_features or [])
         if len(lost := reasons.dropna()):
             warn(f"{len(lost)} of {len(frame)} rows get no score. The first: {lost.iloc[0]}")
@@ -74,7 +80,9 @@ class LoadedModel:
         return scores
 
     def _of_ecgs(self, given: pd.DataFrame) -> pd.DataFrame:
-        plan = plan_of(self.stored.card)
+        plan, subject = plan_of(self.stored.card), self.stored.card.subject
+        if subject and subject in given:
+            given = given.assign(subject=given[subject])
         if self.open_files and not serving.is_served():
             sheet = read_rows(given)
             with workers():

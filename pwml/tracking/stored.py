@@ -108,7 +108,7 @@ def _signature(model: StoredModel) -> ModelSignature:
     """Each input is optional, since a row has features or an ECG. MLflow drops other columns."""
     names = [str(escape(name)) for name in model.card.inputs.columns]
     if model.card.features:
-        names += ECG_COLUMNS
+        names += filter(None, [*ECG_COLUMNS, model.card.subject])
     # Declared a double, a column of whole numbers would be refused; pwml converts them.
     inputs = [ColSpec(AnyType(), name, required=False) for name in dict.fromkeys(names)]
     outputs = [ColSpec(kind, name) for name, kind in model.outputs.items()]

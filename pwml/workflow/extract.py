@@ -30,6 +30,7 @@ def extract(
     review: Files = None,
     twin: bool = False,
     combine: str = "median",
+    subject: str | None = None,
     sampling_rate: float | None = None,
     unit: str | None = None,
     gain: float | None = None,
@@ -53,6 +54,7 @@ def extract(
         review: One or more files of `pwml review`, whose decisions are applied.
         twin: Add `<column>_twin`: each column, measured on the recording's steady twin.
         combine: How a subject's recordings become one value: median, mean, max or min.
+        subject: The column of patient IDs; by default it is found by its name.
         sampling_rate, unit, gain, leads: As in `pwml.read`, for files whose row does not say.
         jobs: Processes; by default every core, once the work is worth it.
         cache: Whether to read and write the cache.
@@ -61,7 +63,7 @@ def extract(
     how = combining(combine)
     specs = [features] if isinstance(features, str | dict) else features
     plan = make_plan(specs, files=[Path(path) for path in extractors])
-    entries, sheet = gather(records, cohort, review)
+    entries, sheet = gather(records, cohort, review, subject)
     entries = with_defaults(entries, sampling_rate, unit, gain, leads)
     labels = None
     if label is not None:

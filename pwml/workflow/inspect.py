@@ -10,9 +10,10 @@ from pwml.decisions.lookup import Files, with_decisions
 from pwml.errors import InputError, unknown_name, warn
 from pwml.io.leads import split_names
 from pwml.io.sheets.cohort import Entry
-from pwml.io.sheets.table import find_column, read_table
+from pwml.io.sheets.identifiers import read_subjects
+from pwml.io.sheets.table import find_column
 
-_SHEETS = (".csv", ".tsv", ".xlsx")
+SHEETS = (".csv", ".tsv", ".xlsx", ".sav", ".zsav", ".dta", ".parquet")
 _LARGEST_SHEET_BYTES = 2_000_000  # a larger table is not read twice for the sake of a hint
 
 
@@ -39,10 +40,10 @@ def entries_of(
 
 
 def _is_sheet(path: Path) -> bool:
-    if path.suffix.lower() not in _SHEETS or not path.is_file():
+    if path.suffix.lower() not in SHEETS or not path.is_file():
         return False
     try:
-        columns = read_table(path, "subject") if path.stat().st_size < _LARGEST_SHEET_BYTES else ()
-        return all(find_column(columns, name) for name in ("subject", "record"))
+        small = path.stat().st_size < _LARGEST_SHEET_BYTES
+        return small and find_column(read_subjects(path), "record") is not None
     except InputError:
         return False

@@ -19,7 +19,7 @@ from pwml.io.sheets.table import find_column
 from pwml.reporting.result import Result
 from pwml.support.cache import Cache
 from pwml.support.parallel import workers
-from pwml.tracking.measuring import p_features, plan_of, score_ecgs
+from pwml.tracking.measuring import checked_cells, p_features, plan_of, score_ecgs
 from pwml.tracking.scores import score_table
 from pwml.tracking.stored import open_model
 from pwml.workflow.record_options import with_defaults
@@ -35,6 +35,7 @@ def predict(
     trust: Sequence[str] = (),
     review: Files = None,
     keep_without_p: bool = False,
+    subject: str | None = None,
     sampling_rate: float | None = None,
     unit: str | None = None,
     gain: float | None = None,
@@ -58,6 +59,7 @@ def predict(
         trust: Types in the model, beyond pwml's own, that may be loaded.
         review: One or more files of `pwml review`, whose decisions are applied.
         keep_without_p: Score also a subject who lacks the P wave or most features, by filling in.
+        subject: The column of patient IDs; by default it is found by its name.
         sampling_rate, unit, gain, leads: As in `pwml.read`, for files whose row does not say.
         jobs: Processes; by default every core, once the work is worth it.
         cache: Whether to read and write the cache.
@@ -80,14 +82,15 @@ def predict(
             raise InputError("A review corrects ECGs, not a --table. Apply it in `pwml extract`.")
         with holding_frames():
             path = Path(as_path(table, "table"))
-            cells = read_cells(path)
+            cells = read_cells(path, subject or card.subject, lenient=not subject)
+        cells = checked_cells(card, cells, path)
         label, covariates = find_column(cells, card.label), card.inputs.covariates
         frame, _, notes = feature_table(cells, path, label, None, covariates, card.combine)
         warn(*notes)
         nobody = pd.DataFrame(columns=EXCLUDED_COLUMNS)
         return score_table(model, frame, nobody, p_features(card), keep_without_p)
     plan = plan_of(card, extractors)
-    entries, sheet = gather(records, cohort, review)
+    entries, sheet = gather(records, cohort, review, subject or card.subject, lenient=not subject)
     entries = with_defaults(entries, sampling_rate, unit, gain, leads)
     with workers(jobs, scheduler):
         sheet = None if records else sheet  # a bare record has no covariates

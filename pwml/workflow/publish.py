@@ -7,8 +7,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from pwml.cohorts.config import Missing
 from pwml.errors import warn
 from pwml.features.plan import FeaturePlan
+from pwml.io.sheets.table import find_column
 from pwml.io.sheets.writer import write_table
 from pwml.reporting.render import render
 from pwml.reporting.result import Result, Training
@@ -126,6 +130,12 @@ def _copy_model(winner: Result[Any], folder: Path) -> bool:
     return True
 
 
+def _missing_codes(missing: Missing, frame: pd.DataFrame) -> dict[str, list[str]]:
+    if isinstance(missing, list):
+        return dict.fromkeys(frame, missing) if missing else {}
+    return {found: codes for name, codes in missing.items() if (found := find_column(frame, name))}
+
+
 def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> bool:
     if result.model is None:
         return False
@@ -138,6 +148,7 @@ def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> 
     sources = zip(prepare.names_out_, prepare.sources_, strict=True)
     used = [source for name, source in sources if name in selected]
     leads = list(leads_by_subject(data.records).values())
+    typed = [name for name in frame if plan is None or name in data.covariates]  # not measured
     card = Card(
         label=data.label,
         inputs=Inputs.of(frame, used, data.covariates),
@@ -150,6 +161,8 @@ def _save_model(result: Result[Any], plan: FeaturePlan | None, folder: Path) -> 
         simulated=data.simulated,
         p_features=[name for name in data.required if name in frame],
         combine=result.config.combine,
+        subject=result.config.subject,
+        missing=_missing_codes(result.config.missing, frame[typed]),
         leads=[lead for lead in next(iter(leads), []) if all(lead in one for one in leads)],
     )
     try:

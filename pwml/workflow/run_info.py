@@ -39,7 +39,7 @@ def run_info(experiment: Experiment, settings: Mapping[str, Any]) -> RunInfo:
 
 def _short_features(experiment: Experiment, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the feature sets by their names, and only those settings that the user stated."""
-    params = {}
+    params: dict[str, Any] = {}
     if "features" in settings:
         params |= feature_params("features", experiment.typed.get("features") or [])
     named = experiment.typed.get("feature_sets")

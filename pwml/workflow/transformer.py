@@ -26,6 +26,7 @@ from pwml.io.sheets.table import find_column
 from pwml.support.cache import Cache
 from pwml.support.parallel import workers
 from pwml.tracking.ecg_rows import read_rows
+from pwml.workflow.inspect import SHEETS
 from pwml.workflow.record_options import with_defaults
 
 Ecgs: TypeAlias = Iterable[Record | ArrayLike] | Sheet
@@ -125,7 +126,7 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _entries(self, given: Any) -> list[Entry]:
         options = {name: getattr(self, name) for name in ("sampling_rate", "unit", "gain", "leads")}
         if isinstance(given, str | os.PathLike):
-            if Path(given).suffix.casefold() not in (".csv", ".tsv", ".xlsx"):
+            if Path(given).suffix.casefold() not in SHEETS:
                 raise InputError(_WHAT_X_IS)
             return with_defaults(open_sheet(Path(given)).entries, **options)
         frame = _frame_of(given).drop(columns="subject", errors="ignore")

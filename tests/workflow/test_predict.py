@@ -117,6 +117,19 @@ def test_columns_that_pandas_retypes_predict_the_same(table_study):
     assert "--table" in refusal(*PREDICT, "out")
 
 
+def test_a_model_remembers_the_column_of_ids_and_the_codes_for_missing(table_study):
+    table = pd.read_csv("table.csv", dtype={"subject": str}).rename(columns={"subject": "Nr"})
+    table.loc[[0, 1], "x0"] = 999
+    table.to_csv("table.csv", index=False)
+    result = pwml.run(table_study, "out", subject="Nr", missing=[999], importance=False)
+    truth = result.model.predict_proba(table.replace(999, np.nan)[result.model.feature_names_in_])
+    scores = pwml.predict(result, table=table)
+    assert scores["subject"].tolist() == table["Nr"].tolist()
+    np.testing.assert_allclose(scores[["p_no", "p_yes"]], truth)
+    loaded = mlflow.pyfunc.load_model("out/model")
+    np.testing.assert_allclose(loaded.predict(table.set_axis([7] * 30)), truth)
+
+
 def test_a_result_is_a_model_and_a_sheet_is_no_record(trained, sheet):
     by_folder = pwml.predict(trained.out, sheet, jobs=1)
     pd.testing.assert_frame_equal(pwml.predict(trained, sheet, jobs=1), by_folder)
