@@ -203,7 +203,7 @@ def missing_codes(values: Floats) -> list[float]:
     suspect = usual.copy()
     if len(distinct) > _MANY_VALUES:  # any value may be a code if it is repeated at an extreme
         ends = counts[[0, -1]]
-        suspect[[0, -1]] |= (ends >= max(_REPEATS, len(values) / 100)) & (2 * ends < len(values))
+        suspect[[0, -1]] |= (ends >= max(_REPEATS, len(values) / 100)) & (ends <= len(values) / 5)
     found = []
     for at in np.flatnonzero(suspect):
         code, count = distinct[at], counts[at]

@@ -68,14 +68,15 @@ def list_sheet(
     groups = _groups_of(cells, config, test)
     named = _named(cells, path, config, test)
     people, notes = subject_table(cells, path, config.label, groups, named)
-    notes = [*cohort.notes, *table.notes, *notes, *_checked(cells, path, config, groups, named)]
+    sheet = describing_columns(cells, people, [config.label, groups], named)
+    checked = _checked(cells, path, config, groups, list(sheet))  # the report describes them all
+    notes = [*cohort.notes, *table.notes, *notes, *checked]
     frame = _without_extra_columns(people, named, config, groups)
     by_row = dict(zip(cohort.frame.index, cohort.entries, strict=True))
     entries = [by_row[row] for row in cells.index]
     records = pd.DataFrame([(entry.subject, entry.record) for entry in entries])
     data = _labelled(name or path.stem, frame, [], config, groups, records, notes)
     data = _with_left_out(data, table, [by_row[row].record for row in table.left_out.index])
-    sheet = describing_columns(cells, people, [config.label, groups], named)
     data = _with_follow_up(replace(data, simulated=cohort.simulated, sheet=sheet), config)
     warn(*with_code(data.notes, SUSPECT_COLUMN))  # before the long work
     kept = set(data.frame["subject"])

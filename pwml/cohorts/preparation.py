@@ -156,7 +156,7 @@ def _meets(column: pd.Series, condition: Condition, path: Path, notes: list[str]
         return met
     low, high = condition.min, condition.max
     if isinstance(low, str) or isinstance(high, str):
-        values = to_dates(column, path, None, "`follow_up.date_order`").dt.normalize()
+        values = to_dates(column, path, None, key=None).dt.normalize()
         bounds = [None if bound is None else parse_date(str(bound)) for bound in (low, high)]
     else:
         if codes := column.attrs.get("codes", {}).get(column.name):

@@ -4,7 +4,7 @@ import pytest
 
 from pwml.cohorts.column_checks import OTHER_UNIT, column_notices, unit_notices
 from pwml.cohorts.config import LabelledConfig
-from pwml.cohorts.listing import list_table
+from pwml.cohorts.listing import list_sheet, list_table
 from pwml.errors import InputError, PwmlWarning, with_code
 from pwml.io.sheets.identifiers import SUSPECT_COLUMN
 from pwml.io.sheets.table import read_table
@@ -60,6 +60,14 @@ def test_suspect_cells_are_named_at_once_and_left_as_they_are(read, column, valu
     assert f"`missing: {{{column}: [{value}]}}`" in notice
     assert data.frame[column][0] == value
     assert not with_code(read(frame, missing={column: [value]}).notes, SUSPECT_COLUMN)
+
+
+def test_a_code_is_named_in_a_column_that_only_describes_the_subjects(tmp_path):
+    frame = patients().assign(record="sheet.csv")
+    frame.loc[0, "age"] = 999
+    frame.to_csv(tmp_path / "sheet.csv", index=False)
+    with pytest.warns(PwmlWarning, match="'age' is 999 in 1 cell"):
+        list_sheet(tmp_path / "sheet.csv", LabelledConfig(study="any", label="y"))
 
 
 @pytest.mark.parametrize(

@@ -60,6 +60,11 @@ def test_the_id_column_is_found(read, name):
     assert read(PATIENTS.replace("PatientID", name), label="type").frame["subject"][0] == "007"
 
 
+def test_the_id_column_still_answers_to_its_own_name(read):
+    data = read(PATIENTS, label="type", groups="PatientID", where={"PatientID": ["007", "009"]})
+    assert list(data.frame["subject"]) == ["007", "009"]
+
+
 def test_two_id_columns_are_a_question_that_the_key_answers(read):
     text = "patient_id,mrn,y,p\na,x,1,1.5\nb,z,0,2.5\n"
     with pytest.raises(InputError, match=r"'patient_id', 'mrn' could each.*`subject`"):

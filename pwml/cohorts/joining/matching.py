@@ -50,6 +50,10 @@ def _tokens(text: str) -> Tokens:
     return tuple(_TOKEN.findall(re.sub(r"^(\d+)\.0$", r"\1", folded(text))))
 
 
+def _is_number(patient: str) -> bool:
+    return patient.removesuffix(".0").isdigit()
+
+
 def _unpadded(tokens: Iterable[str]) -> Tokens:
     return tuple(token.lstrip("0") or "0" for token in tokens)
 
@@ -106,9 +110,9 @@ class PatientIndex:
                 patients[hit.place].add(hit.patient)
             most = max((len(own) for p, own in patients.items() if p not in small), default=0)
             for at in members:
-                own = [h for h in hits[at] if not (h.place in counters and h.patient.isdigit())]
+                own = [h for h in hits[at] if not (h.place in counters and _is_number(h.patient))]
                 if any(
-                    not hit.patient.isdigit()
+                    not _is_number(hit.patient)
                     or (hit.place not in small and 2 * len(patients[hit.place]) >= most)
                     for hit in own
                 ):

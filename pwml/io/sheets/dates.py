@@ -74,12 +74,12 @@ def parse_date(cell: str, order: DateOrder = "day_first") -> datetime | None:
         return None
 
 
-def date_order(cells: Iterable[str], where: str, key: str) -> DateOrder:
+def date_order(cells: Iterable[str], where: str, key: str | None) -> DateOrder:
     """Return the order that the cells settle, or refuse them.
 
     Args:
         where: Names the cells in an error.
-        key: The setting with which the user can state the order.
+        key: The setting with which the user can state the order, if there is one.
     """
     found = (_YEAR_LAST.fullmatch(_split_time(cell)[0]) for cell in cells)
     parts = {one[0]: (int(one[1]), int(one[2]), int(one[3])) for one in found if one}
@@ -96,9 +96,10 @@ def date_order(cells: Iterable[str], where: str, key: str) -> DateOrder:
             raise InputError(f"{where}: in {next(iter(parts))} the year may come first. {advice}.")
     doubtful = [text for text, (a, b, _) in parts.items() if a != b and 1 <= a <= 12 >= b >= 1]
     if doubtful and not (day_first or month_first):
+        advice += f", or set {key} to day_first or month_first" if key else ""
         raise InputError(
             f"{where}: {doubtful[0]} is ambiguous, as it could be day-first or month-first, and no "
-            f"other date there settles it. {advice}, or set {key} to day_first or month_first."
+            f"other date there settles it. {advice}."
         )
     return "month_first" if month_first else "day_first"
 
@@ -107,7 +108,7 @@ def to_dates(
     column: "pd.Series[str]",
     source: object,
     order: DateOrder | None,
-    key: str,
+    key: str | None,
     rows: pd.Index | None = None,
     strict: bool = True,
 ) -> pd.Series:

@@ -52,6 +52,7 @@ def read_subjects(
     if found in frame.attrs["codes"]:  # the labels of an ID are often the patients' names
         frame[found] = frame[found].map(frame.attrs["codes"].pop(found))
     frame.attrs["notes"] += check_ids(frame[found], path)
+    frame.attrs["subject"] = found
     others = {name: f"{name}_other" for name in frame if name_words(name) == "subject"}
     return frame.rename(columns=others | {found: "subject"})
 

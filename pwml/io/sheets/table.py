@@ -50,7 +50,7 @@ def read_table(
         data = frame_at(Path(path)) or read_whole(Path(path), limits.MAX_TEXT_BYTES)
         notes: list[str]
         if typed := read_typed(data):
-            rows, notes, delimiter = typed.rows, [], None
+            rows, notes, delimiter = iter(typed.rows), [], None
         elif is_workbook(data):
             rows, notes = _from_workbook(data, key)
             delimiter = None
@@ -127,6 +127,8 @@ def require_column(frame: pd.DataFrame, name: str, source: str | PathLike[str]) 
     """Return the column called `name`, or an error that suggests the nearest one."""
     with naming(str(source)):
         found = find_column(frame.columns, name)
+    if found is None and name_key(name) == name_key(frame.attrs.get("subject", "subject")):
+        found = find_column(frame.columns, "subject")  # the column of IDs, before it was renamed
     if found is None:
         shown = [column[:_LONGEST_SHOWN] for column in frame.columns]
         raise UnreadableFile(f"{source}: {unknown_name('column', name, shown)}")

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from io import BytesIO
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ class TypedTable(NamedTuple):
         titles: The variable labels, by column.
     """
 
-    rows: Iterator[Row]
+    rows: list[Row]
     codes: dict[str, dict[str, str]]
     titles: dict[str, str]
 
@@ -43,11 +43,11 @@ def read_typed(data: bytes) -> TypedTable | None:
     if kind is None:
         return None
     try:
-        return _parquet(data) if kind == "parquet" else _labelled(data, kind)
+        return _parquet(data) if kind == "parquet" else _in_own_process(data, kind)
     except (InputError, ImportError, MemoryError):
         raise
     except Exception:  # the libraries raise a dozen kinds, whose words may quote a patient's data
-        raise damaged(f"it starts as a {kind} file, but cannot be read as one") from None
+        raise damaged(f"it starts as {kind} files do, but cannot be read as one") from None
 
 
 def _parquet(data: bytes) -> TypedTable:
@@ -63,6 +63,15 @@ def _parquet(data: bytes) -> TypedTable:
         frame = frame.reset_index(named)
     columns = [_texts(cells, str(cells.dtype).lower() == "float32") for _, cells in frame.items()]
     return TypedTable(_rows(frame, columns), {}, {})
+
+
+def _in_own_process(data: bytes, kind: str) -> TypedTable:
+    """Read SPSS or Stata in another process, since some damaged files crash the C library."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(1, env={"PYTHONFAULTHANDLER": ""}) as pool:
+        table: TypedTable = pool.submit(_labelled, data, kind).result()
+    return table
 
 
 def _labelled(data: bytes, kind: str) -> TypedTable:
@@ -112,8 +121,8 @@ def _text(value: object) -> str:
     return tidy(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
 
 
-def _rows(frame: pd.DataFrame, columns: list[list[str]]) -> Iterator[Row]:
+def _rows(frame: pd.DataFrame, columns: list[list[str]]) -> list[Row]:
     if not columns:
         raise InputError("it is empty. It needs a header and at least one row.")
     header = [tidy(str(name)) for name in frame.columns]
-    return enumerate([header, *map(list, zip(*columns, strict=True))])
+    return list(enumerate([header, *map(list, zip(*columns, strict=True))]))
