@@ -7,8 +7,9 @@ from pwml.cohorts.exclusions import exclusion_notes
 from pwml.cohorts.listing import Listing
 from pwml.cohorts.measure import CohortCollector, measure_cohort
 from pwml.cohorts.overlap import linked_groups
-from pwml.errors import InputError, listed, warn
+from pwml.errors import InputError, listed, warn, with_code
 from pwml.features.plan import FeaturePlan
+from pwml.io.sheets.identifiers import SUSPECT_COLUMN
 from pwml.support.cache import Cache
 
 
@@ -24,7 +25,8 @@ def complete(listing: Listing, plan: FeaturePlan | None, cache: Cache) -> Datase
 
 def warn_of_notes(data: Dataset) -> Dataset:
     """Warn of a dataset's notes and exclusions, and return it."""
-    warn(*data.notes, *exclusion_notes(data.excluded))
+    shown = with_code(data.notes, SUSPECT_COLUMN)  # before the measuring, by `list_subjects`
+    warn(*(note for note in data.notes if note not in shown), *exclusion_notes(data.excluded))
     return data
 
 
