@@ -12,11 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 from pwml.models.aic_search import CoxSearch
 from pwml.models.base import Selector, check_choice, column_names, forced_columns, read_values
 from pwml.models.folds import index_pairs, stratified_folds
+from pwml.models.splines import Splines
 from pwml.stats.logistic import standardised_design
 from pwml.stats.roc import Codes, Floats
 from pwml.stats.survival.cox import RiskSets, fit_cox, score_tests
 from pwml.stats.survival.follow_up import FollowUp
 
+WEAK_RIDGE = 1.0  # for a model of a few columns, where tuning would only cost time
 RISK_GROUPS = ("low", "middle", "high")
 PENALTIES = 10 ** np.arange(5, -1.1, -0.5)
 INNER_FOLDS = 5
@@ -27,7 +29,7 @@ _CLOSE_DEVIANCE = 1e-3
 _SCORE_DECIMALS = 12  # scores that differ only by rounding must tie
 
 
-class _CoxModel(BaseEstimator):  # type: ignore[misc]
+class CoxModel(BaseEstimator):  # type: ignore[misc]
     """Base of the Cox estimators: fits given columns under given penalties, and predicts risks.
 
     Attributes:
@@ -97,7 +99,7 @@ def _parting(score: Floats, below: np.ndarray) -> float:
     return float(score[below].max(initial=-np.inf) + score[~below].min(initial=np.inf)) / 2
 
 
-class CoxRegression(_CoxModel):
+class CoxRegression(CoxModel):
     """Cox regression on every column, with a ridge penalty.
 
     Args:
@@ -136,6 +138,21 @@ class CoxRegression(_CoxModel):
         return self._fit_columns(values, y, np.arange(len(shrunk)), self.penalties_)
 
 
+class SplineCox(CoxRegression):
+    """Ridge Cox regression on splines of standardised columns: a baseline, and never stored."""
+
+    def fit(self, X: Any, y: FollowUp, groups: Codes | None = None) -> Self:
+        """Place the knots, and fit."""
+        self.splines_ = Splines().fit(X)
+        super().fit(self.splines_.transform(X), y, groups)
+        self.selected_ = list(X)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Return the log hazard against the average training subject."""
+        return super().predict(self.splines_.transform(X))
+
+
 def _best_penalty(values: Floats, y: FollowUp, shrunk: np.ndarray, fold: Codes) -> float:
     """Lower the penalty until the held-out deviance has risen twice."""
     design, everyone = standardised_design(values).design[1:], RiskSets(y)
@@ -161,7 +178,7 @@ def _best_penalty(values: Floats, y: FollowUp, shrunk: np.ndarray, fold: Codes) 
     return float(PENALTIES[np.argmin(losses)])
 
 
-class StepwiseCox(_CoxModel):
+class StepwiseCox(CoxModel):
     """Cox regression on the columns that lower AIC, or BIC with the log of the events.
 
     It holds at most one column for every two events. `direction`, `start` and `forced` are as in

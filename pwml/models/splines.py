@@ -26,7 +26,7 @@ class Splines(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Place each column's knots."""
-        self.curves_ = {}
+        self.knots_ = {}
         for column, values in enumerate(np.asarray(X, float).T):
             knots = np.unique(values)
             if len(knots) > MOST_GRADES:
@@ -34,16 +34,16 @@ class Splines(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                 # Where most subjects share one value, the quantiles coincide.
                 knots = placed if len(placed) > 2 else np.quantile(knots, KNOT_QUANTILES)
             if len(knots) > 2:
-                heights = _CURVE_SIZE * np.eye(len(knots))
-                self.curves_[column] = CubicSpline(knots, heights, bc_type="natural")
+                self.knots_[column] = knots
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
         """Return the columns, then their splines, then their products."""
         values = np.asarray(X, float)
         parts = [values]
-        for column, curve in self.curves_.items():
-            parts.append(curve(values[:, column].clip(curve.x[0], curve.x[-1])))
+        for column, knots in self.knots_.items():
+            curve = CubicSpline(knots, _CURVE_SIZE * np.eye(len(knots)), bc_type="natural")
+            parts.append(curve(values[:, column].clip(knots[0], knots[-1])))
         if values.shape[1] <= MOST_INTERACTING:
             parts += [_PRODUCT_SIZE * a * b for a, b in combinations(values.T, 2)]
         return np.column_stack(parts)

@@ -11,6 +11,7 @@ from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.cox import Cox, CoxSteps
 from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
+from pwml.models.stacking import STACK_FOLDS
 from pwml.reporting.document import Table
 from pwml.reporting.wording import counted, joined, quoted
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, DRAWS
@@ -120,6 +121,17 @@ def pipeline_sentences(config: LearningConfig, models: Sequence[ModelKind]) -> l
         method = _RESAMPLING[config.resampling]
         sentences.append(f"Classes were balanced by {method}, in training data only.")
     return sentences
+
+
+def stack_sentences(config: LearningConfig) -> Iterator[str]:
+    """Yield how the covariates joined the model's score, if they did."""
+    if config.stack and config.covariates:
+        yield (
+            "That model saw the features alone. Its score, from an inner cross-validation of up to "
+            f"{STACK_FOLDS} folds, joined {joined(config.covariates, 20)} in a second, ridge "
+            "regression, unless its coefficient there was negative; the covariates entered as "
+            "splines where those predicted clearly better than a line."
+        )
 
 
 def _selection_sentences(selection: Selection, survival: bool) -> list[str]:

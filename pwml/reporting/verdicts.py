@@ -33,10 +33,10 @@ def few_events(class_counts: Mapping[str, int], candidates: int, auc: float) -> 
         name, events = min(class_counts.items(), key=lambda item: item[1])
         yield (
             f"Few events for the number of candidate features: for "
-            f"{counted(candidates, 'feature')}, Riley's criteria ask for "
+            f"{counted(candidates, 'parameter')}, Riley's criteria ask for at least "
             f"{counted(needed, 'subject')}, {math.ceil(needed * events / subjects):,} of them "
             f"{quoted(name)}. There are {subjects:,} and {events:,}, so another sample could give "
-            "quite a different model."
+            "quite a different model. Choose fewer `features`, or add subjects."
         )
 
 

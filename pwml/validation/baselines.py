@@ -23,7 +23,10 @@ from pwml.validation.splits import SplitPlan
 
 @dataclass(frozen=True)
 class Baseline:
-    """Other columns of the same subjects: their predictions, their model, and the study's gain."""
+    """Other columns of the same subjects: their predictions, their model, and the study's gain.
+
+    The gain over the recordings alone is that over the recordings and the covariates together.
+    """
 
     validated: Validated
     model: ModelKind
@@ -75,6 +78,10 @@ class BaselineComparison:
         if recorder := data.of_recorder():
             alone = recorder.frame[recorder.features]
             found["recording_only"] = self._best(alone, "Recording only")
+            if data.covariates:  # the study's side has them, so this side must too
+                both = alone.assign(**data.frame[data.covariates])
+                gain = self._best(both, "Recording and covariates").gain
+                found["recording_only"] = replace(found["recording_only"], gain=gain)
         if twins := data.of_twins():
             found["twin"] = self._best(twins.frame[columns], "Twins", [self.recipe])
         return Baselines(**found)
@@ -150,6 +157,7 @@ def with_shuffled_columns(table: pd.DataFrame, frame: pd.DataFrame, seed: int) -
 
 def as_published(final: Fitted, sample: Sample, plan: SplitPlan) -> Validated:
     """Cross-validate the columns and settings that were chosen on all subjects: optimistic."""
+    stack = tuple(final.pipeline["model"].covariates_) if final.first else ()
     chosen = final.pipeline["prepare"].transform(sample.frame)[final.selected]
-    recipe = replace(final.choices.recipe.on_every_column(final.selected), tuning=None)
+    recipe = replace(final.choices.recipe.on_every_column(final.selected), tuning=None, stack=stack)
     return cross_validate(recipe, replace(sample, frame=chosen), plan, "As published")

@@ -115,7 +115,12 @@ ValidationBlock = Annotated[
 
 
 class LearningConfig(LabelledConfig):
-    """Keys of every study that validates a model. No selection drops a `forced` column."""
+    """Keys of every study that validates a model.
+
+    Attributes:
+        forced: Columns that no selection drops.
+        stack: The model sees the features alone, and its score joins the covariates in a second.
+    """
 
     model: Model = RandomForest()
     selection: SelectionBlock = None
@@ -123,6 +128,7 @@ class LearningConfig(LabelledConfig):
     resampling: Resampling | None = None
     tuning: Tuning | None = None
     validation: ValidationBlock = Validation()
+    stack: bool = False
 
     @property
     def sheet_columns(self) -> list[str]:

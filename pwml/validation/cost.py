@@ -8,6 +8,7 @@ from math import log2, sqrt
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.kinds.svm import Svm
 from pwml.models.margins import CALIBRATION_FOLDS
+from pwml.models.stacking import STACK_FOLDS
 from pwml.validation.config import THRESHOLD_FOLDS, Target
 from pwml.validation.recipe import Recipe
 
@@ -60,6 +61,8 @@ def time_notice(
     quick_fits = folds * permutations
     if isinstance(recipe.threshold, Target):
         quick_fits += (folds + 1) * THRESHOLD_FOLDS
+    if recipe.stack:
+        quick_fits += (folds + 1 + quick_fits) * STACK_FOLDS
     fits = folds + 1 + quick_fits
     seconds = (folds + 1) * pipeline_seconds(recipe, rows, columns)
     seconds += quick_fits * pipeline_seconds(recipe.quick(), rows, columns)

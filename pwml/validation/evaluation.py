@@ -119,7 +119,7 @@ class Evaluation:
             tables["wrapper_path" if name == "wrapper" else name] = step.summary()
             if name == "wrapper":
                 tables["ranking"] = step.ranker_.summary()
-        if hasattr(model := final.pipeline["model"], "moves_"):
+        if hasattr(model := final.model, "moves_"):
             path = {"move": ["start", *model.moves_], "criterion": model.criterion_path_}
             tables["stepwise_path"] = pd.DataFrame(path).reset_index(names="step")
         return tables

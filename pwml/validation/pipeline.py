@@ -42,6 +42,7 @@ class Fitted:
         notes: Clauses, worded so that equal ones can be counted over folds.
         threshold: Of the positive class's probability, if the study has one.
         penalty: Of a Cox model's ridge.
+        first: Of a stack, the model of the features, which the choices are those of.
     """
 
     pipeline: Pipeline
@@ -50,6 +51,17 @@ class Fitted:
     notes: list[str]
     threshold: float | None = None
     penalty: float | None = None
+    first: "Fitted | None" = None
+
+    @property
+    def model(self) -> Any:
+        """The study's own model: the pipeline's last step or, in a stack, its first model."""
+        return (self.first or self).pipeline["model"]
+
+    @property
+    def inputs(self) -> list[str]:
+        """The prepared columns that the pipeline's last step takes."""
+        return list(self.pipeline["prepare"].names_out_ if self.first else self.choices.table)
 
     @property
     def selectors(self) -> dict[str, Any]:

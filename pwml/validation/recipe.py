@@ -10,7 +10,7 @@ from pwml.errors import InputError
 from pwml.models import AverageSDRanker, ForwardWrapper, KruskalScreen, StepwiseLogistic
 from pwml.models.adapter import Adapter, class_weights, column_requests
 from pwml.models.base import LEVEL_MARK, Keep, seeded
-from pwml.models.cox import CoxScreen
+from pwml.models.cox import WEAK_RIDGE, CoxScreen
 from pwml.models.fast_forest import ForestShape
 from pwml.models.kinds import kind_of
 from pwml.models.kinds.base import Choice, ModelKind
@@ -22,7 +22,6 @@ from pwml.models.resampling import Resampler
 from pwml.validation.config import LearningConfig, Resampling, Selection, Target, Tuning
 
 RANKING_KEEPS = 10  # as many as Filos et al. list in their Table III
-WEAK_RIDGE = 1.0  # for a Cox model of a few columns, where tuning would only cost time
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Recipe:
     """Everything that is learned from a training set, and the seed that it is learned with.
 
     Attributes:
+        stack: The covariates, if they are to join the model's score in a second model.
         columns: Prepared columns that were chosen already, in place of a `selection`.
         compiled: The compiled forest stands in for scikit-learn's.
         named: Columns that a user's classifier asks for by name.
@@ -43,6 +43,7 @@ class Recipe:
     tuning: Tuning | None = None
     seed: int = 0
     threshold: Target | float | None = None
+    stack: tuple[str, ...] = ()
     columns: tuple[str, ...] | None = None
     compiled: bool = False
     named: tuple[str, ...] = ()
@@ -59,6 +60,7 @@ class Recipe:
             config.tuning,
             config.seed,
             getattr(config, "threshold", None),
+            tuple(config.covariates) if config.stack else (),
         )
 
     @property
@@ -83,6 +85,8 @@ class Recipe:
 
     def settled(self, columns: list[str], settings: dict[str, Choice]) -> Self:
         """Return the recipe with the choices that it made on one training set."""
+        if self.stack:  # its inner folds must choose for themselves
+            return self
         model = self.model.with_settings(settings)
         kept = tuple(columns) if self.selection else None
         return replace(self, model=model, selection=None, tuning=None, columns=kept)

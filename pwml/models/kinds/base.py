@@ -4,8 +4,11 @@ from collections.abc import Collection
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, FiniteFloat, model_validator
+from sklearn.linear_model import LogisticRegression
 
 from pwml.errors import InputError
+from pwml.models.cox import CoxModel
+from pwml.models.stepwise import StepwiseLogistic
 from pwml.support.config import Settings
 
 Choice = bool | int | float | str | None
@@ -58,6 +61,11 @@ class ModelKind(Settings):
     def fit_seconds(self, rows: int, columns: float) -> float:
         """Return about how long one fit takes on a core of an AMD EPYC."""
         raise NotImplementedError
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether it is a logistic or a Cox regression, which Riley's criteria are for."""
+        return isinstance(self.estimator(), LogisticRegression | StepwiseLogistic | CoxModel)
 
     @property
     def chooses_columns(self) -> bool:

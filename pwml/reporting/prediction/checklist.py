@@ -39,7 +39,9 @@ _ITEMS = (
 
 def checklist_section(found: Evaluation) -> Section:
     """Return the checklist, with the places that depend on the study."""
-    config, places = found.config, dict.fromkeys(("10", "13"), "Methods")
+    config, places = found.config, {"13": "Methods"}
+    if found.recipe.model.is_regression:
+        places["10"] = "Methods"
     if config.subgroups or config.validation.site:
         places |= dict.fromkeys(("12d", "23b"), "Clinical use")
     if config.subgroups:

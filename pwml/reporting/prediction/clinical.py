@@ -59,7 +59,7 @@ def analysis_tables(
     metric, name = outcome.metric, outcome.metric_name
     captions = {
         "scores": "The model against ready scores, on the subjects who have each.",
-        "subgroups": "The same held-out predictions, by subgroup.",
+        "subgroups": "The same held-out predictions, by subgroup and compared within folds.",
         "sites": "Each site, scored by a model that learned from the other sites alone.",
     }
     plain = [

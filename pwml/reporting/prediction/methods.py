@@ -10,6 +10,7 @@ from pwml.reporting.methods import (
     interval_sentences,
     model_with_settings,
     pipeline_sentences,
+    stack_sentences,
     validation_phrase,
 )
 from pwml.reporting.wording import counted, joined
@@ -19,7 +20,11 @@ from pwml.validation.evaluation import Evaluation
 
 
 def methods_section(
-    found: Evaluation, outcome: str, model: list[str], metrics: list[str], subjects_needed: int
+    found: Evaluation,
+    outcome: str,
+    model: list[str],
+    metrics: list[str],
+    subjects_needed: int | None,
 ) -> Section:
     """Return the paragraphs on measuring and on learning, around the outcome's own sentences."""
     config, grouped, tuned = found.config, found.sample.grouped, list(found.final.choices.tuned)
@@ -33,14 +38,18 @@ def methods_section(
         f"The model was {model_with_settings(found.recipe.model, tuned)}"
         + (f", with {joined(tuned)} tuned." if tuned else "."),
         *model,
+        *stack_sentences(config),
         f"Performance was estimated by {validation_phrase(found.plan, grouped)}; every step above "
         "was learned again in each training set, without the held-out subjects.",
         *metrics,
         *interval_sentences(len(found.outcome.classes), grouped),
         *analysis_sentences(config),
-        "For this number of features, the criteria of Riley et al. (BMJ 2020;368:m441) ask for "
-        f"{counted(subjects_needed, 'subject')}.",
     ]
+    if subjects_needed is not None:
+        learning.append(
+            f"For {counted(found.sample.terms, 'candidate parameter')}, the criteria of Riley et "
+            f"al. (BMJ 2020;368:m441) ask for at least {counted(subjects_needed, 'subject')}."
+        )
     if found.external:
         learning.append(
             "The pipeline was then fitted on all subjects and applied, unchanged, to "

@@ -55,7 +55,7 @@ class OutcomeParts:
     outcome: str
     model: list[str]
     metrics: list[str]
-    subjects_needed: int
+    subjects_needed: int | None
     waves: tuple[Block, ...] = ()
 
 

@@ -9,13 +9,14 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pwml.stats.intervals import Bootstrap, Variance, auc_variance, share_variance
 from pwml.stats.performance.concordance import Scores
 from pwml.stats.performance.estimate import UNKNOWN, Estimate
 from pwml.stats.roc import Codes, Floats
-from pwml.stats.survival.cox import fit_cox
+from pwml.stats.survival.cox import RiskSets, fit_cox, score_tests
 from pwml.stats.survival.follow_up import Z_95, FollowUp, censoring_weights
 
 _PAIRS_AT_ONCE = 2**22  # bounds memory on large cohorts
@@ -23,6 +24,8 @@ _PAIRS_AT_ONCE = 2**22  # bounds memory on large cohorts
 _TRIALS_AN_EVENT = 3
 _COIN_BRIER = 0.25  # a Brier score's least variance is that of a count of errors of this size
 _RISK_CLIP = 1e-6
+# Our choices, for the Cox model of being lost to follow-up.
+_CENSORING_LEVEL, _CENSORING_RIDGE, _HEAVIEST_WEIGHT = 0.01, 0.1, 50.0
 
 
 @dataclass(frozen=True)
@@ -91,8 +94,34 @@ class HeldOutRisks(Scores):
         return self.follow_up.until(self.horizon or np.inf)
 
     @cached_property
+    def _censoring(self) -> tuple[FollowUp, Floats]:
+        """Being lost before the horizon as the event, and each subject's mean score."""
+        known, count = self._by_horizon, len(self.follow_up.time)
+        lost = ~known.event & (known.time < (self.horizon or np.inf))
+        # Ranks within each model, since models differ in scale.
+        ranks = pd.Series(self.score).groupby(self.model).rank(pct=True)
+        rows = np.bincount(self.subject, minlength=count).clip(1)
+        return FollowUp(known.time, lost), np.bincount(self.subject, ranks, count) / rows
+
+    @cached_property
+    def censoring_follows_risk(self) -> bool:
+        """Whether the score tells who is lost to follow-up before the horizon."""
+        lost, score = self._censoring
+        return bool(lost.events and score_tests(score[:, None], lost)[0] < _CENSORING_LEVEL)
+
+    @cached_property
     def _censoring_weights(self) -> Floats:
-        return censoring_weights(self.follow_up, self.horizon or np.inf)
+        """One over the chance of being followed so long, by the score if that tells it."""
+        weights = censoring_weights(self.follow_up, self.horizon or np.inf)
+        if not self.censoring_follows_risk:
+            return weights
+        lost, score = self._censoring
+        knots = np.quantile(score, [0, 0.25, 0.5, 0.75])
+        basis, sets = (score[:, None] - knots).clip(0), RiskSets(lost)
+        log_hazard = basis @ np.nan_to_num(fit_cox(basis, lost, _CENSORING_RIDGE).coef)
+        baseline = np.append(-np.inf, sets.log_cumulative_hazard(log_hazard[sets.order]))
+        hazard = np.exp(baseline[np.unique(sets.times).searchsorted(lost.time)] + log_hazard)
+        return np.where(weights > 0, np.exp(hazard.clip(max=np.log(_HEAVIEST_WEIGHT))), 0.0)
 
     def auc(self, weights: Floats) -> Floats:
         """Return the AUC for an event by the horizon (Uno et al., JASA 102:527, 2007)."""

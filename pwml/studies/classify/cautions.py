@@ -19,9 +19,9 @@ def classifier_cautions(found: Evaluation) -> Iterator[str]:
             f" to be read as risks: observed over expected is {estimate(ratio)}."
         )
     yield from weak_accuracy(metrics, "")
-    columns = found.sample.frame.shape[1]
-    yield from few_events(found.outcome.class_counts, columns, metrics.auc.value)
-    if getattr(found.final.pipeline["model"], "separated_", False):
+    if found.recipe.model.is_regression:
+        yield from few_events(found.outcome.class_counts, found.sample.terms, metrics.auc.value)
+    if getattr(found.final.model, "separated_", False):
         yield (
             "Separation: the chosen features split the classes (almost) perfectly, which small "
             "samples often do by chance. The odds ratios are Firth's estimates; do not trust "

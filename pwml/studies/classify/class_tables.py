@@ -23,10 +23,12 @@ def class_metrics(validated: Validated) -> ClassMetrics:
     return validated.metrics
 
 
-def subjects_needed(found: Evaluation) -> int:
-    """Return the sample that Riley's criteria ask for."""
+def subjects_needed(found: Evaluation) -> int | None:
+    """Return the sample that Riley's criteria ask for, if the model is a regression."""
+    if not found.recipe.model.is_regression:
+        return None
     sizes = list(found.outcome.class_counts.values())
-    return subjects_for(found.sample.frame.shape[1], sizes, found.nested.headline.value)
+    return subjects_for(found.sample.terms, sizes, found.nested.headline.value)
 
 
 def class_tables(protocols: Mapping[str, Validated]) -> dict[str, pd.DataFrame]:

@@ -19,7 +19,9 @@ SHUFFLED_SUBJECTS = 200  # enough to order the columns, and bounds the cost on a
 def model_tables(final: Fitted, sample: Sample) -> dict[str, pd.DataFrame]:
     """Return the coefficients, probability curves and importances that this model has."""
     tables, outcome = {}, sample.outcome
-    model, inputs = final.pipeline["model"], sample.frame
+    model, inputs = final.model, sample.frame
+    if final.first:
+        final, inputs = final.first, final.pipeline["prepare"].transform(inputs)
     for name, step in final.pipeline.steps[:-1]:
         inputs = inputs if name == "resample" else step.transform(inputs)
     if isinstance(model, StepwiseLogistic):

@@ -19,8 +19,8 @@ CURVES_A_ROW = 3
 
 def regression_section(found: Evaluation, tables: Mapping[str, pd.DataFrame]) -> Section:
     """Return the final model's terms; empty for other kinds of model."""
-    model, data, blocks = found.final.pipeline["model"], found.data, list[Block]()
-    if "coefficients" in tables and found.final.selected:
+    model, data, blocks = found.final.model, found.data, list[Block]()
+    if "probability_curves" in tables:
         event = quoted(classes_of(found).positive_name)
         blocks.append(
             f"Against the model with no features, the likelihood-ratio statistic is "

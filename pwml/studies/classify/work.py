@@ -30,7 +30,7 @@ def run(
     result.tables |= class_tables(found.protocols()) | model_tables(found.final, found.sample)
     result.metrics |= {"classes": outcome.classes, "positive": outcome.positive_name}
     result.metrics["subjects_needed"] = subjects_needed(found)
-    if isinstance(model := found.final.pipeline["model"], StepwiseLogistic):
+    if isinstance(model := found.final.model, StepwiseLogistic):
         result.metrics |= {"separation": model.separated_, "aic": model.aic_, "lr_df": model.lr_df_}
         result.metrics |= {"lr_chisq": model.lr_chisq_, "lr_p": plain(model.lr_p_)}
     return result

@@ -55,9 +55,10 @@ def survival_cautions(
     if len(sample) < (needed := subjects_needed(sample)):
         yield (
             "Few events for the number of candidate features: for "
-            f"{counted(sample.frame.shape[1], 'feature')}, Riley's criteria ask for about "
+            f"{counted(sample.terms, 'parameter')}, Riley's criteria ask for about "
             f"{counted(math.ceil(needed * follow_up.events / len(sample)), 'event')}. There are "
-            f"{follow_up.events:,}, so another sample could give quite a different model."
+            f"{follow_up.events:,}, so another sample could give quite a different model. "
+            "Choose fewer `features`, or add subjects."
         )
     if len(lacking := ratios.loc[ratios["hr"].isna(), "feature"]):
         yield (

@@ -23,6 +23,7 @@ from pwml.reporting.wording import (
     quoted,
 )
 from pwml.stats.survival.follow_up import median_follow_up
+from pwml.stats.survival.metrics import HeldOutRisks
 from pwml.studies.survival import figures
 from pwml.studies.survival.cautions import at_horizon, survival_cautions
 from pwml.studies.survival.config import SurvivalConfig
@@ -58,9 +59,9 @@ def build(result: Result[SurvivalConfig]) -> Report:
         external=_performance(result, test.validated, "test_") if test else [],
         ratios=Section("Hazard ratios", _hazard_ratios(found, ratios, overall_p)),
         outcome=f"The outcome was the time ({quoted(config.time)}) to {quoted(config.event)}; the "
-        "end of follow-up was taken to say nothing of the risk.",
+        "end of follow-up was taken to say nothing of the risk, given the model's columns.",
         model=list(_model_sentences(found)),
-        metrics=list(_metric_sentences(config)),
+        metrics=list(_metric_sentences(found.nested)),
         subjects_needed=subjects_needed(found.sample),
     )
     return prediction_report(result, parts)
@@ -181,11 +182,13 @@ def _model_sentences(found: Evaluation) -> Iterator[str]:
     yield "Tied times were handled by Efron's method."
 
 
-def _metric_sentences(config: SurvivalConfig) -> Iterator[str]:
+def _metric_sentences(nested: Validated) -> Iterator[str]:
     yield "Harrell's C compared only subjects who were held out together."
-    if config.horizon is not None:
+    if isinstance(held := nested.scores, HeldOutRisks) and held.horizon is not None:
         yield (
-            "So did the AUC at the horizon. It and the Brier score weighted each subject by the "
-            "inverse chance of being followed so long."
+            "So did the AUC at the horizon. It, the Brier score and the observed risk weighted "
+            "each subject by the inverse chance of being followed so long."
         )
+        if held.censoring_follows_risk:
+            yield "That chance differed with the predicted risk, and was modelled on it."
     yield "Proportional hazards were checked by Grambsch and Therneau's score test."

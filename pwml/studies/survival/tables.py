@@ -12,6 +12,7 @@ from pwml.stats.clinical.sample_size import subjects_for_events
 from pwml.stats.survival.cox import fit_cox, proportionality
 from pwml.stats.survival.follow_up import Z_95, FollowUp, kaplan_meier, observed_risk
 from pwml.validation.outcomes.survival import Survival
+from pwml.validation.pipeline import Fitted
 from pwml.validation.sample import Sample
 
 # The fewest at which a joint model's intervals hold (Vittinghoff and McCulloch, AJE 165:710).
@@ -28,7 +29,7 @@ def follow_up_of(sample: Sample) -> FollowUp:
 
 def subjects_needed(sample: Sample) -> int:
     """Return the sample that Riley's criteria ask for."""
-    return subjects_for_events(sample.frame.shape[1], float(sample.outcome.y.mean()))
+    return subjects_for_events(sample.terms, float(sample.outcome.y.mean()))
 
 
 class Ratios(NamedTuple):
@@ -38,15 +39,15 @@ class Ratios(NamedTuple):
     proportional_p: float
 
 
-def hazard_ratios(pipeline: Any, sample: Sample, covariates: list[str]) -> Ratios:
+def hazard_ratios(final: Fitted, sample: Sample, covariates: list[str]) -> Ratios:
     """Return unpenalised ratios of the model's columns, with the model's own as `hr_in_model`.
 
     A ridge draws ratios and their intervals towards 1, so those would claim that nothing matters.
     Where it has too many columns to fit together without it, each is fitted with the covariates.
     """
-    prepare, model = pipeline["prepare"], pipeline["model"]
+    prepare, model = final.pipeline["prepare"], final.pipeline["model"]
     prepared, y = prepare.transform(sample.frame), follow_up_of(sample)
-    names = model.selected_
+    names = final.selected
     groups = sample.groups if sample.grouped else None
 
     def rows(columns: list[str], adjusted_for: str) -> Ratios:
@@ -65,7 +66,7 @@ def hazard_ratios(pipeline: Any, sample: Sample, covariates: list[str]) -> Ratio
         }
         return Ratios(pd.DataFrame(table), steady.overall)
 
-    if not model.penalty_ or len(names) * EVENTS_A_COLUMN <= y.events:
+    if not final.penalty or len(names) * EVENTS_A_COLUMN <= y.events:
         found, overall = rows(names, JOINT)
     else:
         sources = zip(prepare.names_out_, prepare.sources_, strict=True)
@@ -77,7 +78,9 @@ def hazard_ratios(pipeline: Any, sample: Sample, covariates: list[str]) -> Ratio
         overall = proportionality(score, y, fit_cox(score, y)).overall
     coef, se = found["coef"].to_numpy(float), found["se"].to_numpy(float)
     bounds, spread = coef + Z_95 * se * np.array([[0], [-1], [1]]), prepared[names].std().to_numpy()
-    own = pd.Series(model.coef_, getattr(model, "feature_names_in_", []), float)[names]
+    own = pd.Series(np.nan, names)  # a stack has no coefficient for each column
+    if not final.first:
+        own = pd.Series(model.coef_, getattr(model, "feature_names_in_", []), float)[names]
     p = 2 * ndtr(-np.abs(coef / se))
     with np.errstate(over="ignore"):  # one unit may be thousands of standard deviations
         columns = {

@@ -27,14 +27,14 @@ def run(
 ) -> Result[SurvivalConfig]:
     """Evaluate the pipeline, and add the figures that only a survival model has."""
     found = evaluate(config, data, test)
-    result, pipeline = EvaluatedResult.of(config, found), found.final.pipeline
-    ratios = hazard_ratios(pipeline, found.sample, found.data.covariates)
+    result = EvaluatedResult.of(config, found)
+    ratios = hazard_ratios(found.final, found.sample, found.data.covariates)
     result.tables["hazard_ratios"] = ratios.table
     result.tables |= risk_tables(found.nested.table, config.horizon)
     result.metrics |= _follow_up(found.sample) | {
         "horizon": config.horizon,
         "subjects_needed": subjects_needed(found.sample),
-        "separation": pipeline["model"].separated_,
+        "separation": found.final.model.separated_,
         "proportional_p": plain(ratios.proportional_p),
     }
     if found.external:

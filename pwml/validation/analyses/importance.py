@@ -91,8 +91,6 @@ def _fold_drops(sample: Sample, sets: list[tuple[str, ...]], task: tuple[Recipe,
         # The untouched rows go along, since a compiled forest is grown anew for each table.
         copies = np.vstack([own, *np.where(swapped[chunk, None], given, own)])
         table = pd.DataFrame(copies, columns=prepare.names_out_, copy=False)
-        found = sample.outcome.take(rows).headlines(
-            fitted.pipeline["model"], table[fitted.choices.table.columns]
-        )
+        found = sample.outcome.take(rows).headlines(fitted.pipeline["model"], table[fitted.inputs])
         drops[chunk] = found[0] - found[1:]
     return drops

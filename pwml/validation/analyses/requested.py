@@ -56,7 +56,9 @@ def check_analyses(config: PredictionConfig, sample: Sample, data: Dataset) -> N
             )
 
 
-def analyse(config: PredictionConfig, validated: Validated, data: Dataset) -> Analysed:
+def analyse(
+    config: PredictionConfig, validated: Validated, data: Dataset, within: Validated | None = None
+) -> Analysed:
     """Return the analyses that fit no further model. The subjects are among those of `data`."""
     rows = pd.Index(data.frame["subject"]).get_indexer(validated.sample.subjects)
 
@@ -69,7 +71,7 @@ def analyse(config: PredictionConfig, validated: Validated, data: Dataset) -> An
     if curve is not None:
         found.tables["decision_curve"] = curve
     if subgroups := columns(config.subgroups):
-        found.tables["subgroups"] = by_subgroup(validated, subgroups)
+        found.tables["subgroups"] = by_subgroup(validated, within or validated, subgroups)
     if validated.headline.known and (scores := columns(config.scores)):
         found.scores = {n: against_score(validated, s.to_numpy(float)) for n, s in scores.items()}
         metric = validated.sample.outcome.metric
@@ -82,9 +84,13 @@ def analyse_nested(
     config: PredictionConfig, comparison: BaselineComparison, data: Dataset
 ) -> Analysed:
     """Return every analysis of a cross-validated model."""
-    found = analyse(config, comparison.nested, data)
+    nested = comparison.nested
+    alone_in_folds = comparison.plan.kind == "loo" and config.subgroups
+    found = analyse(
+        config, nested, data, comparison.own if alone_in_folds else nested.within_folds()
+    )
     if (sites := site_names(config.validation, data)) is not None:
-        found.tables["sites"] = by_site(comparison.nested, sites)
+        found.tables["sites"] = by_site(nested, sites)
     if config.importance:
         families = {name: family(name) for name in data.features}
         families |= dict.fromkeys(data.covariates, "covariates")

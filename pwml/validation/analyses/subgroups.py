@@ -33,14 +33,21 @@ def levels(column: pd.Series) -> pd.Series:
     return text.fillna(UNKNOWN).cat.remove_unused_categories()
 
 
-def by_subgroup(validated: Validated, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
-    """Return `column`, `level`, `subjects` and the figures, for each level of each column."""
+def by_subgroup(
+    validated: Validated, within: Validated, columns: Mapping[str, pd.Series]
+) -> pd.DataFrame:
+    """Return `column`, `level`, `subjects` and the figures, for each level of each column.
+
+    Args:
+        within: The predictions, compared within folds. In a subgroup that the model knows, pooled
+            scores differ mostly by their fold, which would put a useless model below chance.
+    """
     scores, bootstrap, rows = validated.scores, validated.bootstrap, []
     for name, column in columns.items():
         own = levels(column)
         for level in own.cat.categories:
             members = (own == level).to_numpy(float)
             who = {"column": name, "level": level, "subjects": int(members.sum())}
-            headline = {validated.sample.outcome.metric: scores.among(members, bootstrap)}
+            headline = {validated.sample.outcome.metric: within.scores.among(members, bootstrap)}
             rows.append(who | headline | scores.other_figures(members, bootstrap))
     return figure_table(rows)

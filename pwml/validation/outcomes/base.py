@@ -14,6 +14,7 @@ from pwml.stats.intervals import Bootstrap
 from pwml.stats.metrics import ClassMetrics
 from pwml.stats.performance.concordance import Scores
 from pwml.stats.roc import Codes, Floats
+from pwml.stats.survival.follow_up import FollowUp
 from pwml.stats.survival.metrics import SurvivalMetrics
 from pwml.validation.config import Validation
 from pwml.validation.pipeline import Fitted
@@ -71,6 +72,16 @@ class Outcome(ABC):
     def labels(self) -> NDArray[np.object_]:
         """Each subject's class, as text."""
         return np.array(self.classes, dtype=object)[self.y]
+
+    @property
+    def target(self) -> NDArray[np.object_] | FollowUp:
+        """The outcome as estimators and tests take it."""
+        return self.labels
+
+    @property
+    def positive_name(self) -> str | None:
+        """The positive class, if there is one."""
+        return None if self.positive is None else self.classes[self.positive]
 
     @property
     def class_counts(self) -> dict[str, int]:

@@ -13,6 +13,7 @@ from pwml.io.sheets.subjects import match_label
 from pwml.models.folds import groups_holding, index_pairs, stratified_folds
 from pwml.models.kinds.logistic import Logistic
 from pwml.models.kinds.smooth import Smooth
+from pwml.models.stacking import StackedClassifier
 from pwml.models.threshold import (
     PROBABILITY_DECIMALS,
     ThresholdPipeline,
@@ -26,6 +27,7 @@ from pwml.validation.config import THRESHOLD_FOLDS, Target
 from pwml.validation.outcomes.base import Columns, Outcome, Predictions
 from pwml.validation.outcomes.class_checks import plan_classes
 from pwml.validation.outcomes.classifier import fit_classifier
+from pwml.validation.outcomes.stack import fit_stack, is_stacked
 from pwml.validation.pipeline import Fitted
 from pwml.validation.recipe import Recipe
 
@@ -72,11 +74,6 @@ class Classes(Outcome):
         name = positive_class(labels, positive)
         return cls(data.label, y, classes, None if name is None else classes.index(name))
 
-    @property
-    def positive_name(self) -> str | None:
-        """The positive class, if there is one."""
-        return None if self.positive is None else self.classes[self.positive]
-
     def observed(self) -> Columns:
         return {"label": self.labels}
 
@@ -119,8 +116,12 @@ class Classes(Outcome):
     def fit(
         self, recipe: Recipe, frame: pd.DataFrame, groups: Codes, *, inference: bool = False
     ) -> Fitted:
-        suited = recipe.suited_to(list(frame), self.positive_name)
-        fitted = fit_classifier(suited, frame, self.labels, groups, inference)
+        if is_stacked(recipe, frame) and np.ptp(self.y):
+            second = StackedClassifier("balanced" if recipe.resampling else None)
+            fitted = fit_stack(self, recipe, frame, groups, second, inference)
+        else:
+            suited = recipe.suited_to(list(frame), self.positive_name)
+            fitted = fit_classifier(suited, frame, self.labels, groups, inference)
         if (threshold := recipe.threshold) is None or self.positive_name is None:
             return fitted
         if isinstance(threshold, Target):

@@ -11,16 +11,19 @@ from imblearn.pipeline import Pipeline
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.follow_up import had_event
 from pwml.errors import InputError
-from pwml.models.cox import risks_of
+from pwml.models.cox import WEAK_RIDGE, risks_of
 from pwml.models.kinds.cox import Cox
+from pwml.models.kinds.smooth import SmoothCox
+from pwml.models.stacking import StackedCox
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, Bootstrap
 from pwml.stats.roc import Codes, Floats
 from pwml.stats.survival.follow_up import FollowUp
 from pwml.stats.survival.metrics import HeldOutRisks, SurvivalMetrics, survival_metrics
 from pwml.validation.config import Validation
 from pwml.validation.outcomes.base import Columns, Outcome, Predictions
+from pwml.validation.outcomes.stack import fit_stack, is_stacked
 from pwml.validation.pipeline import Fitted, make_choices
-from pwml.validation.recipe import WEAK_RIDGE, Recipe
+from pwml.validation.recipe import Recipe
 from pwml.validation.splits import SplitPlan
 
 CENSORED, EVENT = "censored", "event"
@@ -54,6 +57,10 @@ class Survival(Outcome):
     def follow_up(self) -> FollowUp:
         """The times and the events."""
         return FollowUp.of(self.time, self.y)
+
+    @property
+    def target(self) -> FollowUp:
+        return self.follow_up
 
     def take(self, rows: Codes) -> Self:
         return replace(self, y=self.y[rows], time=self.time[rows])
@@ -120,12 +127,15 @@ class Survival(Outcome):
             )
 
     def baselines(self, recipes: Sequence[Recipe], columns: Sequence[str]) -> list[Recipe]:
-        """Return a Cox model that is all but unpenalised, and one with a tuned ridge."""
-        return [Recipe(model, seed=recipes[0].seed) for model in (Cox(penalty=WEAK_RIDGE), Cox())]
+        """Return a Cox model that is all but unpenalised, one with a tuned ridge, and splines."""
+        models = Cox(penalty=WEAK_RIDGE), Cox(), SmoothCox()
+        return [Recipe(model, seed=recipes[0].seed) for model in models]
 
     def fit(
         self, recipe: Recipe, frame: pd.DataFrame, groups: Codes, *, inference: bool = False
     ) -> Fitted:
+        if is_stacked(recipe, frame):
+            return fit_stack(self, recipe, frame, groups, StackedCox(self.horizon), inference)
         choices = make_choices(recipe, frame, self.follow_up, groups)
         model = choices.recipe.estimator().set_params(horizon=self.horizon)
         model.fit(choices.table[choices.selected], self.follow_up, groups)
