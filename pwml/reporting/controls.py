@@ -7,14 +7,14 @@ import numpy as np
 from pwml.cohorts.config import LabelledConfig
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.record import recorder_plan
-from pwml.reporting.cautions import CLEAR_AUC, Confounder
+from pwml.reporting.cautions import Confounder
 from pwml.reporting.measurement import citation, exclusion_sentences, marking_sentences
 from pwml.reporting.verdicts import ALPHA, beats_chance
-from pwml.reporting.wording import counted, estimate, joined
+from pwml.reporting.wording import counted, estimate, joined, p_phrase
 from pwml.stats.describe import separation
-from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
-from pwml.validation.baselines import Baseline, Baselines
+from pwml.validation.associations import Answer
+from pwml.validation.baselines import Baseline
 
 TWINS = "steady twins, whose P wave never varies"
 _MAY_BE_NOISE = (
@@ -45,7 +45,7 @@ def gain_phrase(baseline: Baseline) -> str:
 
 
 def recorder_confounder(
-    alone: Baseline | None, data: Dataset, where: str = ""
+    alone: Baseline | None, data: Dataset, heart: Answer, where: str = ""
 ) -> Iterator[Confounder]:
     """Yield a caution if the recordings `alone` predict the outcome without any P wave."""
     recorder = data.of_recorder()
@@ -58,45 +58,18 @@ def recorder_confounder(
         f"The recordings' noise and the recorder predict the label{where} without any P wave: "
         f"{alone.validated.sample.outcome.metric_name} {estimate(alone.headline)}"
     )
-    yield Confounder(alone.headline.value, noise_caution(evidence, columns))
-
-
-def rests_on(headline: Estimate, baselines: Baselines, data: Dataset) -> str:
-    """Return the sentence that says what a result above chance rests on; else nothing."""
-    alone, twin = baselines.recording_only, baselines.twin
-    if not beats_chance(headline) or alone is None:
-        return ""
-    noisy, ahead = beats_chance(alone.headline), alone.gain.low > 0
-    if noisy and not ahead:
-        return (
-            " Noise and the recorder alone, without any P wave, do about as well, with "
-            f"{estimate(alone.headline)}, so it may rest on noise or the recorder and not on "
-            "the heart."
+    caution = noise_caution(evidence, columns)
+    if heart.holds:
+        caution = (
+            f"{evidence}. So the model's figures may be partly the recorder's, although the heart "
+            f"differs too ({p_phrase(heart.p)}): tables/heart_associations.csv says how."
         )
-    partly = " Part of it may rest on noise or the recorder." if noisy else ""
-    if not noisy and not ahead and alone.headline.value >= CLEAR_AUC:
-        partly = " The recorder is not ruled out: its noise and settings alone give "
-        partly += f"{estimate(alone.headline)}."
-    if twin is None:
-        return f"{partly} No steady twin could be made to test what it rests on."
-    if twin.gain.low > 0:
-        if data.records["marks"].dropna().astype(bool).any():
-            partly += " That includes any scatter of the supplied marks, which the twins lack."
-        return (
-            f" Beat-to-beat change of the P wave adds {gain_phrase(twin)} to what {TWINS}, "
-            f"give.{partly}"
+    elif heart.found:
+        caution += (
+            f" With noise ruled out, no difference of the heart is shown ({p_phrase(heart.p)}). "
+            "To predict from the heart alone, compare ECGs from one recorder, or `match` on it."
         )
-    if beats_chance(twin.headline):
-        steady = "the average P wave, the rhythm or the covariates"
-        steady = steady if data.covariates else "the average P wave or the rhythm"
-        return (
-            f" Their {TWINS}, do about as well, with {estimate(twin.headline)}. So it is not shown "
-            f"to rest on beat-to-beat change, and may rest on {steady}.{partly}"
-        )
-    return (
-        " The cohort is too small to tell whether it rests on beat-to-beat change, which adds "
-        f"{gain_phrase(twin)} to what {TWINS}, give.{partly}"
-    )
+    yield Confounder(alone.headline.value, caution)
 
 
 def measuring_sentences(config: LabelledConfig, datasets: Iterable[Dataset]) -> Iterator[str]:

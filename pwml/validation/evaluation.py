@@ -1,9 +1,12 @@
 """Validates one pipeline on one cohort, fits it on all subjects, and tests it on another cohort."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
@@ -11,8 +14,12 @@ from pwml.cohorts.matched import matched
 from pwml.cohorts.visits import keep_visits
 from pwml.errors import PwmlWarning
 from pwml.stats.performance.estimate import flat
+from pwml.stats.roc import CHANCE_AUC, auc
 from pwml.validation.analyses.choices import choice_tables
+from pwml.validation.analyses.null_bounds import NullBounds, null_bounds
 from pwml.validation.analyses.requested import Analysed, analyse, analyse_nested, check_analyses
+from pwml.validation.analyses.sites import site_names
+from pwml.validation.associations import Answers, answer
 from pwml.validation.baselines import BaselineComparison, Baselines, as_published
 from pwml.validation.checks import check_columns, plan_study
 from pwml.validation.config import PredictionConfig, TestedPredictionConfig
@@ -25,6 +32,7 @@ from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
 from pwml.validation.splits import SplitPlan, splits_digest
 
+_DISARMED_BY = 0.02  # of a score's AUC; our choice
 _UNSCORED = "Its label is not one of the model's, or its values are a training subject's."
 _BALANCED = "The classes were balanced for training, so probabilities overstate a rare class."
 _BALANCED_REGRESSION = " The coefficients' p-values and intervals do not hold for balanced data."
@@ -39,6 +47,7 @@ class Evaluation:
         own, external: The cross-validation, and the test on another cohort.
         published: The papers' protocol; `own.validated` where nothing is chosen.
         final: The pipeline that was fitted on all subjects.
+        disarmed: The AUC before and after matching, of each ready score that it weakened.
     """
 
     config: TestedPredictionConfig
@@ -50,6 +59,8 @@ class Evaluation:
     baselines: Baselines
     external: Analysed | None
     final: Fitted
+    answers: Answers
+    disarmed: dict[str, tuple[float, float]]
     notes: list[str]
 
     @property
@@ -72,6 +83,15 @@ class Evaluation:
         """Their outcome."""
         return self.sample.outcome
 
+    @cached_property
+    def bounds(self) -> NullBounds | None:
+        """How much the result excludes, if the features show no association."""
+        if alone := self.baselines.covariates_only:
+            return null_bounds(self.answers.features, alone.headline.value, alone.gain.high)
+        return null_bounds(
+            self.answers.features, CHANCE_AUC, self.nested.headline.high - CHANCE_AUC
+        )
+
     def protocols(self) -> dict[str, Validated]:
         """Return every set of held-out predictions, by its name in files."""
         found = {"nested": self.nested, "as_published": self.published}
@@ -82,6 +102,8 @@ class Evaluation:
         """Return the keys of metrics.json that every outcome has."""
         sample, sets = self.sample, self.own.tables.get("matched_sets")
         figures = {
+            "tests": self.answers.as_json(),
+            "null_result": self.bounds and flat(self.bounds),
             "groups": len(set(sample.groups)),
             "features": sample.frame.shape[1],
             "model": self.recipe.model.kind,
@@ -108,6 +130,7 @@ class Evaluation:
             for name, one in self.protocols().items()
         }
         tables |= {"folds": self.nested.fold_table()} | self.own.tables | self._choice_tables()
+        tables |= self.answers.tables()
         if self.external:
             tables |= {f"test_{name}": table for name, table in self.external.tables.items()}
         return tables
@@ -145,7 +168,8 @@ def evaluate(
     config: TestedPredictionConfig, data: Dataset, test: Dataset | None = None
 ) -> Evaluation:
     """Validate the pipeline on `data`, fit it on all of `data`, and score `test` with it."""
-    data, matching = matched_sample(config, keep_visits(data, config.visits))
+    whole = keep_visits(data, config.visits)
+    data, matching = matched_sample(config, whole)
     recipe = Recipe.of(config)
     sample, plan, notes = plan_study(config, recipe, data)
     notes += check_columns(recipe.forced, sample)
@@ -174,6 +198,30 @@ def evaluate(
         notes += test_notes + external.validated.notes
         test = test.without(~test.frame["subject"].isin(aligned.subjects), _UNSCORED)
         datasets[test.name if test.name != data.name else f"{test.name} (test)"] = test
-    return Evaluation(
-        config, datasets, recipe, plan, own, published, baselines, external, final, notes
-    )
+    answers = answer(data, sample.outcome, config.seed, *design_columns(config, data, matching))
+    disarmed = _disarmed(config, whole, data) if config.match else {}
+    found = own, published, baselines, external, final, answers, disarmed
+    return Evaluation(config, datasets, recipe, plan, *found, notes)
+
+
+def design_columns(
+    config: PredictionConfig, data: Dataset, matching: Mapping[str, pd.DataFrame]
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    """Return the site and the columns matched on, which tests allow for, and the matched sets."""
+    columns = {name: data.column(name) for name in config.match}
+    if config.validation.site:
+        columns[config.validation.site] = site_names(config.validation, data)
+    sets = matching["matched_sets"]["set"] if matching else None
+    return pd.DataFrame(columns, data.frame.index), sets
+
+
+def _disarmed(
+    config: PredictionConfig, whole: Dataset, kept: Dataset
+) -> dict[str, tuple[float, float]]:
+    def area(data: Dataset, name: str) -> float:
+        outcome, score = outcome_of(data, config), np.asarray(data.column(name), float)
+        known = np.isfinite(score)
+        return auc((outcome.y == outcome.positive)[known], score[known])
+
+    areas = {name: (area(whole, name), area(kept, name)) for name in config.scores}
+    return {name: both for name, both in areas.items() if both[0] - both[1] >= _DISARMED_BY}

@@ -8,8 +8,9 @@ from pwml.cohorts.follow_up import COMPETING_EVENT, TIME_LIKE_DATES
 from pwml.errors import with_code
 from pwml.reporting.cautions import Confounder, limit_cautions, overlap_cautions, ranked_cautions
 from pwml.reporting.controls import gain_phrase, recorder_confounder
+from pwml.reporting.prediction.answers import answer_cautions
 from pwml.reporting.verdicts import ALPHA, NOTABLE_AUC_GAP, beats_chance, fall, unstable_selection
-from pwml.reporting.wording import counted, estimate, fixed, p_phrase, quoted
+from pwml.reporting.wording import counted, estimate, fixed, joined, p_phrase, quoted
 from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.evaluation import Evaluation
@@ -26,12 +27,15 @@ def prediction_cautions(
     """Return the cautions that apply, the gravest first. `own` are those of the kind of outcome."""
     datasets, fits = found.datasets, len(found.plan.splits)
     notes = [note for data in datasets.values() for note in data.notes]
-    noise = recorder_confounder(found.baselines.recording_only, found.data)
+    noise = recorder_confounder(
+        found.baselines.recording_only, found.data, found.answers.beyond_recorder
+    )
     return [
         *with_code(notes, *GRAVE_NOTICES),
-        *_chance(found.nested.headline, found.outcome.metric_name, ""),
+        *_chance(found.nested.headline, found.outcome.metric_name, "", _way_forward(found)),
         *overlap_cautions(datasets),
         *ranked_cautions(datasets, [*noise, *_covariates(found)]),
+        *answer_cautions(found.answers, found.data),
         *_external(found),
         *_ready_scores(found),
         *_subgroups(found),
@@ -43,7 +47,7 @@ def prediction_cautions(
     ]
 
 
-def _chance(headline: Estimate, metric: str, where: str) -> Iterator[str]:
+def _chance(headline: Estimate, metric: str, where: str, advice: str = "") -> Iterator[str]:
     if not headline.known:
         yield (
             f"There is no {metric}{where}: no two subjects can be compared, as when all have one "
@@ -52,20 +56,32 @@ def _chance(headline: Estimate, metric: str, where: str) -> Iterator[str]:
     elif not beats_chance(headline):
         yield (
             f"Not shown to be better than chance{where}: the {metric} is "
-            f"{estimate(headline, spelt=True)}, and guessing gives {CHANCE_AUC:.2f}."
+            f"{estimate(headline, spelt=True)}, and guessing gives {CHANCE_AUC:.2f}.{advice}"
         )
+
+
+def _way_forward(found: Evaluation) -> str:
+    """Return what to do about a model that is not shown to predict."""
+    if found.bounds:
+        return f" About {found.bounds.subjects_to_settle:,} subjects would settle a modest effect."
+    if not found.answers.features.holds:
+        return ""
+    keys = ["`stack: true`"] if found.data.covariates and not found.config.stack else []
+    keys += ["`selection: screen`"] if not found.config.selection else []
+    advice = f" {' or '.join(keys)} may make better use of them, and" if keys else ""
+    return f" The features are associated all the same:{advice} more subjects would narrow the interval."
 
 
 def _covariates(found: Evaluation) -> Iterator[Confounder]:
-    alone = found.baselines.covariates_only
-    if alone and alone.headline.known and not alone.gain.low > 0:
-        how = "do as well or better" if alone.gain.value <= 0 else "may do as well"
-        yield Confounder(
-            alone.headline.value,
-            f"The covariates alone {how}, with {estimate(alone.headline)}. Adding the features "
-            f"changes the {found.outcome.metric_name} by {gain_phrase(alone)}, so they are not "
-            "shown to help.",
-        )
+    alone, metric = found.baselines.covariates_only, found.outcome.metric_name
+    if not alone or not alone.headline.known or alone.gain.low > 0:
+        return
+    text = (
+        f"This model is not shown to predict better than the covariates alone, whose {metric} is "
+        f"{estimate(alone.headline)}: the gain is {gain_phrase(alone)}.{_way_forward(found)}"
+    )
+    # Where the features are associated, the covariates are no rival explanation of that.
+    yield Confounder(CHANCE_AUC if found.answers.features.holds else alone.headline.value, text)
 
 
 def _external(found: Evaluation) -> Iterator[str]:
@@ -80,6 +96,13 @@ def _external(found: Evaluation) -> Iterator[str]:
 def _ready_scores(found: Evaluation) -> Iterator[str]:
     metric = found.outcome.metric_name
     for name, one in found.own.scores.items():
+        if areas := found.disarmed.get(name):
+            yield (
+                f"Matching on {joined(found.config.match)} disarmed the score {quoted(name)}: its "
+                f"AUC fell from {fixed(areas[0])} in the whole cohort to {fixed(areas[1])} in the "
+                "matched sample (Janes and Pepe, Biometrics 2008), so beating it here shows little. "
+                "Compare them without `match`, with those columns as `covariates`."
+            )
         if one.score.high < CHANCE_AUC:
             yield (
                 f"The score {quoted(name)} is lower where the risk is higher ({metric} "

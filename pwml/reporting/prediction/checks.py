@@ -70,12 +70,14 @@ def _sentences(found: Evaluation) -> Iterator[str]:
             f"{estimate(alone.headline)}. The features change that by {gain_phrase(alone)}."
         )
     if alone := baselines.recording_only:
+        both = " to those and the covariates together" if found.data.covariates else ""
         yield (
             "The recordings alone (their noise, hum, bandwidth, resolution, rate and length) give "
-            f"{estimate(alone.headline)}. The features add {gain_phrase(alone)}."
+            f"{estimate(alone.headline)}. The features add {gain_phrase(alone)}{both}."
         )
     if twin := baselines.twin:
         yield (
-            f"The same pipeline on {TWINS}, gives {estimate(twin.headline)}. Beat-to-beat change "
-            f"adds {gain_phrase(twin)}."
+            f"The same pipeline on {TWINS}, gives {estimate(twin.headline)}. The real recordings "
+            f"add {gain_phrase(twin)}: that is what this model gains from any change between "
+            "beats, with the breath too, and from any scatter of supplied marks."
         )

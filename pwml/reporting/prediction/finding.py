@@ -1,29 +1,60 @@
-"""The finding that opens the report of a validated model."""
+"""The finding that opens the report of a validated model, in at most four sentences."""
 
-from pwml.reporting.controls import rests_on
+from pwml.reporting.prediction.answers import (
+    association_clause,
+    heart_clause,
+    null_clause,
+    sentence,
+)
 from pwml.reporting.verdicts import beats_chance
-from pwml.reporting.wording import counted, estimate, joined
+from pwml.reporting.wording import counted, estimate, fixed, joined
 from pwml.stats.performance.estimate import Estimate
+from pwml.validation.baselines import Baseline
 from pwml.validation.evaluation import Evaluation
 
 
 def finding(found: Evaluation, task: str) -> str:
-    """Return the model's performance, and what it rests on."""
-    data, metric, headline = found.data, found.outcome.metric_name, found.nested.headline
+    """Return the association, whether it is the heart's, the prediction, and what a null excludes.
+
+    An association and a better prediction are separate claims: each can hold without the other.
+    """
+    data, answers = found.data, found.answers
     kinds = {"simulated": data.simulated, "matched": found.config.match, "subject": True}
     subjects = counted(len(found.sample), " ".join(word for word in kinds if kinds[word]))
     if data.time:
         subjects += f" with {counted(found.outcome.y.sum(), 'event')}"
+    association, heart = association_clause(answers, data), heart_clause(answers, data)
+    clauses = [association, heart, _prediction(found, task)]
+    if not answers.features.holds and (answers.beyond_recorder.holds or answers.beat_to_beat.holds):
+        clauses[:2] = heart, association_clause(answers, data, "the study's own features")
+    if found.bounds:
+        clauses.append(null_clause(found.bounds, found.outcome.metric_name, bool(data.time)))
+    first, *rest = filter(None, clauses)
+    return " ".join(map(sentence, [f"among {subjects}, {first}", *rest]))
+
+
+def _prediction(found: Evaluation, task: str) -> str:
+    data, metric = found.data, found.outcome.metric_name
     given = f" given {joined(data.covariates, 4)}" if data.covariates else ""
-    given += " as well as the features" if given and data.features else ""
+    given += " as well" if given and data.features else ""
     text = (
-        f"In {task} among {subjects}, {found.recipe.model.name}{given} had a cross-validated "
-        f"{metric} of {_judged(headline)}"
+        f"in {task}, {found.recipe.model.name}{given} had a cross-validated {metric} of "
+        f"{_judged(found.nested.headline)}"
     )
+    if alone := found.baselines.covariates_only:
+        text += f"; {gain_clause(alone)}"
     if found.external and (test := found.external.validated).headline.known:
         others = counted(len(test.sample), "external subject")
         text += f"; on {others} its {metric} was {_judged(test.headline)}"
-    return f"{text}.{rests_on(headline, found.baselines, data)}"
+    return text
+
+
+def gain_clause(alone: Baseline) -> str:
+    """Return whether a model predicts better than the covariates alone."""
+    covariates = f"the covariates alone ({fixed(alone.headline.value)})"
+    if alone.gain.low > 0:
+        return f"the features add {estimate(alone.gain)} to {covariates}"
+    return f"it is not shown to predict better than {covariates}, with a gain of {estimate(alone.gain)}"
 
 
 def _judged(headline: Estimate) -> str:

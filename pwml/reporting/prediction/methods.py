@@ -13,6 +13,7 @@ from pwml.reporting.methods import (
     stack_sentences,
     validation_phrase,
 )
+from pwml.reporting.prediction.answers import answer_methods
 from pwml.reporting.wording import counted, joined
 from pwml.stats.matching import CALIPER_SD
 from pwml.validation.config import PredictionConfig
@@ -34,6 +35,7 @@ def methods_section(
     ]
     learning = [
         outcome,
+        *answer_methods(found.answers),
         *pipeline_sentences(config, [found.recipe.model]),
         f"The model was {model_with_settings(found.recipe.model, tuned)}"
         + (f", with {joined(tuned)} tuned." if tuned else "."),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pwml.reporting.document import Block, Report, Section
+from pwml.reporting.prediction.answers import answers_section
 from pwml.reporting.prediction.cautions import prediction_cautions
 from pwml.reporting.prediction.checklist import checklist_section
 from pwml.reporting.prediction.checks import checks_section
@@ -67,6 +68,7 @@ def prediction_report(result: Result[Any], own: OutcomeParts) -> Report:
         finding=finding(found, own.task),
         cautions=prediction_cautions(found, tables, own.cautions),
         sections=[
+            answers_section(found.answers, found.data),
             subjects_section(found.datasets),
             matching_section(tables),
             Section("Performance", own.performance),
