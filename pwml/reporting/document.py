@@ -71,9 +71,11 @@ class Report:
     Attributes:
         finding: The result with its interval, and what it rests on.
         cautions: What a reader must know before believing the finding, the gravest first.
+        lead: Stands between the finding and the cautions, where the answer is a table.
     """
 
     title: str
     finding: str
     cautions: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    lead: list[Block] = field(default_factory=list)

@@ -211,7 +211,9 @@ def design_columns(
     columns = {name: data.column(name) for name in config.match}
     if config.validation.site:
         columns[config.validation.site] = site_names(config.validation, data)
-    sets = matching["matched_sets"]["set"] if matching else None
+    sets = None
+    if matching:
+        sets = data.frame["subject"].map(matching["matched_sets"].set_index("subject")["set"])
     return pd.DataFrame(columns, data.frame.index), sets
 
 

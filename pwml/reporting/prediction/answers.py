@@ -107,7 +107,7 @@ def answer_cautions(answers: Answers, data: Dataset) -> Iterator[str]:
         yield f"Noise and the recorder are not ruled out, since {why.reason}. {why.way_forward}"
 
 
-def answers_section(answers: Answers, data: Dataset) -> Section:
+def answers_section(answers: Answers, data: Dataset, table: str = "associations") -> Section:
     """Return each question with its answer, and the features that carry the association."""
     items = []
     for name, question in _QUESTIONS.items():
@@ -120,13 +120,13 @@ def answers_section(answers: Answers, data: Dataset) -> Section:
             items.append(f"{question}? Not shown ({p_phrase(one.p)}).")
     blocks: list[Block] = [Bullets(items)]
     if answers.features.found:
-        blocks.append(_table(answers.features.found.table, data))
+        blocks.append(_table(table, answers.features.found.table, data))
     return Section("Associations", blocks)
 
 
-def _table(table: pd.DataFrame, data: Dataset) -> Table:
+def _table(name: str, table: pd.DataFrame, data: Dataset) -> Table:
     top = table.head(MOST_ROWS)
-    shown = {"Feature": [title_of(name, data) for name in top["feature"]]}
+    shown = {"Feature": [title_of(one, data) for one in top["feature"]]}
     shown["Direction"] = [f"{row['direction']} {_where(row)}" for _, row in top.iterrows()]
     size, title = (
         ("shift_sd", "Difference (SD)")
@@ -138,7 +138,7 @@ def _table(table: pd.DataFrame, data: Dataset) -> Table:
         "The features most strongly associated with the outcome. Each p allows for all the "
         "features; the sizes of the first are flattered by their being first."
     )
-    return Table("associations", table, caption, pd.DataFrame(shown), MOST_ROWS)
+    return Table(name, table, caption, pd.DataFrame(shown), MOST_ROWS)
 
 
 def answer_methods(answers: Answers) -> Iterator[str]:

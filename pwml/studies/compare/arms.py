@@ -8,9 +8,9 @@ from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError
 from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.own import OwnClassifier
-from pwml.studies.compare.cohorts import COVARIATES_ONLY, pooled
+from pwml.studies.compare.cohorts import BySet, SharedData, pooled
 from pwml.studies.compare.config import CompareConfig
-from pwml.support.parallel import run_tasks
+from pwml.support.parallel import one_by_one, run_tasks
 from pwml.validation.analyses.choices import choice_tables
 from pwml.validation.analyses.requested import Analysed, analyse, analyse_nested
 from pwml.validation.baselines import (
@@ -26,9 +26,10 @@ from pwml.validation.external import align_test, external_test
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
 
-RECORDING_ONLY = "(recording only)"
+COVARIATES_ONLY, RECORDING_ONLY = "(covariates only)", "(recording only)"
+_RECORDING_AND_COVARIATES = "(recording and covariates)"
+_BASELINE_SETS = (COVARIATES_ONLY, RECORDING_ONLY, _RECORDING_AND_COVARIATES)
 BASELINE = "baseline"  # the model of an arm that is the best of `Outcome.baselines`
-BySet = dict[str, dict[str, Dataset]]
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class Arm:
     Attributes:
         protocol: The kind of cross-validation, `external` or `leave_cohort_out`.
         analysed: The predictions that are reported, with their analyses.
-        compared: Those that are compared with a baseline's, as in a study of one model.
+        compared: Those that are compared with a baseline's, as in a study of one model. For
+            the recordings alone they are those with the covariates, which every arm has.
         fitted: The kind of model; for a baseline, the best that was tried.
     """
 
@@ -58,6 +60,11 @@ class Arm:
         return self.analysed.validated
 
     @property
+    def is_candidate(self) -> bool:
+        """Whether the arm is ranked: it is no control and no baseline."""
+        return not self.control and self.feature_set != COVARIATES_ONLY
+
+    @property
     def route(self) -> tuple[str, str]:
         """The training and the test cohort."""
         return self.train, self.test
@@ -73,22 +80,33 @@ def twin_name(feature_set: str) -> str:
     return f"{feature_set} (twin)"
 
 
-def run_arms(config: CompareConfig, by_set: BySet) -> list[Arm]:
-    """Return every arm and every control, route by route."""
+def run_arms(shared: SharedData) -> list[Arm]:
+    """Return every arm, baseline and control, route by route."""
+    config, jobs = shared.config, []
     recipes = {name: Recipe.of(config, model) for name, model in config.named_models.items()}
-    donors, arms = next(iter(by_set.values())), []
-    for name, cohorts in (by_set | _control_data(by_set)).items():
-        control = name not in by_set
-        if name in (COVARIATES_ONLY, RECORDING_ONLY):
+    donors, arms = next(iter(shared.by_set.values())), dict(shared.by_set)
+    if config.covariates:
+        arms[COVARIATES_ONLY] = {c: replace(one, features=[]) for c, one in shared.cohorts.items()}
+    for name, cohorts in (arms | _control_data(shared)).items():
+        tried = {model: [recipe] for model, recipe in recipes.items()}
+        if name in _BASELINE_SETS:
             sample = Sample.of(next(iter(cohorts.values())), config)
             tried = {BASELINE: sample.outcome.baselines([*recipes.values()], list(sample.frame))}
-        else:
-            tried = {model: [recipe] for model, recipe in recipes.items()}
-        for model, own in tried.items():
-            job = _ArmJob(config, name, model, own, cohorts, donors, control)
-            arms += [*map(job.within, cohorts), *job.across()]
-    routes = sorted(dict.fromkeys(arm.route for arm in arms), key=lambda r: r[0] != r[1])
-    return sorted(arms, key=lambda arm: routes.index(arm.route))
+        control = name not in arms
+        jobs += [_ArmJob(config, name, *own, cohorts, donors, control) for own in tried.items()]
+    found = [arm for own in one_by_one(_ArmJob.run, jobs, "Arms and controls") for arm in own]
+    fair = {
+        arm.route: arm.compared for arm in found if arm.feature_set == _RECORDING_AND_COVARIATES
+    }
+    found = [
+        replace(arm, compared=fair[arm.route])
+        if fair and arm.feature_set == RECORDING_ONLY
+        else arm
+        for arm in found
+        if arm.feature_set != _RECORDING_AND_COVARIATES
+    ]
+    routes = list(dict.fromkeys(arm.route for arm in found))
+    return sorted(found, key=lambda arm: routes.index(arm.route))
 
 
 @dataclass(frozen=True)
@@ -111,13 +129,17 @@ class _ArmJob:
     def _is_analysed(self) -> bool:
         return not self.control and self.feature_set != COVARIATES_ONLY
 
+    def run(self) -> list[Arm]:
+        """Return the arm on every route."""
+        return [*map(self.within, self.cohorts), *self.across()]
+
     def within(self, cohort: str) -> Arm:
         """Cross-validate in one cohort. A control gets the compiled forest."""
         data, label = self.cohorts[cohort], f"{cohort}: {self.feature_set}, {self.model}"
         quick = [recipe.quick() for recipe in self.recipes]
         recipes = quick if self.control else self.recipes
         sample, plan, _ = plan_study(self.config, recipes[0], data)
-        if self.feature_set in (COVARIATES_ONLY, RECORDING_ONLY):
+        if self.feature_set in _BASELINE_SETS:
             donor = self.donors[cohort].frame.set_index("subject").reindex(sample.subjects)
             whole = replace(
                 sample, frame=donor[self.donors[cohort].features + self.config.covariates]
@@ -164,7 +186,7 @@ class _ArmJob:
         self, recipe: Recipe, sources: list[str], targets: list[str]
     ) -> tuple[Sample, dict[str, Sample]]:
         cohorts = self.cohorts
-        if self.model == BASELINE and not _can_learn(
+        if self.feature_set in _BASELINE_SETS and not _can_learn(
             recipe, Sample.of(cohorts[sources[0]], self.config)
         ):
             cohorts = {name: self._padded(name) for name in cohorts}
@@ -204,21 +226,27 @@ def _can_learn(recipe: Recipe, sample: Sample) -> bool:
     return True
 
 
-def _control_data(by_set: BySet) -> BySet:
+def _control_data(shared: SharedData) -> BySet:
     """Return, by the control's name and then by cohort, the controls that every cohort has."""
-    sets = {name: own for name, own in by_set.items() if name != COVARIATES_ONLY}
     found = {
         twin_name(name): {cohort: data.of_twins() for cohort, data in own.items()}
-        for name, own in sets.items()
+        for name, own in shared.by_set.items()
     }
-    found[RECORDING_ONLY] = {c: data.of_recorder() for c, data in next(iter(sets.values())).items()}
+    found[RECORDING_ONLY] = {cohort: data.of_recorder() for cohort, data in shared.cohorts.items()}
     whole = {
         name: {cohort: data for cohort, data in own.items() if data is not None}
         for name, own in found.items()
-        if all(own.values()) and name not in by_set
+        if all(own.values()) and name not in shared.by_set
     }
     if recorders := whole.get(RECORDING_ONLY):
         known = [one.frame[one.features].dropna(axis=1, how="all") for one in recorders.values()]
         common = [name for name in known[0] if all(name in one for one in known)]
         whole[RECORDING_ONLY] = {c: replace(one, features=common) for c, one in recorders.items()}
+    if recorders and (names := shared.config.covariates):
+        whole[_RECORDING_AND_COVARIATES] = {
+            c: replace(
+                one, frame=one.frame.assign(**shared.cohorts[c].frame[names]), covariates=names
+            )
+            for c, one in whole[RECORDING_ONLY].items()
+        }
     return whole

@@ -1,6 +1,7 @@
-"""Cuts cohorts to the classes, columns and subjects that all arms share."""
+"""Joins what the feature sets measured into cohorts, with the columns that all cohorts share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,149 +10,204 @@ import pandas as pd
 from pwml.cohorts.dataset import Dataset, stacked
 from pwml.cohorts.overlap import joined_groups
 from pwml.errors import InputError, listed
-from pwml.io.sheets.subjects import label_key
 from pwml.studies.compare.config import CompareConfig
-from pwml.validation.outcomes import outcome_of
+from pwml.studies.compare.labels import respelled, shared_labels, with_positive
+from pwml.validation.evaluation import matched_sample
 
-COVARIATES_ONLY = "(covariates only)"
+BySet = dict[str, dict[str, Dataset]]
+_NO_VALUE = "It has no value of these features."
 
 
 @dataclass(frozen=True)
 class SharedData:
-    """What every arm works on.
+    """What the arms work on.
 
     Attributes:
-        data: By feature set, then by cohort. A cohort has the same subjects, in the same order
-            and groups, under every feature set; a set has the same columns in every cohort.
+        config: With the positive class settled.
+        cohorts: Every subject whom some set measured, with the columns of all sets.
+        by_set: By feature set and cohort, the subjects that the set measured. A set has the same
+            columns in every cohort.
+        matching: By cohort, the tables of `match`.
+        coverage: For each set and cohort, the subjects `measured` `of` all, and the commonest
+            `reason` for the rest. `unmeasured` names those.
         dropped: `feature_set`, `feature` and the cohorts that it is `absent_from`.
     """
 
-    data: dict[str, dict[str, Dataset]]
+    config: CompareConfig
+    cohorts: dict[str, Dataset]
+    by_set: BySet
+    matching: dict[str, dict[str, pd.DataFrame]]
+    coverage: pd.DataFrame
+    unmeasured: pd.DataFrame
     dropped: pd.DataFrame
     notes: list[str]
 
 
-def by_event(data: Dataset, config: CompareConfig) -> Dataset:
-    """Return follow-up with the labels `event` and `censored`, however its cohort spells them."""
-    if not data.time:
-        return data
-    frame = data.frame.assign(**{data.label: outcome_of(data, config).labels})
-    names = dict(zip(data.frame[data.label], frame[data.label], strict=True))
-    records = data.records.assign(label=data.records["label"].map(names))
-    return replace(data, frame=frame, records=records)
-
-
-def shared_labels(
-    config: CompareConfig, labels: Mapping[str, pd.Series]
-) -> tuple[dict[str, dict[str, str]], list[str]]:
-    """Return, for each cohort, the common name of each label that all cohorts have, and notes."""
-    names: dict[str, str] = {}
-    for name, others in config.spellings.items():
-        for text in (name, *others):
-            if names.setdefault(label_key(text), name) != name:
-                raise InputError(f"Under spellings, {text!r} stands for two classes. Keep one.")
-    found = {
-        cohort: {
-            text: names.setdefault(label_key(text), text)
-            for text in sorted(column.dropna().unique())
-        }
-        for cohort, column in labels.items()
+def share(config: CompareConfig, measured: BySet) -> SharedData:
+    """Return the cohorts in a common form. `measured` is by feature set, then by cohort."""
+    columns, dropped, notes = _shared_columns(measured)
+    names = list(next(iter(measured.values())))
+    sets = {
+        cohort: {name: _with_values(measured[name][cohort], columns[name]) for name in columns}
+        for cohort in names
     }
-    common = set.intersection(*(set(own.values()) for own in found.values()))
-    if len(common) < 2 and all(len(own) > 1 for own in found.values()) and len(found) > 1:
-        each = "; ".join(f"{cohort} has {listed(map(repr, own))}" for cohort, own in found.items())
-        raise InputError(
-            f"The cohorts share fewer than two classes of {config.label!r}: {each}. Spell them "
-            "alike, or say which are the same, as in `spellings: {af: [AFib, yes]}`."
-        )
-    notes = []
-    for cohort, own in found.items():
-        if len(set(own.values())) < 2:
-            raise InputError(
-                f"In the cohort {cohort!r}, the label {config.label!r} has only one class "
-                f"({listed(own) or 'no subjects'}). Each cohort needs subjects of at least two."
-            )
-        if respelled := [f"{text!r} as {name!r}" for text, name in own.items() if text != name]:
-            notes.append(f"In the cohort {cohort!r}, labels are read so: {listed(respelled)}.")
-        if unshared := [text for text, name in own.items() if name not in common]:
-            notes.append(
-                f"In the cohort {cohort!r}, subjects of a class that not every cohort has are "
-                f"dropped ({labels[cohort].isin(unshared).sum()}): {listed(map(repr, unshared))}."
-            )
-    return {
-        cohort: {text: name for text, name in own.items() if name in common}
-        for cohort, own in found.items()
-    }, notes
-
-
-def share(config: CompareConfig, measured: Mapping[tuple[str, str], Dataset]) -> SharedData:
-    """Return the cohorts cut to what they share. `measured` is keyed by cohort and feature set."""
-    by_set = {
-        name: {cohort: measured[cohort, name] for cohort in config.sources}
-        for name in config.feature_sets
-    }
-    columns, dropped, notes = _shared_columns(by_set)
-    by_cohort = {
-        cohort: {name: replace(measured[cohort, name], features=columns[name]) for name in columns}
-        for cohort in config.sources
-    }
-    labels = {cohort: _labels(own.values()) for cohort, own in by_cohort.items()}
+    people = {cohort: _union(cohort, list(own.values())) for cohort, own in sets.items()}
+    labels = {cohort: data.frame[data.label] for cohort, data in people.items()}
     spelling, label_notes = shared_labels(config, labels)
-    data: dict[str, dict[str, Dataset]] = {name: {} for name in columns}
-    for cohort, own in by_cohort.items():
-        cut, lost_notes = _same_subjects(cohort, own, spelling[cohort])
-        notes += lost_notes
-        for name in columns:
-            data[name][cohort] = cut[name]
-    if config.covariates:
-        first = next(iter(data.values()))
-        data[COVARIATES_ONLY] = {cohort: _narrowed(one, []) for cohort, one in first.items()}
-    return SharedData(data, dropped, label_notes + notes)
+    people = {cohort: respelled(data, spelling[cohort]) for cohort, data in people.items()}
+    config = with_positive(config, people)
+    every = {c: {name: own[c] for name, own in measured.items()} | sets[c] for c in names}
+    coverage, unmeasured = _coverage(people, every)
+    cohorts, matching, by_set = {}, {}, BySet({name: {} for name in columns})
+    for cohort, data in people.items():
+        for name, own in sets[cohort].items() if config.same_subjects else ():
+            lacking = ~data.frame["subject"].isin(own.frame["subject"])
+            data = data.without(lacking, f"It has no value in the feature set {name!r}.")
+        data, matching[cohort] = matched_sample(config, data)
+        used = data.records["analysed"].astype(bool) & data.records["subject"].isin(
+            data.frame["subject"]
+        )
+        data = replace(data, records=data.records.assign(analysed=used))
+        cohorts[cohort] = _with_all_sets(data, sets[cohort])
+        for name, own in sets[cohort].items():
+            by_set[name][cohort] = _with_values(_with_set(data, own), own.features)
+    notes = label_notes + notes + _coverage_notes(coverage, config.same_subjects)
+    return SharedData(config, cohorts, by_set, matching, coverage, unmeasured, dropped, notes)
 
 
 def pooled(cohorts: Sequence[Dataset]) -> Dataset:
     """Return cohorts as one. Subjects and groups of different cohorts stay different."""
     frames = [one.frame.assign(subject=f"{one.name}/" + one.frame["subject"]) for one in cohorts]
     starts = np.cumsum([0, *(one.groups.max() + 1 for one in cohorts)])
-    return Dataset(
+    hearts = [
+        one.heart.add_prefix(f"{one.name}/", axis=0) for one in cohorts if one.heart is not None
+    ]
+    return replace(
+        cohorts[0],
         name="+".join(one.name for one in cohorts),
         frame=pd.concat(frames, ignore_index=True),
-        label=cohorts[0].label,
-        features=cohorts[0].features,
         groups=np.concatenate([one.groups + starts[k] for k, one in enumerate(cohorts)]),
-        covariates=cohorts[0].covariates,
-        time=cohorts[0].time,
+        records=stacked(*(one.records for one in cohorts)),
+        heart=pd.concat(hearts) if hearts else None,
+        simulated=any(one.simulated for one in cohorts),
+        sheet=pd.DataFrame(),
     )
 
 
-def all_features(by_set: Mapping[str, Dataset]) -> Dataset:
-    """Return one cohort with the columns of every set; a clashing name gets its set's name."""
-    first = next(iter(by_set.values()))
-    columns: dict[str, pd.Series] = {}
-    units = {}
-    for set_name, data in by_set.items():
-        for feature in data.features:
-            clashes = feature in columns and not columns[feature].equals(data.frame[feature])
-            name = f"{feature} ({set_name})" if clashes else feature
-            columns[name] = data.frame[feature]
-            if feature in data.units:
-                units[name] = data.units[feature]
-    frame = pd.concat([first.frame.drop(columns=first.features), pd.DataFrame(columns)], axis=1)
-    notes = list(dict.fromkeys(note for data in by_set.values() for note in data.notes))
-    losses = {name: what for data in by_set.values() for name, what in data.losses.items()}
-    required = [name for data in by_set.values() for name in data.required]
+def _with_values(data: Dataset, features: list[str]) -> Dataset:
+    """Return the subjects who have any of `features`. Imputing a whole set would be guesswork."""
+    data = replace(data, features=features)
+    return data.without(data.frame[features].isna().all(axis=1), _NO_VALUE)
+
+
+def _union(name: str, sets: list[Dataset]) -> Dataset:
+    """Return every subject that any of `sets` has, in the sheet's order and without features."""
+    first = sets[0]
+    people = pd.concat(one.frame[list(dict.fromkeys(one.keys + one.covariates))] for one in sets)
+    people = people.drop_duplicates("subject").set_index("subject", drop=False)
+    order = pd.concat([first.records["subject"], first.sheet.index.to_series(), people["subject"]])
+    frame = people.loc[order[order.isin(people.index)].unique()].reset_index(drop=True)
+    links = (frame["subject"].map(pd.Series(one.groups, one.frame["subject"])) for one in sets)
+    records = pd.concat([one.records for one in sets], axis=1)
+    used = np.any([one.records["analysed"].to_numpy(bool) for one in sets], axis=0)
+    records = records.loc[:, ~records.columns.duplicated()].assign(analysed=used)
+    excluded = stacked(*(one.excluded for one in sets)).drop_duplicates(["subject", "record"])
+    failed = excluded["record"].isin(records["record"][~used])
+
+    def joined(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
+        known = [table for table in tables if table is not None]
+        return pd.concat(known).groupby(level=0, sort=False).first() if known else None
+
     return replace(
         first,
+        name=name,
         frame=frame,
-        features=list(columns),
-        units=units,
-        notes=notes,
-        losses=losses,
-        required=required,
-        titles={name: text for data in by_set.values() for name, text in data.titles.items()},
-        sources=[source for data in by_set.values() for source in data.sources],
+        features=[],
+        groups=joined_groups(len(frame), links),
+        records=records,
+        excluded=excluded[failed | ~excluded["subject"].isin(frame["subject"])].reset_index(
+            drop=True
+        ),
+        recorder=joined([one.recorder for one in sets]),
+        heart=joined([one.heart for one in sets]),
         twin=None,
     )
+
+
+def _columns(people: Dataset, own: Dataset) -> pd.DataFrame:
+    rows = own.frame.set_index("subject")[own.features].reindex(people.frame["subject"])
+    return rows.set_axis(people.frame.index)
+
+
+def _with_set(people: Dataset, own: Dataset) -> Dataset:
+    frame = people.frame.assign(**_columns(people, own))
+    described = {
+        key: getattr(own, key) for key in ("features", "twin", "titles", "units", "required")
+    }
+    return replace(people, frame=frame, **described)
+
+
+def _with_all_sets(people: Dataset, sets: Mapping[str, Dataset]) -> Dataset:
+    """Return a cohort with the columns of every set; a clashing name gets its set's name."""
+    columns: dict[str, pd.Series] = {}
+    units = {}
+    for set_name, data in sets.items():
+        for feature, column in _columns(people, data).items():
+            clashes = feature in columns and not _agree(columns[feature], column)
+            name = f"{feature} ({set_name})" if clashes else feature
+            columns[name] = columns[name].fillna(column) if name in columns else column
+            if feature in data.units:
+                units[name] = data.units[feature]
+    every = sets.values()
+    return replace(
+        people,
+        frame=pd.concat([people.frame, pd.DataFrame(columns)], axis=1),
+        features=list(columns),
+        units=units,
+        notes=list(dict.fromkeys(note for data in every for note in data.notes)),
+        losses={name: what for data in every for name, what in data.losses.items()},
+        required=[name for data in every for name in data.required],
+        titles={name: text for data in every for name, text in data.titles.items()},
+        sources=[source for data in every for source in data.sources],
+    )
+
+
+def _agree(a: pd.Series, b: pd.Series) -> bool:
+    return bool(((a == b) | a.isna() | b.isna()).all())
+
+
+def _coverage(people: Mapping[str, Dataset], sets: BySet) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the counts, and the subjects that each set could not measure. `sets` is by cohort."""
+    counts, lost = [], []
+    for cohort, data in people.items():
+        subjects = data.frame["subject"]
+        for name, own in sets[cohort].items():
+            has = own.frame.loc[own.frame[own.features].notna().any(axis=1), "subject"]
+            why = own.excluded.drop_duplicates("subject").set_index("subject")["reason"]
+            reasons = [(one, why.get(one, _NO_VALUE)) for one in subjects[~subjects.isin(has)]]
+            lost += [(name, cohort, *one) for one in reasons]
+            commonest = Counter(reason for _, reason in reasons).most_common(1) or [("", 0)]
+            counts.append(
+                (name, cohort, len(subjects) - len(reasons), len(subjects), commonest[0][0])
+            )
+    return (
+        pd.DataFrame(counts, columns=["feature_set", "cohort", "measured", "of", "reason"]),
+        pd.DataFrame(lost, columns=["feature_set", "cohort", "subject", "reason"]),
+    )
+
+
+def _coverage_notes(coverage: pd.DataFrame, same_subjects: bool) -> list[str]:
+    notes = []
+    for name, rows in coverage.groupby("feature_set", sort=False):
+        lost = rows["of"] - rows["measured"]
+        if lost.any() and rows["measured"].all():
+            whose = "every arm, as `same_subjects` asks" if same_subjects else "its own arms alone"
+            notes.append(
+                f"The feature set {name!r} cannot measure {lost.sum():,} of {rows['of'].sum():,} "
+                f"subjects, who are left out of {whose}; tables/unmeasured.csv names them. The "
+                f"commonest reason: {rows['reason'][lost.idxmax()]}"
+            )
+    return notes
 
 
 def _shared_columns(
@@ -168,10 +224,11 @@ def _shared_columns(
         lost = [feature for feature, lacking in absent.items() if lacking]
         rows += [(name, feature, ", ".join(absent[feature])) for feature in lost]
         if len(lost) == len(absent):
-            notes.append(
-                f"The feature set {name!r} is dropped: none of its columns ({listed(lost, 3)}) "
-                "has values in every cohort."
-            )
+            why = f"none of its columns ({listed(lost, 3)}) has values in every cohort."
+            for cohort, one in cohorts.items():
+                if one.frame.empty:
+                    why = f"it can measure no one in {cohort!r}. {one.excluded['reason'].mode()[0]}"
+            notes.append(f"The feature set {name!r} is dropped: {why}")
             continue
         columns[name] = [feature for feature, lacking in absent.items() if not lacking]
         if lost:
@@ -185,63 +242,3 @@ def _shared_columns(
             "the cohorts have a lead in common, name it alike in each sheet's `leads` column."
         )
     return columns, pd.DataFrame(rows, columns=["feature_set", "feature", "absent_from"]), notes
-
-
-def _same_subjects(
-    cohort: str, by_set: Mapping[str, Dataset], spelling: Mapping[str, str]
-) -> tuple[dict[str, Dataset], list[str]]:
-    """Return the cohort under each set, cut to the subjects that have a value in every set.
-
-    Imputing a whole set for some subjects would hand the other sets an easy win.
-    """
-    labels = _labels(by_set.values())
-    reasons = {
-        subject: f"Not every cohort has the class {label!r}."
-        for subject, label in labels[~labels.isin(list(spelling))].items()
-    }
-    notes = []
-    for name, one in by_set.items():
-        has = one.frame.loc[one.frame[one.features].notna().any(axis=1), "subject"]
-        if lacking := [s for s in labels.index[~labels.index.isin(has)] if s not in reasons]:
-            reasons |= dict.fromkeys(lacking, f"It has no value in the feature set {name!r}.")
-            notes.append(
-                f"In the cohort {cohort!r}, subjects with no value in {name!r} are dropped from "
-                f"every arm, so that all arms have the same subjects: {listed(lacking)}."
-            )
-    subjects = labels.index[~labels.index.isin(list(reasons))]
-    rows = {
-        name: pd.Index(one.frame["subject"]).get_indexer(subjects) for name, one in by_set.items()
-    }
-    groups = joined_groups(
-        len(subjects), (pd.Series(one.groups[rows[name]]) for name, one in by_set.items())
-    )
-
-    told = stacked(*(one.excluded for one in by_set.values()))
-    lost = pd.DataFrame({"subject": list(reasons), "record": "", "reason": list(reasons.values())})
-    untold = lost[~lost["subject"].isin(told["subject"])].astype(object)
-    excluded = pd.concat([told, untold]).drop_duplicates(["subject", "record"], ignore_index=True)
-    records = pd.concat([one.records for one in by_set.values()], axis=1)
-    records = records.loc[:, ~records.columns.duplicated()]
-    used = np.any([one.records["analysed"].to_numpy(bool) for one in by_set.values()], axis=0)
-    records = records.assign(
-        label=records["label"].map(lambda text: spelling.get(text, text)),
-        analysed=used & records["subject"].isin(subjects),
-    )
-    cut = {}
-    for name, one in by_set.items():
-        frame = one.frame.iloc[rows[name]].reset_index(drop=True)
-        frame[one.label] = frame[one.label].map(spelling)
-        same = replace(one, frame=frame, groups=groups, excluded=excluded, records=records)
-        cut[name] = _narrowed(replace(same, name=cohort), one.features)
-    return cut, notes
-
-
-def _labels(by_set: Iterable[Dataset]) -> pd.Series:
-    """Return the label of each subject that any feature set measured."""
-    labels = pd.concat([one.frame.set_index("subject")[one.label] for one in by_set])
-    return labels[~labels.index.duplicated()]
-
-
-def _narrowed(data: Dataset, features: list[str]) -> Dataset:
-    keys = dict.fromkeys([*data.keys, *data.covariates, *features])
-    return replace(data, frame=data.frame[list(keys)], features=features)

@@ -25,6 +25,8 @@ class CompareConfig(FollowUpConfig, PredictionConfig, DecisionConfig):
 
     Attributes:
         cohorts, tables: Sheets of ECGs, and ready tables. A cohort with no `record` is a table.
+        cohort, table: One sheet or table, which `by` may cut into cohorts by a column.
+        same_subjects: Keep only the subjects whom every feature set can measure.
         feature_sets: Among tables alone they are optional, and may name columns.
         models: Several models, in place of `model`.
         spellings: For a class, what other cohorts call it. Case and spacing need no entry.
@@ -36,6 +38,10 @@ class CompareConfig(FollowUpConfig, PredictionConfig, DecisionConfig):
     feature_sets: dict[Name, Annotated[list[FeatureSpec], Field(min_length=1)]] = {}
     models: dict[Name, Model] = Field(default_factory=dict)
     spellings: dict[Name, list[str]] = Field(default_factory=dict)
+    cohort: Path | None = None
+    table: Path | None = None
+    by: Name | None = None
+    same_subjects: bool = False
     visits: list[str] = []
     importance: bool = False
 
@@ -47,7 +53,13 @@ class CompareConfig(FollowUpConfig, PredictionConfig, DecisionConfig):
     @property
     def sources(self) -> dict[str, Path]:
         """Every cohort's sheet or table, by name."""
-        return self.cohorts | self.tables
+        one = self.cohort or self.table
+        return self.cohorts | self.tables | ({one.stem: one} if one else {})
+
+    @property
+    def sheet_columns(self) -> list[str]:
+        """With the column that makes the cohorts."""
+        return [*super().sheet_columns, *filter(None, [self.by])]
 
     @property
     def named_models(self) -> dict[str, ModelKind]:
@@ -100,6 +112,12 @@ class CompareConfig(FollowUpConfig, PredictionConfig, DecisionConfig):
             raise InputError("`threshold` and `prevalence` are for classes, not for follow-up.")
         if not self.sources:
             raise InputError("`cohorts` is required: name at least one sheet, or give `tables`.")
+        if sum(map(bool, (self.cohort, self.table, self.cohorts | self.tables))) > 1:
+            raise InputError("Give one `cohort` or `table`, or else `cohorts` and `tables`.")
+        if self.by and len(self.sources) > 1:
+            raise InputError(
+                "`by` cuts one `cohort` or `table` into cohorts, and there are several."
+            )
         if both := [name for name in self.cohorts if name in self.tables]:
             raise InputError(f"{both[0]!r} names both a cohort and a table. Rename one.")
         return self

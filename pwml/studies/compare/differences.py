@@ -6,11 +6,12 @@ from itertools import combinations
 import pandas as pd
 
 from pwml.stats import adjust_p
-from pwml.stats.performance.concordance import Gain, paired_gain
+from pwml.stats.performance.concordance import Gain
+from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
-from pwml.studies.compare.arms import BASELINE, RECORDING_ONLY, Arm, twin_name
-from pwml.studies.compare.cohorts import COVARIATES_ONLY
+from pwml.studies.compare.arms import BASELINE, COVARIATES_ONLY, RECORDING_ONLY, Arm, twin_name
 from pwml.validation.baselines import Baseline, Baselines
+from pwml.validation.ranking import gain_over
 
 PAIR_COLUMNS = [
     *("train", "test", "feature_set_a", "model_a", "feature_set_b", "model_b"),
@@ -20,7 +21,7 @@ PAIR_COLUMNS = [
 
 def baseline_arms(arm: Arm, arms: Sequence[Arm]) -> dict[str, Arm]:
     """Return an arm's baselines on its route, by their names in `Baselines`."""
-    if arm.control or arm.feature_set == COVARIATES_ONLY:
+    if not arm.is_candidate:
         return {}
     roles = {
         (twin_name(arm.feature_set), arm.model): "twin",
@@ -35,26 +36,36 @@ def baselines_of(arm: Arm, arms: Sequence[Arm]) -> Baselines:
     """Return an arm's baselines, with its gain over each."""
     return Baselines(
         **{
-            role: Baseline(other.compared, other.fitted, difference(arm, other).size)
+            role: Baseline(other.validated, other.fitted, difference(arm, other).size)
             for role, other in baseline_arms(arm, arms).items()
         }
     )
 
 
 def difference(a: Arm, b: Arm) -> Gain:
-    """Return a - b. A baseline below chance counts as chance."""
-    first, second = a.compared, b.compared
-    if b.control or b.feature_set == COVARIATES_ONLY:
-        return paired_gain(first.scores, second.scores, first.bootstrap, floor=CHANCE_AUC)
-    ahead = max(first, second, key=lambda one: one.scores.headline())  # perhaps by learned noise
-    return paired_gain(first.scores, second.scores, ahead.bootstrap, floor=0)
+    """Return a - b on the subjects whom both scored. A baseline below chance counts as chance."""
+    if not b.is_candidate:
+        return gain_over(a.compared, b.compared, CHANCE_AUC)
+    if a.compared.scores.headline() >= b.compared.scores.headline():
+        return gain_over(a.compared, b.compared, 0)
+    (value, low, high), p = gain_over(b.compared, a.compared, 0)  # whose lead may be learned noise
+    return Gain(Estimate(-value, -high, -low), p)
 
 
-def arm_differences(arms: Sequence[Arm]) -> pd.DataFrame:
-    """Return a - b for every two arms of a route; Holm's family is the whole table."""
-    real = [arm for arm in arms if not arm.control]
-    table = _table((a, b) for a, b in combinations(real, 2) if a.route == b.route)
-    return table.assign(p_holm=adjust_p(table["p"].to_numpy(float)))
+def arm_differences(arms: Sequence[Arm], leader: tuple[str, str]) -> pd.DataFrame:
+    """Return, route by route, each arm against the `leader` and against the covariates alone.
+
+    Holm's correction is over the comparisons of one kind on one route.
+    """
+    pairs = [
+        (a, b)
+        for a, b in combinations([arm for arm in arms if not arm.control], 2)
+        if a.route == b.route
+        and (not b.is_candidate or leader in ((a.feature_set, a.model), (b.feature_set, b.model)))
+    ]
+    table = _table(pairs)
+    families = [table["train"], table["test"], table["feature_set_b"] == COVARIATES_ONLY]
+    return table.assign(p_holm=table["p"].astype(float).groupby(families).transform(adjust_p))
 
 
 def control_differences(arms: Sequence[Arm]) -> pd.DataFrame:

@@ -6,13 +6,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from pwml.cohorts.assembly import warn_of_notes, with_features
 from pwml.cohorts.config import FeatureSpec
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.exclusions import AllRecordsExcluded
 from pwml.cohorts.listing import Listing
 from pwml.cohorts.measure import measure_cohort
-from pwml.errors import InputError, unknown_name, warn
+from pwml.errors import InputError, unknown_name
 from pwml.features.plan import FeaturePlan, make_plan
 from pwml.io.text import name_key
 from pwml.studies.compare.config import CompareConfig
@@ -67,13 +69,14 @@ class FeatureSets:
                 for name, columns in self.columns.items()
             }
         found = {}
+        warn_of_notes(listing.data)  # what each set lost is told as its coverage
         collectors = measure_cohort(listing.entries, [*self.plans.values()], listing.request, cache)
         for name, collector in zip(self.plans, collectors, strict=True):
             try:
-                found[name] = warn_of_notes(with_features(listing, collector))
-            except AllRecordsExcluded as error:  # such a set is dropped, with a note
-                warn(f"For {name!r} in {listing.data.name!r}: {error}")
-                found[name] = listing.data
+                found[name] = with_features(listing, collector)
+            except AllRecordsExcluded:
+                everyone = np.ones(len(listing.data.frame), bool)
+                found[name] = listing.data.without(everyone, collector.commonest_reason())
         return found
 
 

@@ -1,4 +1,4 @@
-"""What a comparison found, and the reasons to doubt it."""
+"""The finding and the cautions of a comparison."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -6,104 +6,89 @@ from itertools import islice
 import pandas as pd
 
 from pwml.reporting.cautions import Confounder
-from pwml.reporting.controls import recorder_confounder, rests_on
+from pwml.reporting.controls import recorder_confounder
+from pwml.reporting.prediction.answers import (
+    answer_cautions,
+    association_clause,
+    heart_clause,
+    sentence,
+)
+from pwml.reporting.prediction.finding import gain_clause
+from pwml.reporting.ranking import ranking_sentence
 from pwml.reporting.verdicts import (
     ALPHA,
     LOO_CAUTION,
-    fall,
+    NOTABLE_AUC_GAP,
+    beats_chance,
     few_events,
     weak_accuracy,
 )
-from pwml.reporting.wording import counted, estimate, fixed, joined, quoted
+from pwml.reporting.wording import counted, estimate, fixed, joined, percent, quoted
 from pwml.stats.metrics import ClassMetrics
-from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
-from pwml.studies.compare.cohorts import COVARIATES_ONLY
 from pwml.studies.compare.differences import baselines_of
-from pwml.studies.compare.names import headline_arms, named_arms, named_pairs
+from pwml.studies.compare.figures import route_name
 from pwml.studies.compare.work import Comparison
 
 # Our choices. An AUC of 0.64 is a shift of half a standard deviation.
 NOTABLE_SHIFT = 0.14
 RECOGNISABLE_AUC = 0.65
-MOST_ROUTES_NAMED = 2
+LOW_COVERAGE = 0.9
 
 
-def leading_arm(arms: pd.DataFrame) -> pd.DataFrame:
-    """Return the headline rows of the arm with the highest mean AUC in them."""
-    rows = headline_arms(arms)
-    return rows[rows["arm"] == rows.groupby("arm", sort=False)["auc"].mean().idxmax()]
+def candidate_noun(result: Comparison) -> str:
+    """Return what is ranked."""
+    return "feature set" if len(result.config.named_models) == 1 else "arm"
 
 
 def finding(result: Comparison) -> str:
-    """Return the leading arm's AUC, and whether it is shown to lead."""
-    arms = named_arms(result)
-    best, count = leading_arm(arms), arms["arm"].nunique()
-    name = quoted(best["arm"].iloc[0])
-    scores = [
-        f"{estimate(Estimate.read(row, 'auc'), spelt=True)} {_where(row)}"
-        for _, row in best.iterrows()
-    ]
-    if len(scores) > MOST_ROUTES_NAMED:
-        order = best["auc"].argsort().to_numpy()
-        text = f"between {scores[order[0]]} and {scores[order[-1]]}"
-    else:
-        text = joined(scores)
-    if (doubtful := int((~(best["auc_low"] > CHANCE_AUC)).sum())) > 0:
-        text += f", not clearly better than chance{_share(doubtful, len(best))}"
-    metric = result.arms[0].validated.sample.outcome.metric_name
-    kind = f"{metric} across cohorts" if best["external"].all() else f"cross-validated {metric}"
-    simulated = " on simulated data" if any(d.simulated for d in result.datasets.values()) else ""
-    if count == 1:
-        return f"The {kind} of {name}{simulated} was {text}.{_rests_on(result, best)}"
-    pairs = named_pairs(result)
-    leads = _leads(pairs[pairs["route"].isin(best["route"])], best["arm"].iloc[0])
-    verdict = "it was not clearly ahead of " + ("the other" if count == 2 else "any other")
-    if leads.all():
-        verdict = "it was clearly ahead of " + ("the other" if count == 2 else "every other")
-    elif leads.any():
-        verdict = f"it was clearly ahead in {leads.sum()} of its {len(leads)} paired tests"
-    return (
-        f"Of {count} arms{simulated}, {name} had the highest {kind}, {text}; {verdict}."
-        + _rests_on(result, best)
+    """Return which set is best, whether it transfers and beats the covariates, and the answers."""
+    data, answers = next(iter(result.datasets.values())), result.answers
+    tested = (
+        association_clause(answers, data, "taken together, the features"),
+        heart_clause(answers, data),
     )
+    rest = (_transfer(result), _over_covariates(result)), tested
+    sentences = (sentence("; ".join(filter(None, clauses))) for clauses in rest)
+    ranking = ranking_sentence(result.board.ranking, candidate_noun(result))
+    return " ".join(filter(None, [ranking, *sentences]))
 
 
-def _rests_on(result: Comparison, best: pd.DataFrame) -> str:
-    """Return what the leading arm rests on, in the test where it did best."""
-    arm = result.arms[best["auc"].idxmax()]
-    return rests_on(
-        arm.validated.headline, baselines_of(arm, result.arms), result.datasets[arm.test]
-    )
+def _transfer(result: Comparison) -> str:
+    board = result.board
+    if not board.across:
+        return ""
+    across, within = board.ranking.winner.figure, board.winner.within
+    verdict = "so it transfers"
+    if not beats_chance(board.ranking.corrected):
+        verdict = "and it is not shown to transfer"
+    elif within.value - across.value >= 2 * NOTABLE_AUC_GAP:
+        verdict = "so it transfers with a loss"
+    return f"that is on cohorts that it did not learn from, against {estimate(within)} within them, {verdict}"
+
+
+def _over_covariates(result: Comparison) -> str:
+    found = [baselines_of(arm, result.arms).covariates_only for arm in result.board.winner.ranked]
+    if not (alone := [one for one in found if one]):
+        return ""
+    if len(alone) == 1:
+        return gain_clause(alone[0])
+    ahead = sum(one.gain.low > 0 for one in alone)
+    figure = fixed(result.board.winner.baselines["covariates_only"].value)
+    return f"it is shown to beat the covariates alone ({figure}) in {ahead} of {len(alone)} cohorts"
 
 
 def noise_confounders(result: Comparison) -> Iterator[Confounder]:
     """Yield a caution for the cohort whose recordings alone predict its labels best, if any do."""
-    firsts = {arm.test: arm for arm in result.arms[::-1] if arm.train == arm.test}
+    firsts = {
+        arm.test: arm for arm in result.arms[::-1] if arm.train == arm.test and arm.is_candidate
+    }
     found = {name: baselines_of(arm, result.arms).recording_only for name, arm in firsts.items()}
     if alone := {name: one for name, one in found.items() if one}:
         name = max(alone, key=lambda name: alone[name].headline.low)
         where = f" in {quoted(name)}" if len(alone) > 1 else ""
-        yield from recorder_confounder(alone[name], result.datasets[name], where)
-
-
-def _where(row: pd.Series) -> str:
-    if row["protocol"] == "external":
-        return f"from {quoted(row['train'])} to {quoted(row['test'])}"
-    return (
-        f"with {quoted(row['test'])} left out" if row["external"] else f"in {quoted(row['test'])}"
-    )
-
-
-def _share(count: int, total: int) -> str:
-    return f" in {count} of {total} tests" if count < total else ""
-
-
-def _leads(pairs: pd.DataFrame, arm: str) -> pd.Series:
-    """Return, for each test of `arm` against another, whether it won after Holm's correction."""
-    own = pairs[(pairs["arm_a"] == arm) | (pairs["arm_b"] == arm)]
-    ahead = own["difference"].where(own["arm_a"] == arm, -own["difference"]) > 0
-    return ahead & (own["p_holm"] < ALPHA)
+        heart = result.answers.beyond_recorder
+        yield from recorder_confounder(alone[name], result.datasets[name], heart, where)
 
 
 def notable_shifts(shift: pd.DataFrame) -> pd.DataFrame:
@@ -113,45 +98,35 @@ def notable_shifts(shift: pd.DataFrame) -> pd.DataFrame:
 
 def compare_cautions(result: Comparison) -> Iterator[str]:
     """Yield the cautions that apply, the gravest first."""
-    arms, metrics = named_arms(result), result.metrics
-    best, count = leading_arm(arms), arms["arm"].nunique()
-    name = best["arm"].iloc[0]
-    if len(weak := arms[~(arms["auc_low"] > CHANCE_AUC)]):
-        names = joined(map(quoted, weak["arm"].unique()), 4)
+    winner, name = result.board.winner, quoted(result.board.ranking.winner.name)
+    if winner.coverage < LOW_COVERAGE and not result.config.same_subjects:
         yield (
-            f"Not shown to be better than chance: the interval reaches {CHANCE_AUC:.2f} "
-            f"for {len(weak)} of {counted(len(arms), 'AUC')}, which belong to {names}."
+            f"The winner, {name}, can measure only {percent(winner.coverage)} of the subjects, who "
+            "may be the easier ones. `same_subjects: true` ranks every set on those alone."
         )
+    yield from answer_cautions(result.answers, next(iter(result.datasets.values())))
+    yield from _cohort_effects(result)
     doubts = (
         caution
-        for at, row in best.iterrows()
-        if isinstance(figures := result.arms[at].validated.metrics, ClassMetrics)
-        for caution in weak_accuracy(figures, f" of {quoted(name)} {_where(row)}")
+        for arm in winner.ranked
+        if isinstance(figures := arm.validated.metrics, ClassMetrics)
+        for caution in weak_accuracy(figures, f" of {name} ({route_name(arm)})")
     )
     yield from islice(doubts, 1)
-    yield from _cohort_effects(result)
-    own = arms[arms["arm"] == name].groupby("external")["auc"].mean()
-    if len(own) > 1:
-        yield from fall(f"mean AUC of {quoted(name)}", own.iloc[0], own.iloc[1], "across cohorts")
-    yield from _covariates(result, best)
-    if count > 1:
-        yield (
-            f"The highest of {count} arms is chosen after the fact, so its AUC is somewhat "
-            "optimistic. Confirm it on data that had no part in this comparison."
-        )
-    within = [arm for arm in result.arms if arm.train == arm.test and not result.config.time]
-    if own_set := [arm for arm in within if arm.feature_set == best["feature_set"].iloc[0]]:
-        arm = min(own_set, key=lambda arm: min(arm.validated.sample.outcome.class_counts.values()))
-        sample = arm.validated.sample
-        for caution in few_events(sample.outcome.class_counts, sample.terms, best["auc"].min()):
-            yield f"In {quoted(arm.test)}, for {quoted(arm.feature_set)}: {caution}"
+    own = [arm for arm in result.arms if (arm.feature_set, arm.model) == winner.key]
+    if not result.config.time and own[0].fitted.is_regression:
+        samples = {arm.test: arm.validated.sample for arm in own if arm.train == arm.test}
+        cohort = min(samples, key=lambda one: min(samples[one].outcome.class_counts.values()))
+        sizes, terms = samples[cohort].outcome.class_counts, samples[cohort].terms
+        for caution in few_events(sizes, terms, result.board.ranking.corrected.value):
+            yield f"In {quoted(cohort)}, for {name}: {caution}"
     if (dropped := result.tables.get("dropped_features")) is not None:
         sets = joined(map(quoted, dropped["feature_set"].unique()))
         yield (
             f"Only what the cohorts share is compared, which drops "
             f"{counted(len(dropped), 'column')} of {sets} that some cohort has no value in."
         )
-    if metrics["validation"] == "loo":
+    if own[0].protocol == "loo":
         yield LOO_CAUTION
 
 
@@ -175,21 +150,4 @@ def _cohort_effects(result: Comparison) -> Iterator[str]:
         yield (
             f"Features shift between the cohorts, in subjects of the same class: {len(moved):,} of "
             f"{shift['feature'].nunique():,} ({joined(moved, 4)})."
-        )
-
-
-def _covariates(result: Comparison, best: pd.DataFrame) -> Iterator[str]:
-    pairs = named_pairs(result)
-    against = pairs[
-        pairs["route"].isin(best["route"]) & (pairs["feature_set_b"] == COVARIATES_ONLY)
-    ]
-    if against.empty:
-        return
-    name = best["arm"].iloc[0]
-    if best["feature_set"].iloc[0] == COVARIATES_ONLY:
-        yield "The covariates alone do best, so no feature set is shown to add to them."
-    elif not _leads(against, name).all():
-        yield (
-            f"The covariates alone do about as well: {quoted(name)}, which includes them, is not "
-            "clearly ahead of them in every test."
         )

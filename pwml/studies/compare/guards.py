@@ -12,16 +12,16 @@ from pwml.validation.external import align_test
 from pwml.validation.sample import Sample
 
 
-def guard(config: CompareConfig, shared: SharedData) -> list[str]:
+def guard(shared: SharedData) -> list[str]:
     """Raise what is wrong with the measured cohorts; return warnings of what may be."""
-    cohorts, notes = next(iter(shared.data.values())), []
+    cohorts, notes = shared.cohorts, []
     _refuse_lost_classes(cohorts)
     _refuse_mixed_covariates(cohorts)
-    _check_forced(config, shared)
+    _check_forced(shared.config, shared)
     for a, b in combinations(cohorts, 2):
         refuse_shared_signals(cohorts[a], cohorts[b])
-        for name, own in shared.data.items():
-            _refuse_copied_rows(config, own[a], own[b], name)
+        for name, own in shared.by_set.items():
+            _refuse_copied_rows(shared.config, own[a], own[b], name)
         notes += namesake_notes(cohorts[a].frame["subject"], cohorts[b].frame["subject"], b)
     return notes
 
@@ -62,7 +62,7 @@ def _refuse_mixed_covariates(cohorts: Mapping[str, Dataset]) -> None:
 
 
 def _check_forced(config: CompareConfig, shared: SharedData) -> None:
-    features = [set(next(iter(own.values())).features) for own in shared.data.values()]
+    features = [set(next(iter(own.values())).features) for own in shared.by_set.values()]
     known = [*config.covariates, *sorted(set.intersection(*features))]
     for name in config.forced:
         if name not in known:

@@ -1,9 +1,16 @@
 """The report of a comparison of feature sets and models, within and across cohorts."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
-from pwml.reporting.cautions import limit_cautions, overlap_cautions, ranked_cautions
+from pwml.reporting.cautions import (
+    limit_cautions,
+    notice_cautions,
+    overlap_cautions,
+    ranked_cautions,
+)
 from pwml.reporting.controls import measuring_sentences
 from pwml.reporting.document import Block, Figure, Report, Section, Table
 from pwml.reporting.methods import (
@@ -12,31 +19,33 @@ from pwml.reporting.methods import (
     interval_sentences,
     model_with_settings,
     pipeline_sentences,
+    stack_sentences,
     validation_phrase,
 )
 from pwml.reporting.plotting import interval_rows, new_figure, short
+from pwml.reporting.prediction.answers import answer_methods, answers_section
+from pwml.reporting.prediction.checks import PROTOCOLS
 from pwml.reporting.prediction.clinical import analysis_tables
 from pwml.reporting.prediction.methods import analysis_sentences
+from pwml.reporting.ranking import ranking_figure, ranking_methods, ranking_table
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import subjects_section, titled
-from pwml.reporting.verdicts import task_phrase
 from pwml.reporting.waves import waves_section
-from pwml.reporting.wording import counted, estimates, fixed, joined, p_value, quoted
+from pwml.reporting.wording import counted, estimates, fixed, joined, p_value, percent, quoted
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.config import CompareConfig
-from pwml.studies.compare.figures import auc_forest, auc_heat_map, difference_forest
+from pwml.studies.compare.figures import gaps_figure, transfer_map
 from pwml.studies.compare.findings import (
+    candidate_noun,
     compare_cautions,
     finding,
     noise_confounders,
     notable_shifts,
 )
-from pwml.studies.compare.names import headline_first, named_arms, named_pairs
 from pwml.studies.compare.shift import PROBE, PROBE_SUBJECTS, PROBE_VALIDATION
 from pwml.studies.compare.work import Comparison
 from pwml.validation.tuning import search_space
 
-MOST_ARM_ROWS = 24
 MOST_SHIFTS = 12
 MOST_COHORTS_WITH_WAVES = 3
 
@@ -50,23 +59,24 @@ def build(result: Result[CompareConfig]) -> Report:
         for at, data in enumerate(list(result.datasets.values())[:MOST_COHORTS_WITH_WAVES], 1)
         for block in waves_section(data, f"p_waves_{at}").blocks
     ]
+    outcome = result.arms[0].validated.sample.outcome
     return Report(
-        title=result.config.name,
+        title=config.name,
         finding=finding(result),
+        lead=_ranking(result),
         cautions=[
+            *notice_cautions(result.datasets, result.notes, grave=True),
             *overlap_cautions(result.datasets),
             *ranked_cautions(result.datasets, noise_confounders(result)),
             *compare_cautions(result),
+            *notice_cautions(result.datasets, result.notes, grave=False),
             *limit_cautions(result.datasets),
         ],
         sections=[
+            Section("Arms", _arms(result)),
+            _associations(result),
             subjects_section(result.datasets),
-            _arms_section(result),
-            _pairs_section(result),
-            Section(
-                "Clinical use",
-                [*analysis_tables(result.tables, result.arms[0].validated.sample.outcome)],
-            ),
+            Section("Clinical use", [*analysis_tables(result.tables, outcome)]),
             _cohorts_section(result),
             Section("P waves", waves),
             Section("Methods", [_methods(result), extractors_table(config.feature_sets)]),
@@ -74,59 +84,56 @@ def build(result: Result[CompareConfig]) -> Report:
     )
 
 
-def _arms_section(result: Comparison) -> Section:
-    every, metrics = named_arms(result, controls=True), result.metrics
-    arms = headline_first(every, every)
-    shown = pd.DataFrame(
-        {
-            "trained → tested": arms["route"],
-            "arm": arms["arm"],
-            "columns": arms["feature_set"].map(metrics["features"]).astype("Int64"),
-            "subjects": arms["subjects"],
-            "AUC": estimates(arms, "auc"),
-        }
-    )
-    task = task_phrase(metrics["classes"], metrics["positive"])
-    text = (
-        f"An arm is a feature set with a model, {task}. Within a cohort every arm has the same "
-        "subjects and the same folds."
-    )
-    if every["control"].any():
-        text += (
-            " Two kinds are controls: the recordings alone, without any P wave, and each set on "
-            "the steady twins, whose P wave never varies. tables/control_differences.csv has what "
-            "each arm adds to them."
-        )
-    caption = "Every arm, with 95% intervals."
-    frame = result.tables["arm_metrics"].loc[arms.index]
-    table = Table("arm_metrics", frame, caption, shown, MOST_ARM_ROWS)
-    return Section("Arms", [text, auc_heat_map(every), auc_forest(every), table])
+def _ranking(result: Comparison) -> list[Block]:
+    """Return the one table and the one figure that say which set to use."""
+    board, own = result.board, result.board.candidates
+    title = "Across cohorts" if board.across else None
+    beside = {"Within cohorts": {n: one.within for n, one in own.items()}} if board.across else {}
+    controls = {
+        PROTOCOLS[role]: {n: one.baselines[role] for n, one in own.items() if role in one.baselines}
+        for role in board.winner.baselines
+    }
+    texts = {"Measured": {name: percent(one.coverage) for name, one in own.items()}}
+    table = ranking_table(board.ranking, candidate_noun(result), title, beside, texts)
+    caption = f"{table.caption} Measured is the share of the subjects that the set can measure."
+    lost = result.tables["coverage"]["feature_set"].drop_duplicates()
+    if len(lost := lost[~lost.isin([one.key[0] for one in own.values()])]):
+        caption += f" {joined(map(quoted, lost))} could not be ranked: see the coverage below."
+    table = replace(table, frame=result.tables["leaderboard"], caption=caption)
+    figure = ranking_figure(board.ranking, title, beside, controls)
+    return [table, replace(figure, name="forest_plot")]
 
 
-def _pairs_section(result: Comparison) -> Section:
-    every = named_pairs(result)
-    if every.empty:
-        return Section("Paired differences", [])
-    pairs = headline_first(every, named_arms(result))
-    shown = pd.DataFrame(
-        {
-            "trained → tested": pairs["route"],
-            "arm a": pairs["arm_a"],
-            "arm b": pairs["arm_b"],
-            "AUC of a − b": estimates(pairs, "difference"),
-            "p": pairs["p"].map(p_value),
-            "Holm p": pairs["p_holm"].map(p_value),
-        }
+def _arms(result: Comparison) -> list[Block]:
+    blocks: list[Block] = [
+        "An arm is a feature set with a model. comparison.csv has every arm and control on every "
+        "pair of cohorts. The winner was fitted on all cohorts, and is the stored model.",
+        transfer_map(result.board, result.arms),
+    ]
+    if len(result.board.candidates) > 1:
+        blocks.append(gaps_figure(result.board))
+    coverage = result.tables["coverage"]
+    if len(short_of := coverage[coverage["measured"] < coverage["of"]]):
+        header = ["Feature set", "Cohort", "Measured", "Of", "The commonest reason for the rest"]
+        caption = "Where a set cannot measure everyone. tables/unmeasured.csv names the subjects."
+        blocks.append(Table("coverage", coverage, caption, short_of.set_axis(header, axis=1)))
+    return blocks
+
+
+def _associations(result: Comparison) -> Section:
+    """Return the answers of all features together, and the p values of each set's own."""
+    section = answers_section(
+        result.answers, next(iter(result.datasets.values())), "all_associations"
     )
+    sets = {one.key[0]: one.answers.as_json() for one in result.board.candidates.values()}
+    frame = pd.DataFrame(sets, dtype=float).T.rename_axis("feature_set").reset_index()
+    header = ["Feature set", "Features", "Beyond the recorder", "Beat-to-beat change"]
+    shown = frame.assign(**frame.iloc[:, 1:].map(p_value)).set_axis(header, axis=1)
     caption = (
-        f"Every two arms on the same subjects. Holm's correction is over all "
-        f"{counted(pairs['p'].count(), 'test')}; an arm is clearly ahead only by that p."
+        "The same three p values for each set's own subjects, not corrected for the number of "
+        "sets. tables/associations.csv has each set's features."
     )
-    if pairs["p"].isna().any():
-        caption += " A difference that does not vary has no test."
-    frame = result.tables["arm_differences"].loc[pairs.index]
-    table = Table("arm_differences", frame, caption, shown, MOST_ARM_ROWS)
-    return Section("Paired differences", [difference_forest(every), table])
+    return replace(section, blocks=[*section.blocks, Table("tests", frame, caption, shown)])
 
 
 def _cohorts_section(result: Comparison) -> Section:
@@ -202,19 +209,24 @@ def _methods(result: Comparison) -> str:
         )
         for model in config.named_models.values()
     )
+    outcome = quoted(config.label)
+    whom = "was left out of all" if config.same_subjects else "was left out of that set's arms"
     sentences = [
-        f"The outcome was {quoted(config.label)}. Each feature set, namely {joined(sets, 20)}, was "
-        f"tried with {joined(models, 20)}. A subject with no value in some feature set was left "
-        "out of all."
+        f"The outcome was {f'the time to {outcome}' if config.time else outcome}. Each feature set, "
+        f"namely {joined(sets, 20)}, was tried with {joined(models, 20)}. A subject with no value "
+        f"in some feature set {whom}."
     ]
+    if config.by:
+        sentences.append(f"Each value of {quoted(config.by)} made a cohort.")
     sentences += measuring_sentences(config, result.datasets.values())
     if config.covariates:
         covariates = joined(config.covariates, 20)
         sentences.append(
             f"Every arm also had the covariates {covariates}; one more arm had those alone, "
-            "with the best of a ridge logistic regression, one on splines, and the study's models."
+            "with the best of a ridge regression, one on splines, and any of the study's classifiers."
         )
     sentences += pipeline_sentences(config, list(config.named_models.values()))
+    sentences += [*stack_sentences(config), *answer_methods(result.answers)]
     phrases = {
         name: validation_phrase(result.plans[name], len(set(data.groups)) < len(data.frame))
         for name, data in result.datasets.items()
@@ -237,5 +249,5 @@ def _methods(result: Comparison) -> str:
         )
     sentences += interval_sentences(len(metrics["classes"]), grouped)
     sentences += analysis_sentences(config)
-    sentences.append("Arms were compared by a paired bootstrap, with Holm's correction.")
+    sentences.append(ranking_methods(result.board.ranking))
     return " ".join([*sentences, f"The random seed was {config.seed}."])

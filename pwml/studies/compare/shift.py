@@ -73,8 +73,6 @@ def cohort_prediction(data: Mapping[str, Mapping[str, Dataset]], seed: int) -> p
     """
     rows = []
     for name, cohorts in data.items():
-        if not next(iter(cohorts.values())).features:
-            continue
         parts = [_at_most(one, seed) for one in cohorts.values()]
         everyone = pooled(parts)
         classes = everyone.frame[everyone.label]

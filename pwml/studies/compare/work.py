@@ -1,5 +1,6 @@
 """The comparison: feature sets x models x cohorts. docs/compare.md lists its metrics and tables."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,27 +12,29 @@ from typing import Any
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
-from pwml.cohorts.listing import list_sheet, list_table, lists_records
 from pwml.cohorts.visits import keep_visits
-from pwml.errors import InputError, listed, warn
-from pwml.io.sheets.subjects import match_label
-from pwml.reporting.result import Child, Result
+from pwml.errors import InputError, PwmlWarning, listed, warn
+from pwml.features.plan import FeaturePlan
+from pwml.reporting.result import Child, Result, Training
 from pwml.reporting.wording import file_name
 from pwml.stats.performance.estimate import columns_of
-from pwml.studies.compare.arms import Arm, run_arms
-from pwml.studies.compare.cohorts import all_features, by_event, share, shared_labels
+from pwml.studies.compare.arms import COVARIATES_ONLY, Arm, run_arms
+from pwml.studies.compare.cohorts import BySet, SharedData, pooled, share
 from pwml.studies.compare.config import CompareConfig
 from pwml.studies.compare.differences import arm_differences, control_differences
 from pwml.studies.compare.feature_sets import FeatureSets
 from pwml.studies.compare.guards import guard
+from pwml.studies.compare.labels import by_event, respelled, shared_labels, with_positive
+from pwml.studies.compare.leaderboard import Leaderboard, leaderboard
 from pwml.studies.compare.shift import cohort_prediction, feature_shift
+from pwml.studies.compare.sources import list_cohorts
 from pwml.studies.study import Prepared
 from pwml.support.cache import Cache
 from pwml.validation.analyses.requested import check_analyses
+from pwml.validation.associations import Answers, answer
 from pwml.validation.checks import check_columns, check_design, plan_study
-from pwml.validation.evaluation import matched_sample
-from pwml.validation.outcomes.classes import positive_class
-from pwml.validation.outcomes.survival import EVENT
+from pwml.validation.evaluation import design_columns
+from pwml.validation.outcomes import outcome_of
 from pwml.validation.recipe import Recipe
 from pwml.validation.sample import Sample
 from pwml.validation.splits import SplitPlan, splits_digest
@@ -41,32 +44,30 @@ ARM_COLUMNS = ["train", "test", "feature_set", "model"]
 
 @dataclass(repr=False, kw_only=True)
 class Comparison(Result[CompareConfig]):
-    """A comparison's result with its figures in typed form, which its report is written from."""
+    """A comparison's result with its figures in typed form, which its report is written from.
+
+    Attributes:
+        answers: Of the features of all sets together, in all cohorts.
+    """
 
     arms: list[Arm]
     plans: dict[str, SplitPlan]
+    board: Leaderboard
+    answers: Answers
 
 
 def prepare(config: CompareConfig, base: Path) -> Prepared[CompareConfig]:
     """Check the study's inputs, and return its work."""
-    listings = {
-        name: list_table(path, config, name)
-        if name in config.tables or not lists_records(path)
-        else list_sheet(path, config, name)
-        for name, path in config.sources.items()
-    }
+    listings = list_cohorts(config)
     sets = FeatureSets.of(config, listings.values(), base)
     config = config.model_copy(update={"feature_sets": sets.specs})
     notices = check(config, {name: listing.data for name, listing in listings.items()})
     warn(*notices)
 
     def compute(cache: Cache) -> Result[CompareConfig]:
-        data = {
-            (cohort, name): one
-            for cohort, listing in listings.items()
-            for name, one in sets.datasets(listing, cache).items()
-        }
-        result = run(config, data)
+        measured = {cohort: sets.datasets(listing, cache) for cohort, listing in listings.items()}
+        by_set = {name: {c: own[name] for c, own in measured.items()} for name in sets.specs}
+        result = run(config, by_set, sets.plans)
         warn(*(note for note in result.notes if note not in notices))
         return result
 
@@ -92,61 +93,80 @@ def arm_runs(result: Result[CompareConfig]) -> list[Child]:
 
 def check(config: CompareConfig, cohorts: Mapping[str, Dataset]) -> list[str]:
     """Refuse a comparison that cannot be made; return what is adapted, and if it takes hours."""
-    for (a, sheet), (b, other) in combinations(config.sources.items(), 2):
-        if sheet.resolve() == other.resolve():
-            raise InputError(
-                f"The cohorts {a!r} and {b!r} are one sheet, so the same signal would be on both "
-                "sides. Keep one: a single cohort is compared by cross-validation."
-            )
-        if f"{a}+{b}" in config.sources:
+    for a, b in combinations(cohorts, 2):
+        if f"{a}+{b}" in cohorts:
             raise InputError(f"'{a}+{b}' is the name of two cohorts pooled. Rename that cohort.")
     cohorts = {name: by_event(data, config) for name, data in cohorts.items()}
     labels = {name: data.frame[data.label] for name, data in cohorts.items()}
     spelling, notices = shared_labels(config, labels)
-    common = {cohort: labels[cohort].map(spelling[cohort]) for cohort in cohorts}
-    config = _with_positive(config, pd.concat(common.values()))
+    cohorts = {name: respelled(data, spelling[name]) for name, data in cohorts.items()}
+    config = with_positive(config, cohorts)
     for cohort, data in cohorts.items():
-        data = replace(data, frame=data.frame.assign(**{data.label: common[cohort]}), features=[])
         with _naming(cohort):
             for model in config.named_models.values():
-                kept = data.without(common[cohort].isna(), "")
-                found = check_design(config, kept, Recipe.of(config, model))
+                found = check_design(config, replace(data, features=[]), Recipe.of(config, model))
                 notices += [f"In the cohort {cohort!r}: {notice}" for notice in found]
     return list(dict.fromkeys(notices))
 
 
-def run(config: CompareConfig, data: Mapping[tuple[str, str], Dataset]) -> Result[CompareConfig]:
-    """Run every arm on `data`, which is keyed by cohort and feature set."""
-    data = {key: by_event(keep_visits(one, config.visits), config) for key, one in data.items()}
-    shared, matching = share(config, data), {}
-    first = next(iter(shared.data.values()))
-    settled = _with_positive(config, pd.concat(one.frame[one.label] for one in first.values()))
-    for own in shared.data.values():
-        for cohort, one in own.items():
-            own[cohort], matching[cohort] = matched_sample(settled, one)
-    cohorts = {
-        cohort: all_features({name: own[cohort] for name, own in shared.data.items()})
-        for cohort in config.sources
-    }
-    plans, notes = _plan(settled, cohorts)
-    notes += guard(settled, shared)
+def run(
+    config: CompareConfig, measured: BySet, measuring: Mapping[str, FeaturePlan] | None = None
+) -> Result[CompareConfig]:
+    """Run and rank every arm, and fit the winner on all cohorts.
 
-    arms = run_arms(settled, shared.data)
-    tables = _arm_tables(arms) | _stacked({(c,): own for c, own in matching.items()}, ["cohort"])
-    if len(shared.dropped):
-        tables["dropped_features"] = shared.dropped
-    metrics = _design(settled, cohorts, plans) | {
-        "arms": sum(not arm.control for arm in arms),
-        "features": {
-            name: len(next(iter(own.values())).features) for name, own in shared.data.items()
-        },
-    }
+    Args:
+        measured: By feature set, then by cohort.
+        measuring: What measures each set in new ECGs.
+    """
+
+    def narrowed(data: Dataset) -> Dataset:
+        return by_event(keep_visits(data, config.visits if data.features else []), config)
+
+    shared = share(
+        config, {n: {c: narrowed(d) for c, d in own.items()} for n, own in measured.items()}
+    )
+    plans, notes = _plan(shared)
+    notes += _drop_sparse_sets(shared) + guard(shared)
+    arms, cohorts = run_arms(shared), shared.cohorts
+    by_set = {name: _answers(shared, own) for name, own in shared.by_set.items()}
+    board, answers = (
+        leaderboard(arms, shared.coverage, by_set, config.seed),
+        _answers(shared, cohorts),
+    )
+
+    tables = {"leaderboard": board.table(), "coverage": shared.coverage} | _arm_tables(arms, board)
+    tables |= _stacked({(name,): one.tables() for name, one in by_set.items()}, ["feature_set"])
+    tables |= _stacked({(name,): own for name, own in shared.matching.items()}, ["cohort"])
+    losses = {"unmeasured": shared.unmeasured, "dropped_features": shared.dropped}
+    tables |= {name: table for name, table in losses.items() if len(table)}
+    metrics = board.ranking.as_json() | _design(shared, plans) | {"tests": answers.as_json()}
+    metrics["arms"] = sum(not arm.control for arm in arms)
+    metrics["feature_sets"] = {name: {"tests": one.as_json()} for name, one in by_set.items()}
     if len(cohorts) > 1:
         tables["feature_shift"] = feature_shift(cohorts)
-        probe = tables["cohort_prediction"] = cohort_prediction(shared.data, config.seed)
+        probe = tables["cohort_prediction"] = cohort_prediction(shared.by_set, config.seed)
         metrics["cohort_auc"] = dict(zip(probe["feature_set"], probe["auc"].tolist(), strict=True))
-    notes = list(dict.fromkeys(shared.notes + notes + _arm_notes(arms)))
-    return Comparison(config, metrics, tables, cohorts, notes, arms=arms, plans=plans)
+
+    feature_set, model = board.winner.key
+    everyone = pooled(list(shared.by_set[feature_set].values()))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PwmlWarning)  # separation is among its notes
+        recipe = Recipe.of(config, config.named_models[model])
+        final = Sample.of(everyone, shared.config).fit(recipe)
+    notes += [f"In fitting the winner on all subjects, {note}." for note in final.notes]
+    return Comparison(
+        config,
+        metrics | {"feature_set": feature_set, "model": model, "selected": final.selected},
+        tables,
+        cohorts,
+        list(dict.fromkeys(shared.notes + notes + _arm_notes(arms))),
+        final.pipeline,
+        training=Training(everyone, (measuring or {}).get(feature_set), final.selected),
+        arms=arms,
+        plans=plans,
+        board=board,
+        answers=answers,
+    )
 
 
 @contextmanager
@@ -157,21 +177,10 @@ def _naming(cohort: str) -> Iterator[None]:
         raise InputError(f"In the cohort {cohort!r}: {error}") from error
 
 
-def _with_positive(config: CompareConfig, labels: pd.Series) -> CompareConfig:
-    """Settle the positive class once: the rarer class of one cohort need not be another's."""
-    asked = EVENT if config.time else config.positive
-    for name, others in config.spellings.items():
-        if asked is not None and match_label(asked, others):
-            asked = name
-    return config.model_copy(update={"positive": positive_class(labels.dropna(), asked)})
-
-
-def _plan(
-    config: CompareConfig, cohorts: Mapping[str, Dataset]
-) -> tuple[dict[str, SplitPlan], list[str]]:
-    """Return each cohort's splits, which depend on neither the model nor the features."""
-    plans, notes = {}, []
-    for cohort, data in cohorts.items():
+def _plan(shared: SharedData) -> tuple[dict[str, SplitPlan], list[str]]:
+    """Return each cohort's splits: those of every arm that can measure all its subjects."""
+    config, plans, notes = shared.config, {}, []
+    for cohort, data in shared.cohorts.items():
         with _naming(cohort):
             for model in config.named_models.values():
                 sample, plans[cohort], found = plan_study(config, Recipe.of(config, model), data)
@@ -181,14 +190,45 @@ def _plan(
     return plans, notes
 
 
-def _arm_tables(arms: list[Arm]) -> dict[str, pd.DataFrame]:
+def _drop_sparse_sets(shared: SharedData) -> list[str]:
+    """Take out of `shared.by_set` the sets that measure too few subjects, and say why."""
+    config, notes = shared.config, []
+    for name, own in list(shared.by_set.items()):
+        try:
+            for cohort, data in own.items():
+                with _naming(cohort):
+                    for model in config.named_models.values():
+                        sample = plan_study(config, Recipe.of(config, model), data)[0]
+                    if sample.outcome.classes != outcome_of(shared.cohorts[cohort], config).classes:
+                        raise InputError("It measures no subject of some class.")
+        except InputError as error:
+            del shared.by_set[name]
+            notes.append(f"The feature set {name!r} measures too few, and is dropped. {error}")
+    if not shared.by_set:
+        raise InputError(" ".join(notes))
+    return notes
+
+
+def _answers(shared: SharedData, cohorts: Mapping[str, Dataset]) -> Answers:
+    """Test the cohorts together, allowing for which one a subject is in."""
+    config, given, sets = shared.config, [], []
+    for name, data in cohorts.items():
+        columns, own = design_columns(config, data, shared.matching[name])
+        given.append(columns.assign(cohort=name) if len(cohorts) > 1 else columns)
+        sets.append(None if own is None else f"{name}/" + own.astype(str))
+    everyone, allowed = pooled(list(cohorts.values())), pd.concat(given, ignore_index=True)
+    strata = pd.concat(sets, ignore_index=True) if config.match else None
+    return answer(everyone, outcome_of(everyone, config), config.seed, allowed, strata)
+
+
+def _arm_tables(arms: list[Arm], board: Leaderboard) -> dict[str, pd.DataFrame]:
     rows = [
         arm.names
         | {"protocol": arm.protocol, "control": arm.control, "fitted": arm.fitted.kind}
         | {key: one for key, one in arm.analysed.as_json().items() if not isinstance(one, dict)}
         for arm in arms
     ]
-    metrics, metric = pd.DataFrame(rows), arms[0].validated.sample.outcome.metric
+    metrics, metric = pd.DataFrame(rows), board.ranking.metric
     own = {
         tuple(arm.names.values()): {"predictions": arm.validated.table} | arm.analysed.tables
         for arm in arms
@@ -196,7 +236,7 @@ def _arm_tables(arms: list[Arm]) -> dict[str, pd.DataFrame]:
     tables = {
         "comparison": metrics[ARM_COLUMNS + columns_of(metric)],
         "arm_metrics": metrics,
-        "arm_differences": arm_differences(arms),
+        "arm_differences": arm_differences(arms, board.winner.key),
     }
     if any(arm.control for arm in arms):
         tables["control_differences"] = control_differences(arms)
@@ -215,10 +255,10 @@ def _stacked(
     }
 
 
-def _design(
-    config: CompareConfig, cohorts: Mapping[str, Dataset], plans: Mapping[str, SplitPlan]
-) -> dict[str, Any]:
-    samples = {name: Sample.of(data, config) for name, data in cohorts.items()}
+def _design(shared: SharedData, plans: Mapping[str, SplitPlan]) -> dict[str, Any]:
+    config = shared.config
+    samples = {name: Sample.of(data, config) for name, data in shared.cohorts.items()}
+    widths = {name: len(next(iter(own.values())).features) for name, own in shared.by_set.items()}
     each = {
         name: {"subjects": len(sample), **sample.outcome.counts(), "folds": plans[name].folds}
         | {"splits_hash": splits_digest(plans[name].splits, sample.subjects)}
@@ -230,6 +270,7 @@ def _design(
         "classes": next(iter(samples.values())).outcome.classes,
         "positive": config.positive,
         "validation": next(iter(plans.values())).kind,
+        "features": widths | ({COVARIATES_ONLY: 0} if config.covariates else {}),
         "repeats": config.validation.repeats,
     }
 
