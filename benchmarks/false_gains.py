@@ -50,7 +50,7 @@ def compare_claims(covariate: str, shift: float, settings: dict, seed: int) -> b
     """Return whether the features' arm is clearly ahead of the covariates'."""
     keys = {"cohorts": {"one": "one.csv"}, "feature_sets": {"set": ["rhythm"]}, "covariates": ["z"]}
     config = CompareConfig(label="y", seed=seed, **keys, **{"model": "logistic"} | settings)
-    data = {("one", "set"): dataset(cohort(covariate, shift, seed), covariates=["z"], name="one")}
+    data = {"set": {"one": dataset(cohort(covariate, shift, seed), covariates=["z"], name="one")}}
     test = compare.run(config, data).tables["arm_differences"].iloc[0]
     ahead = test["difference"] if test["feature_set_a"] == "set" else -test["difference"]
     return bool(ahead > 0 and test["p_holm"] < 0.05)

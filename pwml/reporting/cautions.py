@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pwml.cohorts.column_checks import OTHER_UNIT
 from pwml.cohorts.dataset import Dataset
+from pwml.cohorts.follow_up import COMPETING_EVENT, TIME_LIKE_DATES
 from pwml.cohorts.matched import UNMATCHED
+from pwml.errors import with_code
+from pwml.io.sheets.identifiers import SUSPECT_COLUMN
 from pwml.io.sheets.subjects import label_key
 from pwml.reporting.characteristics import sheet_of
 from pwml.reporting.subjects import NO_CLASS, subject_flow
@@ -53,6 +57,13 @@ def ranked_cautions(
 
 def _naming(name: str, datasets: Mapping[str, Dataset]) -> str:
     return f"In {quoted(name)}: " if len(datasets) > 1 else ""
+
+
+def notice_cautions(datasets: Mapping[str, Dataset], notes: list[str], *, grave: bool) -> list[str]:
+    """Return the notices that void a result if they are right, or those that only limit it."""
+    notes = [*notes, *(note for data in datasets.values() for note in data.notes)]
+    codes = (TIME_LIKE_DATES, OTHER_UNIT, SUSPECT_COLUMN) if grave else (COMPETING_EVENT,)
+    return list(dict.fromkeys(with_code(notes, *codes)))
 
 
 def overlap_cautions(datasets: Mapping[str, Dataset]) -> Iterator[str]:

@@ -71,11 +71,12 @@ def render_report(report: Report, result: Result[Any]) -> Rendered:
         foremost=FOREMOST_CAUTIONS,
         lesser_at=sum(bool(section.blocks) for section in report.sections) + 1,
         simulated=SIMULATED if simulated else "",
+        lead=page.lay_out(report.lead),
         bodies=[page.lay_out(section.blocks) for section in sections],
         css=(folder / "report.css").read_text("utf-8"),
     )
     cautions = [SIMULATED, *report.cautions] if simulated else report.cautions
-    blocks = (block for section in sections for block in section.blocks)
+    blocks = [*report.lead, *(block for section in sections for block in section.blocks)]
     figures = {block.name: block.figure for block in blocks if isinstance(block, Figure)}
     files = {"report.html": html, **page.figures}
     return Rendered(report.finding, cautions, files, page.tables, figures)

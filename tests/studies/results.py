@@ -93,8 +93,10 @@ def compare_config(names, sets=SETS, **settings):
 def compared(cohorts, sets=SETS, **settings):
     """Compare `sets`, which here list columns where a real study lists extractors."""
     data = {
-        (one.name, name): replace(one, features=[c for c in columns if c in one.frame])
-        for one in cohorts
+        name: {
+            one.name: replace(one, features=[c for c in columns if c in one.frame])
+            for one in cohorts
+        }
         for name, columns in sets.items()
     }
     names = [one.name for one in cohorts]

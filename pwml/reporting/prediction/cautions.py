@@ -4,9 +4,15 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from pwml.cohorts.follow_up import COMPETING_EVENT, TIME_LIKE_DATES
+from pwml.cohorts.column_checks import OTHER_UNIT
 from pwml.errors import with_code
-from pwml.reporting.cautions import Confounder, limit_cautions, overlap_cautions, ranked_cautions
+from pwml.reporting.cautions import (
+    Confounder,
+    limit_cautions,
+    notice_cautions,
+    overlap_cautions,
+    ranked_cautions,
+)
 from pwml.reporting.controls import gain_phrase, recorder_confounder
 from pwml.reporting.prediction.answers import answer_cautions
 from pwml.reporting.verdicts import ALPHA, NOTABLE_AUC_GAP, beats_chance, fall, unstable_selection
@@ -15,9 +21,6 @@ from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.evaluation import Evaluation
 
-# Notices that void a result if they are right, and those that only limit it.
-GRAVE_NOTICES = (TIME_LIKE_DATES,)
-LESSER_NOTICES = (COMPETING_EVENT,)
 TOO_GOOD = {"auc": 0.99, "c_index": 0.95}  # our choices
 
 
@@ -26,12 +29,11 @@ def prediction_cautions(
 ) -> list[str]:
     """Return the cautions that apply, the gravest first. `own` are those of the kind of outcome."""
     datasets, fits = found.datasets, len(found.plan.splits)
-    notes = [note for data in datasets.values() for note in data.notes]
     noise = recorder_confounder(
         found.baselines.recording_only, found.data, found.answers.beyond_recorder
     )
     return [
-        *with_code(notes, *GRAVE_NOTICES),
+        *notice_cautions(datasets, found.notes, grave=True),
         *_chance(found.nested.headline, found.outcome.metric_name, "", _way_forward(found)),
         *overlap_cautions(datasets),
         *ranked_cautions(datasets, [*noise, *_covariates(found)]),
@@ -40,7 +42,7 @@ def prediction_cautions(
         *_ready_scores(found),
         *_subgroups(found),
         *own,
-        *with_code(notes, *LESSER_NOTICES),
+        *notice_cautions(datasets, found.notes, grave=False),
         *limit_cautions(datasets),
         *unstable_selection(tables.get("selection_frequency"), found.sample.frame.shape[1], fits),
         *_optimism(found),
@@ -88,6 +90,8 @@ def _external(found: Evaluation) -> Iterator[str]:
     if found.external:
         headline, metric = found.external.validated.headline, found.outcome.metric_name
         yield from _chance(headline, metric, " on the external cohort")
+        if with_code(found.notes, OTHER_UNIT):  # then the external cohort is no guide
+            return
         yield from fall(
             metric, found.nested.headline.value, headline.value, "on the external cohort"
         )

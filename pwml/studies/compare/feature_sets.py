@@ -76,7 +76,7 @@ class FeatureSets:
                 found[name] = with_features(listing, collector)
             except AllRecordsExcluded:
                 everyone = np.ones(len(listing.data.frame), bool)
-                found[name] = listing.data.without(everyone, collector.commonest_reason())
+                found[name] = listing.data.without(everyone, error.reason)
         return found
 
 
