@@ -46,7 +46,9 @@ def cohort(count: int, shift: float, curved: bool, seed: int, timed: bool):
 def one_draw(model: str, shift: float, curved: bool, seed: int) -> list[float]:
     """Return the AUC or C on new subjects: the best baseline, all in one model, and stacked."""
     timed, keys = model == "cox", {"model": model, "covariates": ["age", "sex"], "seed": seed}
-    config = SurvivalConfig(time="t", event="y", **keys) if timed else ClassifyConfig(label="y", **keys)
+    config = (
+        SurvivalConfig(time="t", event="y", **keys) if timed else ClassifyConfig(label="y", **keys)
+    )
     data = cohort(SUBJECTS, shift, curved, seed, timed)
     sample, recipe = Sample.of(data, config), Recipe.of(config).quick()
     new = align_test(sample, data, cohort(NEW_SUBJECTS, shift, curved, seed + 1000, timed), None)[0]

@@ -1,5 +1,6 @@
 """Small measured cohorts with a planted signal, for the tests of reports and comparisons."""
 
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 from unittest import mock
@@ -104,6 +105,10 @@ def compared(cohorts, sets=SETS, **settings):
     # The full forest that predicts the cohort would take most of these tests' time.
     with mock.patch.object(compare_shift, "PROBE", RandomForest(trees=5)):
         return compare.run(config, data)
+
+
+def sentences(text):
+    return re.split(r"(?<=\.) (?=[A-Z“])", text)
 
 
 def render(result):

@@ -1,11 +1,15 @@
 """Planted noise and planted beat-to-beat change are told apart by every kind of study."""
 
+import json
+
+import numpy as np
 import pandas as pd
 import pytest
 
 import pwml
 from pwml.simulation import simulate_record
 from tests.command import succeed
+from tests.studies.results import sentences
 
 PLANTED = {
     "noise": {"noise_uv": 15},
@@ -43,11 +47,16 @@ def test_a_classification(sheets, planted, tmp_path):
     assert result.metrics["auc"] > 0.85
     assert (alone["auc_low"] > 0.5) == names_noise(result) == (planted == "noise")
     assert (twin["auc_gain_low"] > 0) == (planted == "change")
+    tests = result.metrics["tests"]
+    assert tests["features"] < 0.05 and len(sentences(result.finding)) <= 4
+    assert (
+        (tests["beyond_recorder"] < 0.05) == (tests["beat_to_beat"] < 0.05) == (planted == "change")
+    )
     assert ("may rest on noise" in result.finding) == (planted == "noise")
-    assert ("Beat-to-beat change of the P wave adds" in result.finding) == (planted == "change")
-
+    assert ("beat-to-beat change differs between" in result.finding) == (planted == "change")
     bare = pwml.run(study, tmp_path, jobs=1, controls=False).metrics
     assert bare["auc"] == result.metrics["auc"] and not {"twin", "recording_only"} & set(bare)
+    assert bare["tests"] == tests | {"beyond_recorder": None, "beat_to_beat": None}
 
 
 @pytest.mark.parametrize("planted", PLANTED)
@@ -67,6 +76,7 @@ def test_a_comparison(sheets, planted, tmp_path):
     assert (auc["(recording only)"] > 0.9) == names_noise(result) == (planted == "noise")
     assert (auc["similarity"] - auc["similarity (twin)"] > 0.2) == (planted == "change")
     assert "“similarity”" in result.finding
+    assert (result.tables["leaderboard"]["p_beat_to_beat"].item() < 0.05) == (planted == "change")
 
 
 def test_extract_adds_each_columns_twin(sheets, tmp_path):
@@ -77,3 +87,33 @@ def test_extract_adds_each_columns_twin(sheets, tmp_path):
     share = table["ed_II_twin"] / table["ed_II"]
     assert share[:20].median() == pytest.approx(1, abs=0.15) and share[20:].median() < 0.7
     assert table["heart_rate_twin"].equals(table["heart_rate"])
+
+
+def test_the_recordings_side_of_a_gain_has_the_covariates_too(sheets, tmp_path):
+    sheet = pd.read_csv(sheets["change"])[:20].assign(dx=["af", "control"] * 10)
+    sheet["age"] = np.where(sheet["dx"] == "af", 75, 50) + np.arange(20) / 4
+    sheet.to_csv(path := sheets["change"].with_name("aged.csv"), index=False)
+    study = {"cohort": path, "features": ["rhythm"], "covariates": ["age"], **LEARNING}
+    metrics = pwml.run(study, tmp_path, jobs=1, stack=True, importance=False).metrics
+    assert metrics["auc"] > 0.95 > metrics["recording_only"]["auc"]
+    assert metrics["recording_only"]["auc_gain_low"] <= 0
+
+
+@pytest.mark.slow
+def test_deeper_breathing_is_named_and_is_no_change_of_the_atria(tmp_path):
+    names = [f"s{at}" for at in range(50)]
+    for at, name in enumerate(names):
+        settings = STEADY | {"breathing_deg": [2, 10][at % 2], "leads": "I II"}
+        simulate_record(tmp_path / name, seed=at, anatomy_seed=at, **settings)
+    sheet = pd.DataFrame({"subject": names, "record": names, "dx": ["control", "af"] * 25})
+    sheet.to_csv(tmp_path / "cohort.csv", index=False)
+    study = {"cohort": tmp_path / "cohort.csv", "features": ["similarity"], **LEARNING}
+    result = pwml.run(study, tmp_path / "out", jobs=1, importance=False)
+    assert result.metrics["tests"]["beat_to_beat"] >= 0.05
+    assert "the depth of breathing does" in result.finding
+
+
+@pytest.mark.slow
+def test_the_demo_finds_its_planted_change(tmp_path):
+    succeed("demo", "--out", tmp_path)
+    assert json.loads((tmp_path / "metrics.json").read_text())["tests"]["beat_to_beat"] < 0.05

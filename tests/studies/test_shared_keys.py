@@ -119,7 +119,7 @@ CHECKS = {
         lambda r, m: first_column(r.tables["selection_frequency"]) == "x0",
     ),
 }
-ELSEWHERE = {"model", "forced", "resampling", "tuning"}  # below, and in tests/validation
+ELSEWHERE = {"model", "forced", "resampling", "tuning", "stack"}  # below, and in tests/validation
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -161,6 +161,15 @@ def test_every_shared_key_is_checked_here_and_every_kind_takes_it():
 def test_an_arm_has_the_figure_and_the_gain_of_the_same_study_alone(run, alone, among):
     (one, metric), (many, _) = (run(kind, covariates=["age"]) for kind in (alone, among))
     assert figures(many)[metric] == one.metrics[metric]
+    assert many.metrics["feature_sets"]["all"]["tests"] == one.metrics["tests"]
     gain = many.tables["arm_differences"].iloc[0]
     for end in ("", "_low", "_high"):
         assert gain[f"difference{end}"] == one.metrics["covariates_only"][f"{metric}_gain{end}"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_stack_uses_the_features_beside_the_covariates(run, kind):
+    result, metric = run(kind, covariates=["age", "sex"], stack=True, selection="screen")
+    assert figures(result)[f"{metric}_low"] > 0.6
+    assert first_column(result.tables["associations"]) == "x0"
+    assert "joined age and sex in a second" in render(result).files["report.html"]

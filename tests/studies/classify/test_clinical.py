@@ -60,9 +60,10 @@ def test_subgroups(used):
     assert result.metrics["selected"] == ["marker"]
     groups = result.tables["subgroups"].set_index("level")
     for sex, own in rows.groupby("sex"):
-        assert groups.loc[sex, "auc"] == pytest.approx(
-            roc_auc_score(own["dx"] == "af", own["p_af"])
-        )
+        folds = own.groupby("fold")
+        areas = folds.apply(lambda fold: roc_auc_score(fold["dx"] == "af", fold["p_af"]))
+        pairs = folds["dx"].agg(lambda labels: labels.value_counts().prod())
+        assert groups.loc[sex, "auc"] == pytest.approx(np.average(areas, weights=pairs))
         found = (own.loc[own["dx"] == "af", "p_af"] > 0.5).mean()
         assert groups.loc[sex, "sensitivity"] == pytest.approx(found)
     assert groups.loc["M", "auc_low"] < 0.5 < groups.loc["M", "auc_high"]

@@ -21,7 +21,8 @@ def test_a_sound_study_states_its_auc_and_has_no_caution():
     result = classified(cohort(sizes={"af": 60, "control": 60}, effect=2), positive="control")
     rendered, m = render(result), result.metrics
     assert rendered.finding == (
-        "In telling “control” from “af” among 120 subjects, penalised logistic regression had a "
+        "Among 120 subjects, the features are associated with “diagnosis” (p < 0.001): signal is "
+        "lower in “control”. In telling “control” from “af”, penalised logistic regression had a "
         f"cross-validated AUC of {m['auc']:.2f} (95% interval {m['auc_low']:.2f} to "
         f"{m['auc_high']:.2f})."
     )
@@ -44,7 +45,6 @@ def test_noise_is_not_flattered_and_the_methods_follow_the_settings_used():
     for words in (
         "Not shown to be better",
         "than the baseline",
-        "Few events",
         "Unstable",
         "papers' protocol",
     ):
@@ -52,7 +52,9 @@ def test_noise_is_not_flattered_and_the_methods_follow_the_settings_used():
     text = Page(rendered.files["report.html"]).text
     for words in ("stratified 7-fold", "trees = 7", "p < 0.3", "by SMOTE", "this one was taken"):
         assert words in text
-    assert "Optuna" not in text
+    assert (
+        "Optuna" not in text and "Riley" not in text and result.metrics["subjects_needed"] is None
+    )
     assert "figures/wrapper_path.svg" in rendered.files and "ranking" in rendered.tables
 
 
@@ -78,7 +80,7 @@ def test_a_model_without_features_and_a_test_cohort_of_one_class_still_get_a_rep
 @pytest.mark.slow
 def test_a_failed_external_test_is_in_the_finding():
     rendered = render(classified(cohort(), cohort("other", effect=0, seed=1)))
-    within, external = rendered.finding.split(";")
+    within, external = rendered.finding.split("; on ")
     assert "not clearly better" in external and "not clearly better" not in within
     assert has(rendered.cautions, "The AUC falls")
 

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from pwml.errors import InputError
 from pwml.studies.compare import work as compare
 from pwml.studies.compare.config import CompareConfig
-from tests.studies.results import changed, cohort, compare_config, compared, without
+from tests.studies.results import changed, classified, cohort, compare_config, compared, without
 
 A, B = cohort("a"), cohort("b", seed=1)
 
@@ -54,26 +54,45 @@ def test_a_set_with_nothing_shared_is_dropped_and_the_last_one_is_refused():
         compared([A, other], {"good": ["signal"]})
 
 
-def test_a_subject_without_one_set_leaves_every_arm_and_is_named():
+def each_lacking_one():
     poor = replace(without(A, ["a1"]), features=["noise0"])
     good = replace(changed(A, signal=A.frame["signal"].drop(0)), features=["signal"])
-    data = {("a", "good"): good, ("a", "poor"): poor}
-    result = compare.run(compare_config(["a"]), data)
+    return {"good": {"a": good}, "poor": {"a": poor}}
+
+
+def test_a_subject_without_one_set_stays_in_the_others_and_is_named():
+    result = compare.run(compare_config(["a"]), each_lacking_one())
+    subjects = result.predictions.groupby("feature_set")["subject"].agg(set)
+    everyone = set(A.frame["subject"])
+    assert (everyone - subjects["good"], everyone - subjects["poor"]) == ({"a0"}, {"a1"})
+    assert result.datasets["a"].excluded.empty
+    assert result.tables["leaderboard"]["coverage"].tolist() == [59 / 60] * 2
+    lost = result.tables["unmeasured"].set_index("subject")
+    assert lost.loc["a1"].tolist() == ["poor", "a", "It is flat."]
+    alone = classified(replace(without(A, ["a0"]), features=["signal"])).metrics
+    assert result.metrics["auc"] == alone["auc"]
+
+
+def test_same_subjects_takes_them_out_of_every_arm():
+    result = compare.run(compare_config(["a"], same_subjects=True), each_lacking_one())
     assert set(result.predictions["subject"]) == set(A.frame["subject"]) - {"a0", "a1"}
     assert result.tables["arm_metrics"]["subjects"].tolist() == [58, 58]
-    reasons = result.datasets["a"].excluded.set_index("subject")["reason"].to_dict()
-    assert reasons == {"a0": "It has no value in the feature set 'good'.", "a1": "It is flat."}
+    reasons = result.datasets["a"].excluded.set_index("subject")["reason"]
+    assert reasons["a0"] == "It has no value in the feature set 'good'."
+
+
+def test_a_set_that_measures_too_few_is_dropped_and_stops_nothing():
+    result = compared([changed(A, signal=A.frame["signal"][28:])])
+    assert result.tables["leaderboard"]["feature_set"].tolist() == ["poor"]
+    assert said(result, "'good' measures too few", "af: 2")
 
 
 def test_a_group_of_any_set_shares_a_fold_and_equal_names_stay_apart():
     rows = np.arange(60)
     doubled = changed(A, signal=A.frame["signal"] * 2)
-    data = {
-        ("a", "good"): replace(A, features=["signal"], groups=np.where(rows < 4, 0, rows)),
-        ("a", "poor"): replace(
-            doubled, features=["signal"], groups=np.where(rows < 7, rows // 3, rows)
-        ),
-    }
+    good = replace(A, features=["signal"], groups=np.where(rows < 4, 0, rows))
+    poor = replace(doubled, features=["signal"], groups=np.where(rows < 7, rows // 3, rows))
+    data = {"good": {"a": good}, "poor": {"a": poor}}
     result = compare.run(compare_config(["a"]), data)
     linked = result.predictions["subject"].isin([f"a{k}" for k in range(6)])
     assert result.predictions.loc[linked, "fold"].nunique() == 1

@@ -77,7 +77,6 @@ def test_differences_on_another_cohort_agree_with_delong(three):
     areas = three[1].tables["comparison"].pivot(index=ARM[:2], columns="feature_set", values="auc")
     expected = (areas["good"] - areas["poor"]).loc[pd.MultiIndex.from_frame(across[ARM[:2]])]
     assert across["difference"].to_numpy() == pytest.approx(expected.to_numpy())
-    assert pairs["p_holm"].min() == pytest.approx(12 * pairs["p"].min(), rel=1e-9, abs=0)
 
 
 def test_a_planted_recorder_effect_is_found(three):
@@ -170,7 +169,7 @@ def test_the_cache_never_serves_other_data_settings_or_a_users_code(fits, tmp_pa
         before = fits["count"]
         with resuming(Cache(tmp_path)):
             compared([data], **settings)
-        return (fits["count"] - before) // 4  # arms, of four folds each
+        return (fits["count"] - before) // 4  # arms of four folds; the winner is always fitted
 
     data = cohort()
     assert [computed(data), computed(data)] == [2, 0]
@@ -220,3 +219,49 @@ def test_ready_tables_are_compared_by_their_columns(tmp_path):
     )
     auc = result.tables["comparison"].groupby("feature_set")["auc"]
     assert auc.min()["signal"] > 0.85 > 0.7 > auc.max()["noise"]
+
+
+def test_the_leaderboard_ranks_by_the_cohort_left_out_and_the_winner_learns_from_all(three):
+    cohorts, result = three
+    board, rows = result.tables["leaderboard"], result.tables["comparison"]
+    good = rows[rows["feature_set"] == "good"]
+    assert board[["feature_set", "model", "tied"]].to_numpy().tolist() == [
+        ["good", "logistic", True],
+        ["poor", "logistic", False],
+    ]
+    assert board["auc"][0] == pytest.approx(good[good["train"].str.len() > 1]["auc"].mean())
+    assert board["auc_within"][0] == pytest.approx(good.query("train == test")["auc"].mean())
+    assert board["p_features"][0] < 0.001 < board["p_features"][1]
+    assert result.metrics["auc_corrected"] == pytest.approx(board["auc"][0], abs=0.005)
+    everyone = pd.concat(one.frame for one in cohorts)
+    plain = make_pipeline(StandardScaler(), LogisticRegression())
+    plain.fit(everyone[["signal"]], everyone["diagnosis"])
+    assert result.model.predict_proba(everyone) == pytest.approx(
+        plain.predict_proba(everyone[["signal"]])
+    )
+
+
+def test_arms_are_tested_against_the_leader_alone():
+    sets = {f"set{k}": [f"noise{k}"] for k in range(3)} | {"good": ["signal"]}
+    pairs = compared([cohort(noise=3)], sets).tables["arm_differences"]
+    assert pairs["feature_set_b"].tolist() == ["good"] * 3
+    assert (pairs["difference_high"] < 0).all() and (pairs["p_holm"] < 0.05).all()
+
+
+def test_by_makes_cohorts_of_a_column_and_keeps_a_family_on_one_side(tmp_path):
+    table = planted({"no": 45, "yes": 45}, columns=3, shift=2).assign(
+        subject=[f"s{at}" for at in range(90)],
+        family=[f"f{at}" for at in range(90)],
+        device=np.resize(["old", "new"], 90),
+    )
+    table.loc[[0, 1, 2], "family"] = "smith"  # old, new, old
+    table.loc[[4, 50], "device"] = "rare"
+    table.loc[6, "device"] = None
+    study = {"study": "compare", "table": table, "by": "device", "label": "y", "groups": "family"}
+    result = pwml.run(study | {"model": "logistic", "validation": {"folds": 3}}, tmp_path, jobs=1)
+    sizes = {name: own["subjects"] for name, own in result.metrics["cohorts"].items()}
+    assert sizes == {"new": 44, "old": 42}
+    assert set(pd.read_csv(tmp_path / "excluded.csv")["subject"]) == {"s1", "s4", "s6", "s50"}
+    assert pd.read_csv(tmp_path / "leaderboard.csv")["auc"][0] > 0.9
+    scores = pwml.predict(tmp_path, table=table)
+    assert roc_auc_score(table["y"] == "yes", scores["p_yes"]) > 0.9
