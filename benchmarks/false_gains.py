@@ -1,10 +1,11 @@
-"""How often a study says that features add to a covariate: on noise, and with a planted feature.
+"""How often a model is said to predict better than a covariate: on noise, and with a planted feature.
 
 python -m benchmarks.false_gains [DRAWS]
 """
 
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,12 +14,13 @@ from scipy.special import expit
 
 import pwml
 from pwml.features import catalogue
-from pwml.studies.compare import work as compare
-from pwml.studies.compare.config import CompareConfig
+from pwml.studies.survival import work as survival
+from pwml.studies.survival.config import SurvivalConfig
 from pwml.support.parallel import run_tasks, workers
 from tests.planted_tables import dataset, study
 
 SUBJECTS, FEATURES, SHIFT_SD = 100, 4, 1.5
+COVARIATES = ("binary", "ordinal", "curved")
 FOREST = {"kind": "random_forest", "trees": 30}
 PAIRS = {"kind": "leave_pair_out", "pairs": 60}
 PROTOCOLS = {
@@ -46,31 +48,32 @@ def classify_claims(covariate: str, shift: float, settings: dict, seed: int) -> 
     return bool(metrics["covariates_only"]["auc_gain_low"] > 0)
 
 
-def compare_claims(covariate: str, shift: float, settings: dict, seed: int) -> bool:
-    """Return whether the features' arm is clearly ahead of the covariates'."""
-    keys = {"cohorts": {"one": "one.csv"}, "feature_sets": {"set": ["rhythm"]}, "covariates": ["z"]}
-    config = CompareConfig(label="y", seed=seed, **keys, **{"model": "logistic"} | settings)
-    data = {"set": {"one": dataset(cohort(covariate, shift, seed), covariates=["z"], name="one")}}
-    test = compare.run(config, data).tables["arm_differences"].iloc[0]
-    ahead = test["difference"] if test["feature_set_a"] == "set" else -test["difference"]
-    return bool(ahead > 0 and test["p_holm"] < 0.05)
+def survival_claims(covariate: str, shift: float, settings: dict, seed: int) -> bool:
+    """The same, where those with the label have the event, at any time of the follow-up."""
+    data = dataset(cohort(covariate, shift, seed), covariates=["z"])
+    time = np.where(data.frame["y"] == "True", np.random.default_rng(seed).random(SUBJECTS), 1)
+    data = replace(data, frame=data.frame.assign(t=time), time="t")
+    config = SurvivalConfig(time="t", event="y", covariates=["z"], seed=seed, importance=False)
+    return bool(survival.run(config, data).metrics["covariates_only"]["c_index_gain_low"] > 0)
+
+
+def row(name: str, draws: int) -> list[str]:
+    """Return the claims in `draws` on noise / in a fifth as many with a planted feature."""
+    claims, cells = classify_claims if name in PROTOCOLS else survival_claims, [name]
+    for covariate in COVARIATES:
+        counts = (
+            sum(run_tasks(partial(claims, covariate, shift, PROTOCOLS.get(name)), range(n), ""))
+            for shift, n in ((0, draws), (SHIFT_SD, draws // 5))
+        )
+        cells.append(" / ".join(map(str, counts)))
+    return cells
 
 
 def main(draws: int) -> None:
-    """Print the table: claims in `draws` on noise / in a fifth as many with a planted feature."""
+    """Print the table."""
     warnings.simplefilter("ignore", pwml.PwmlWarning)
-    covariates, rows = ("binary", "ordinal", "curved"), []
-    for kind, claims in (("classify", classify_claims), ("compare", compare_claims)):
-        for name, settings in PROTOCOLS.items():
-            cells = []
-            for covariate in covariates:
-                counts = (
-                    sum(run_tasks(partial(claims, covariate, shift, settings), range(n), ""))
-                    for shift, n in ((0, draws), (SHIFT_SD, draws // 5))
-                )
-                cells.append(" / ".join(map(str, counts)))
-            rows.append([f"`{kind}`, {name}", *cells])
-    print(catalogue.table(["Covariate", *covariates], rows))
+    rows = [row(name, draws) for name in (*PROTOCOLS, "10-fold, Cox")]
+    print(catalogue.table(["Covariate", *COVARIATES], rows))
 
 
 if __name__ == "__main__":
