@@ -1,4 +1,4 @@
-"""How often a model is said to predict better than a covariate: on noise, and with a planted feature.
+"""How often a model is said to predict better than a covariate: on noise, and with signal.
 
 python -m benchmarks.false_gains [DRAWS]
 """

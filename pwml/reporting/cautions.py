@@ -124,9 +124,10 @@ def _analysed(data: Dataset) -> pd.DataFrame:
 
 
 def _measurable(data: Dataset) -> pd.DataFrame:
-    """Return the flow of subjects before any matching, which excludes by design."""
+    """Return the flow of the eligible subjects before any matching, which excludes by design."""
     flow, excluded = subject_flow(data), data.excluded
     unmatched = excluded.loc[excluded["reason"].astype(str).str.startswith(UNMATCHED), "subject"]
+    flow = flow[flow["eligible"]]
     return flow.assign(analysed=flow["analysed"] | flow["subject"].isin(unmatched))
 
 

@@ -83,6 +83,7 @@ def measuring_sentences(config: LabelledConfig, datasets: Iterable[Dataset]) -> 
         yield f"A subject's recordings were combined by the {how}."
     if any(data.required for data in measured):
         yield "Subjects in whom no P wave could be measured were excluded."
+    yield from config.preparation_sentences()
     yield from exclusion_sentences(cohorts)
     if not config.controls or not measured:
         return

@@ -98,8 +98,8 @@ def answer_cautions(answers: Answers, data: Dataset) -> Iterator[str]:
         return
     if answers.may_be_breathing:
         yield (
-            f"The depth of breathing is associated with the outcome ({p_phrase(answers.breathing.p)}"
-            "), and the P wave's own change is not shown to be. Breathing swings the whole heart's "
+            f"The depth of breathing follows the outcome ({p_phrase(answers.breathing.p)}"
+            "), and the P wave's own change is not shown to. Breathing swings the whole heart's "
             "axis, so features of variability may be measuring the breath and not the atria. The "
             "feature `excess: {breathing: remove}` leaves it out."
         )

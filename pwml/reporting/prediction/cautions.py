@@ -71,7 +71,7 @@ def _way_forward(found: Evaluation) -> str:
     keys = ["`stack: true`"] if found.data.covariates and not found.config.stack else []
     keys += ["`selection: screen`"] if not found.config.selection else []
     advice = f" {' or '.join(keys)} may make better use of them, and" if keys else ""
-    return f" The features are associated all the same:{advice} more subjects would narrow the interval."
+    return f" Yet the features are associated:{advice} more subjects would narrow the interval."
 
 
 def _covariates(found: Evaluation) -> Iterator[Confounder]:
@@ -104,7 +104,7 @@ def _ready_scores(found: Evaluation) -> Iterator[str]:
             yield (
                 f"Matching on {joined(found.config.match)} disarmed the score {quoted(name)}: its "
                 f"AUC fell from {fixed(areas[0])} in the whole cohort to {fixed(areas[1])} in the "
-                "matched sample (Janes and Pepe, Biometrics 2008), so beating it here shows little. "
+                "matched sample (Janes and Pepe, Biometrics 2008), so beating it shows little. "
                 "Compare them without `match`, with those columns as `covariates`."
             )
         if one.score.high < CHANCE_AUC:

@@ -54,7 +54,7 @@ def gain_clause(alone: Baseline) -> str:
     covariates = f"the covariates alone ({fixed(alone.headline.value)})"
     if alone.gain.low > 0:
         return f"the features add {estimate(alone.gain)} to {covariates}"
-    return f"it is not shown to predict better than {covariates}, with a gain of {estimate(alone.gain)}"
+    return f"it is not shown to predict better than {covariates}, gaining {estimate(alone.gain)}"
 
 
 def _judged(headline: Estimate) -> str:

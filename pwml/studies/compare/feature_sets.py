@@ -74,9 +74,9 @@ class FeatureSets:
         for name, collector in zip(self.plans, collectors, strict=True):
             try:
                 found[name] = with_features(listing, collector)
-            except AllRecordsExcluded:
+            except AllRecordsExcluded as error:
                 everyone = np.ones(len(listing.data.frame), bool)
-                found[name] = listing.data.without(everyone, error.reason)
+                found[name] = listing.data.without(everyone, str(error))
         return found
 
 

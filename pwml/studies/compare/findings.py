@@ -64,7 +64,7 @@ def _transfer(result: Comparison) -> str:
         verdict = "and it is not shown to transfer"
     elif within.value - across.value >= 2 * NOTABLE_AUC_GAP:
         verdict = "so it transfers with a loss"
-    return f"that is on cohorts that it did not learn from, against {estimate(within)} within them, {verdict}"
+    return f"that is across cohorts, against {estimate(within)} within them, {verdict}"
 
 
 def _over_covariates(result: Comparison) -> str:

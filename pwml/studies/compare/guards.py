@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from itertools import combinations
 
+from pwml.cohorts.column_checks import unit_notices
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.overlap import REMOVE_COPIES, namesake_notes, refuse_shared_signals
 from pwml.errors import InputError, listed, unknown_name
@@ -22,6 +23,7 @@ def guard(shared: SharedData) -> list[str]:
         refuse_shared_signals(cohorts[a], cohorts[b])
         for name, own in shared.by_set.items():
             _refuse_copied_rows(shared.config, own[a], own[b], name)
+        notes += unit_notices(cohorts[a], cohorts[b])
         notes += namesake_notes(cohorts[a].frame["subject"], cohorts[b].frame["subject"], b)
     return notes
 

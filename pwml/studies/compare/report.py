@@ -209,10 +209,10 @@ def _methods(result: Comparison) -> str:
         )
         for model in config.named_models.values()
     )
-    outcome = quoted(config.label)
+    outcome = f"the time to {quoted(config.label)}" if config.time else quoted(config.label)
     whom = "was left out of all" if config.same_subjects else "was left out of that set's arms"
     sentences = [
-        f"The outcome was {f'the time to {outcome}' if config.time else outcome}. Each feature set, "
+        f"The outcome was {outcome}. Each feature set, "
         f"namely {joined(sets, 20)}, was tried with {joined(models, 20)}. A subject with no value "
         f"in some feature set {whom}."
     ]
@@ -223,7 +223,7 @@ def _methods(result: Comparison) -> str:
         covariates = joined(config.covariates, 20)
         sentences.append(
             f"Every arm also had the covariates {covariates}; one more arm had those alone, "
-            "with the best of a ridge regression, one on splines, and any of the study's classifiers."
+            "with the best of a ridge regression, one on splines, and the study's classifiers."
         )
     sentences += pipeline_sentences(config, list(config.named_models.values()))
     sentences += [*stack_sentences(config), *answer_methods(result.answers)]

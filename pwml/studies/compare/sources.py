@@ -27,11 +27,11 @@ def list_cohorts(config: CompareConfig) -> dict[str, Listing]:
             )
     listings = {
         name: list_table(path, config, name)
-        if name in config.tables or config.table or not lists_records(path)
+        if name in config.tables or config.table or not lists_records(path, config.subject)
         else list_sheet(path, config, name)
         for name, path in config.sources.items()
     }
-    return _split(*listings.values(), config, config.by) if config.by else listings
+    return _split(next(iter(listings.values())), config, config.by) if config.by else listings
 
 
 def _split(listing: Listing, config: CompareConfig, by: str) -> dict[str, Listing]:
