@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from pwml.stats.clinical.sample_size import subjects_for
 from pwml.studies import STUDIES
 from pwml.studies.survival import work as survival
 from pwml.studies.survival.config import SurvivalConfig
@@ -100,9 +101,8 @@ def test_a_model_that_knows_only_the_subgroup_is_at_chance_within_it(validation)
 
 def test_riley_counts_a_category_by_its_levels():
     table = planted({"a": 80, "b": 80}, 1, shift=1).assign(drug=np.resize(list("abcdefgh"), 160))
-    spelt = pd.get_dummies(table, columns=["drug"], drop_first=True, dtype=float)
-    text = study(dataset(table, covariates=["drug"]), importance=False).metrics
-    assert text["subjects_needed"] == study(spelt, importance=False).metrics["subjects_needed"]
+    found = study(dataset(table, covariates=["drug"]), importance=False).metrics
+    assert found["subjects_needed"] == subjects_for(1 + 7, [80, 80], found["auc"])
 
 
 def test_a_feature_is_not_credited_with_the_curve_of_a_hazard():

@@ -107,7 +107,8 @@ def _union(name: str, sets: list[Dataset]) -> Dataset:
     people = people.drop_duplicates("subject").set_index("subject", drop=False)
     order = pd.concat([first.records["subject"], first.sheet.index.to_series(), people["subject"]])
     frame = people.loc[order[order.isin(people.index)].unique()].reset_index(drop=True)
-    links = (frame["subject"].map(pd.Series(one.groups, one.frame["subject"])) for one in sets)
+    rows = frame["subject"]
+    links = (rows.map(pd.Series(one.groups, one.frame["subject"])).dropna() for one in sets)
     records = pd.concat([one.records for one in sets], axis=1)
     used = np.any([one.records["analysed"].to_numpy(bool) for one in sets], axis=0)
     records = records.loc[:, ~records.columns.duplicated()].assign(analysed=used)

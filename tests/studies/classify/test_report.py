@@ -17,7 +17,7 @@ def has(cautions, words):
     return any(words in caution for caution in cautions)
 
 
-def test_a_sound_study_states_its_auc_and_has_no_caution():
+def test_a_sound_study_states_its_auc_and_has_no_false_caution():
     result = classified(cohort(sizes={"af": 60, "control": 60}, effect=2), positive="control")
     rendered, m = render(result), result.metrics
     assert rendered.finding == (
@@ -26,7 +26,8 @@ def test_a_sound_study_states_its_auc_and_has_no_caution():
         f"cross-validated AUC of {m['auc']:.2f} (95% interval {m['auc_low']:.2f} to "
         f"{m['auc_high']:.2f})."
     )
-    assert rendered.cautions == []
+    [caution] = rendered.cautions  # the cohort has recordings, and no controls
+    assert caution.endswith("Set `controls: true` to allow it.")
     assert "simulated" not in Page(rendered.files["report.html"]).text
     performance = rendered.tables["performance"].set_index("metric")
     assert performance.loc["sensitivity", "nested_low"] == m["sensitivity_low"]
