@@ -2,12 +2,16 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-import pwml
 from pwml.reporting.prediction.report import evaluation_of
+from pwml.studies import STUDIES
+from pwml.studies.survival.config import SurvivalConfig
+from pwml.support.cache import Cache
 from pwml.validation.cross_validation import cross_validate
 from pwml.validation.outcomes.base import Predictions
 from pwml.validation.ranking import rank
@@ -27,8 +31,10 @@ def template(model="logistic", subjects=100, validation=None):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"subject": range(subjects), "x": rng.normal(size=subjects)})
     table = table.assign(time=rng.exponential(size=subjects), event=rng.random(subjects) < 0.6)
-    keys |= {"study": "survival", "table": table, "time": "time", "event": "event"}
-    return evaluation_of(pwml.run(keys, jobs=1, cache=False))
+    with TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder, "table.csv"), index=False)
+        config = SurvivalConfig(table=path, time="time", event="event", **keys)
+        return evaluation_of(STUDIES["survival"].prepare(config, Path()).compute(Cache()))
 
 
 def drawn(sample, rng, shift, columns):
