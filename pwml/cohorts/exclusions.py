@@ -23,7 +23,11 @@ _NUMBERS = re.compile(r"(?<![A-Za-z])\d[\d.,]*")
 
 
 class AllRecordsExcluded(InputError):
-    """Every record of a cohort was excluded."""
+    """Every record of a cohort was excluded. `reason` is the commonest reason."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
 
 
 class ExclusionLog:
@@ -105,7 +109,9 @@ class ExclusionLog:
     def require_any(self) -> None:
         """Raise `AllRecordsExcluded` if no record is left."""
         if len(self._excluded) == self.total:
-            raise AllRecordsExcluded(f"No record could be used:{_lines(self.excluded, 5)}")
+            reasons = Counter(reason for _, _, reason in self._excluded)
+            message = f"No record could be used:{_lines(self.excluded, 5)}"
+            raise AllRecordsExcluded(message, max(reasons, key=reasons.__getitem__, default=""))
 
     def _where(self, records: Sequence[str]) -> str:
         if self.total == 1:

@@ -18,6 +18,13 @@ from pwml.features.heart import HEART_RATE, RHYTHM, averaged, variation
 FEWEST_SUBJECTS = 10
 PREFIX = "control_"
 _RHYTHM_EXTRACTORS = {"rhythm", "af_burden"}
+_LEAST_SD = {
+    **{column: 4.0 for column in averaged.COLUMNS if column.unit == "µV"},
+    **{column: 3.0 for column in (*averaged.COLUMNS, *RHYTHM) if column.unit == "ms"},
+    variation.BREATH_DEPTH: 0.01,
+}
+"""Noise still moves these measures by about 1 µV or 1 ms. People differ by ten times that or more,
+but where the subjects hardly differ, as in a simulation, ranks would reveal it."""
 _CLEANER = "Longer or cleaner recordings in sinus rhythm would allow it."
 
 
@@ -116,6 +123,16 @@ def _inputs(
     measured = int(rows[list(features)].notna().any(axis=1).sum())
     if measured < min(FEWEST_SUBJECTS, len(rows)):
         return Untestable(f"only {measured} of {len(rows)} subjects have {needs}", _CLEANER)
+    for column, least in _LEAST_SD.items():
+        features = {
+            name: title
+            for name, title in features.items()
+            if not column.matches(name) or rows[name].std() >= least
+        }
+    if not features:
+        return Untestable(
+            "the subjects hardly differ in it", "A more varied cohort would allow it."
+        )
     # The prefix keeps these apart from a covariate or a feature such as `heart_rate`.
     return TestInputs(
         rows[list(features)].add_prefix(PREFIX),

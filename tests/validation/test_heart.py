@@ -61,6 +61,16 @@ def test_heart_rate_counts_only_in_a_study_of_the_rhythm():
     assert differs(beyond_recorder, replace(data, features=["sdnn"]))
 
 
+def test_a_shift_of_a_millisecond_among_identical_hearts_is_no_finding():
+    data = cohort()
+
+    def longer_by(ms):
+        return replace(data, heart=data.heart.assign(duration=100 + ms * data.frame["ill"]))
+
+    assert not differs(beyond_recorder, longer_by(1))
+    assert differs(beyond_recorder, longer_by(10))
+
+
 def test_a_test_that_cannot_be_made_says_why():
     data = cohort(subjects=12)
     table = replace(data, heart=None)
