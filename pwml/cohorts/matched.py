@@ -8,10 +8,10 @@ import pandas as pd
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.overlap import joined_groups
 from pwml.cohorts.people import names_a_place
-from pwml.errors import InputError, listed
+from pwml.errors import InputError, Notice, listed
 from pwml.stats.matching import balance, match_sets
 
-UNMATCHED = "It has no match"
+UNMATCHED = "unmatched"  # the code of the reasons for which matching excludes a subject
 
 
 class MatchedCohort(NamedTuple):
@@ -36,8 +36,13 @@ def matched(data: Dataset, columns: list[str], seed: int) -> MatchedCohort:
         )
     sets = pd.DataFrame({"subject": data.frame["subject"], "label": labels, "set": found.sets})
     sets = sets[~found.unmatched].reset_index(drop=True)
-    kept = data.without(found.incomplete, f"{UNMATCHED}: it lacks one of {listed(columns)}.")
-    kept = kept.without(found.unmatched[~found.incomplete], f"{UNMATCHED} on {listed(columns)}.")
+    kept = data.without(found.incomplete, f"It has no match: it lacks one of {listed(columns)}.")
+    kept = kept.without(
+        found.unmatched[~found.incomplete], f"It has no match on {listed(columns)}."
+    )
+    coded = [Notice(text, UNMATCHED) for text in kept.excluded["reason"][len(data.excluded) :]]
+    reasons = pd.Series([*data.excluded["reason"], *coded], dtype=object)
+    kept = replace(kept, excluded=kept.excluded.assign(reason=reasons))
     groups = joined_groups(len(sets), [pd.Series(kept.groups), sets["set"]])
     used = kept.records["analysed"].astype(bool) & kept.records["subject"].isin(sets["subject"])
     kept = replace(kept, groups=groups, records=kept.records.assign(analysed=used))

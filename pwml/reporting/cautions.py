@@ -16,7 +16,7 @@ from pwml.errors import with_code
 from pwml.io.sheets.identifiers import SUSPECT_COLUMN
 from pwml.io.sheets.subjects import label_key
 from pwml.reporting.characteristics import sheet_of
-from pwml.reporting.subjects import NO_CLASS, subject_flow
+from pwml.reporting.subjects import NO_CLASS, excluded_as, subject_flow
 from pwml.reporting.verdicts import ALPHA
 from pwml.reporting.wording import counted, fixed, joined, number, percent, quoted
 from pwml.stats import adjust_p
@@ -126,7 +126,7 @@ def _analysed(data: Dataset) -> pd.DataFrame:
 def _measurable(data: Dataset) -> pd.DataFrame:
     """Return the flow of the eligible subjects before any matching, which excludes by design."""
     flow, excluded = subject_flow(data), data.excluded
-    unmatched = excluded.loc[excluded["reason"].astype(str).str.startswith(UNMATCHED), "subject"]
+    unmatched = excluded.loc[excluded_as(data, UNMATCHED), "subject"]
     flow = flow[flow["eligible"]]
     return flow.assign(analysed=flow["analysed"] | flow["subject"].isin(unmatched))
 

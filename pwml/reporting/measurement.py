@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from pwml.cohorts.dataset import Dataset
-from pwml.reporting.subjects import is_by_design, subject_flow
+from pwml.cohorts.preparation import NOT_ELIGIBLE
+from pwml.reporting.subjects import excluded_as, subject_flow
 from pwml.reporting.wording import counted, joined, quoted
 from pwml.support.version import VERSION
 
@@ -40,7 +41,7 @@ def exclusion_sentences(datasets: Sequence[Dataset]) -> Iterator[str]:
     for data in datasets:
         flow = subject_flow(data)
         # A subject may have a row that `where` left out, and be lost because another failed.
-        order = np.argsort(is_by_design(data), kind="stable")
+        order = np.argsort(excluded_as(data, NOT_ELIGIBLE), kind="stable")
         lost = data.excluded.iloc[order].drop_duplicates("subject")
         lost = lost[lost["subject"].isin(flow.loc[~flow["analysed"], "subject"])]
         where = f" in {quoted(data.name)}" if len(datasets) > 1 else ""

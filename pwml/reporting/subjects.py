@@ -34,9 +34,9 @@ def titled(table: pd.DataFrame, data: Dataset, column: str = "feature") -> pd.Da
     return table.assign(**{column: [title_of(str(name), data) for name in table[column]]})
 
 
-def is_by_design(data: Dataset) -> np.ndarray:
-    """Return whether each exclusion follows from the experiment's `where` or `classes`."""
-    return np.array([bool(with_code([one], NOT_ELIGIBLE)) for one in data.excluded["reason"]], bool)
+def excluded_as(data: Dataset, code: str) -> np.ndarray:
+    """Return whether the reason of each exclusion has this code."""
+    return np.array([bool(with_code([one], code)) for one in data.excluded["reason"]], bool)
 
 
 def subject_flow(data: Dataset) -> pd.DataFrame:
@@ -48,7 +48,9 @@ def subject_flow(data: Dataset) -> pd.DataFrame:
     flow = stacked(*parts).drop_duplicates("subject")
     flow["label"] = flow["label"].where(flow["label"].notna(), NO_CLASS)
     flow["analysed"] = np.arange(len(flow)) < len(analysed)
-    flow["eligible"] = flow["analysed"] | flow["subject"].isin(lost["subject"][~is_by_design(data)])
+    flow["eligible"] = flow["analysed"] | flow["subject"].isin(
+        lost["subject"][~excluded_as(data, NOT_ELIGIBLE)]
+    )
     return flow.reset_index(drop=True)
 
 

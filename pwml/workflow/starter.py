@@ -56,6 +56,9 @@ cohort: {cohort}
 {groups}
 # Columns of the sheet enter the model only when named here.
 # covariates: [{covariates}]
+# With covariates, the features' score joins them in a small second model.
+stack: true
+
 # match: [age, sex]  # analyse a matched sample
 # subgroups: [sex]  # report the performance in each
 

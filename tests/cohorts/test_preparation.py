@@ -7,8 +7,10 @@ from pydantic import ValidationError
 
 from pwml.cohorts.config import FollowUpConfig
 from pwml.cohorts.listing import list_sheet, list_table
+from pwml.cohorts.matched import matched
 from pwml.errors import InputError
 from pwml.io.sheets.yaml_file import dump_yaml, parse_yaml
+from pwml.reporting.cautions import limit_cautions
 from pwml.reporting.measurement import exclusion_sentences
 from pwml.reporting.subjects import subjects_section
 
@@ -117,6 +119,14 @@ def test_codes_criteria_and_classes_together(read, test):
 def test_methods_give_a_reason_without_its_particulars(read, reason, cause):
     data = read("subject,y,p\na,1,1.5\nb,0,2.5\n", label="y").without([True, False], reason)
     assert list(exclusion_sentences([data])) == [f"Of 2 subjects, 1 was excluded: {cause} (1)."]
+
+
+def test_matching_raises_no_caution_about_exclusions(read):
+    rows = (f"s{n},{'af' if n < 4 else 'no'},{50 + n % 4},{n}.5\n" for n in range(20))
+    data = read("subject,y,age,p\nx,,50,0.25\n" + "".join(rows), label="y", covariates=["age"])
+    kept = matched(data, ["age"], seed=0).data
+    assert (len(kept.frame), len(kept.excluded)) == (8, 13)
+    assert not list(limit_cautions({"t": kept}))
 
 
 def test_codes_by_column_spare_the_others(read):

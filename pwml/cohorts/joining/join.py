@@ -25,6 +25,7 @@ from pwml.io.sheets.dates import DateOrder, to_dates
 from pwml.io.sheets.table import require_column
 from pwml.support.progress import track
 
+_MANY = 10  # ECGs, among which a share says something of how the files are named
 _WHERE_IS_THE_ID = 'Say where the ID is with --pattern, such as "{id}_*" or "{id}/*".'
 
 
@@ -140,9 +141,19 @@ def _with_patients(
     )
     notes = []
     if ambiguous := [name for name, m in zip(names, matches, strict=True) if len(m.patients) > 1]:
+        if len(ambiguous) >= _MANY and 2 * len(ambiguous) > len(names):
+            raise InputError(
+                f"Most ECGs could belong to two patients, such as {listed(ambiguous, 3)}. "
+                f"{_WHERE_IS_THE_ID} If another column holds the IDs, name it with --subject."
+            )
         notes.append(
             f"ECGs that could belong to two patients are left out ({len(ambiguous):,}): "
             f"{listed(ambiguous)}. {_WHERE_IS_THE_ID}"
+        )
+    if len(names) >= _MANY and ecgs["subject"].notna().mean() < 0.5:
+        notes.append(
+            "Most ECGs have no patient. Unless the table lists only some of the patients, the "
+            "others may have matched by chance: check that its IDs are those that the files use."
         )
     padded = ecgs[ecgs["subject"].notna() & pd.Series([match.zeros_differ for match in matches])]
     if len(padded):

@@ -129,6 +129,15 @@ def test_a_patients_rows_are_merged_unless_they_disagree():
     assert left_out()["2"] == "Its rows in the table differ in af."
 
 
+def test_the_rest_is_not_believed_where_most_names_hold_two_ids():
+    Path("t.csv").write_text("id,age\n" + "".join(f"{n},60\n" for n in range(100, 200)))
+    for n in range(101, 113):
+        ecg(f"100/{n}.xml")
+    ecg("900/150.xml")
+    assert "--pattern" in refusal("cohort", "ecgs", "t.csv")
+    assert len(joined("--pattern", "{id}", table="t.csv")) == 13
+
+
 def test_refusals_name_the_way_forward():
     ecg("x.xml")
     assert "--id-from header" in refusal("cohort", "ecgs", "patients.csv")
