@@ -141,7 +141,7 @@ def _columns(people: Dataset, own: Dataset) -> pd.DataFrame:
 
 
 def _with_set(people: Dataset, own: Dataset) -> Dataset:
-    frame = people.frame.assign(**_columns(people, own))
+    frame = pd.concat([people.frame, _columns(people, own)], axis=1)
     described = {
         key: getattr(own, key) for key in ("features", "twin", "titles", "units", "required")
     }
@@ -181,7 +181,8 @@ def _coverage(people: Mapping[str, Dataset], sets: BySet) -> tuple[pd.DataFrame,
     """Return the counts, and the subjects that each set could not measure. `sets` is by cohort."""
     counts, lost = [], []
     for cohort, data in people.items():
-        subjects = data.frame["subject"]
+        listed_too = data.records["subject"][data.records["label"].isin(data.frame[data.label])]
+        subjects = pd.concat([data.frame["subject"], listed_too]).drop_duplicates()
         for name, own in sets[cohort].items():
             has = own.frame.loc[own.frame[own.features].notna().any(axis=1), "subject"]
             why = own.excluded.drop_duplicates("subject").set_index("subject")["reason"]

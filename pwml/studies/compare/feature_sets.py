@@ -76,7 +76,7 @@ class FeatureSets:
                 found[name] = with_features(listing, collector)
             except AllRecordsExcluded as error:
                 everyone = np.ones(len(listing.data.frame), bool)
-                found[name] = listing.data.without(everyone, str(error))
+                found[name] = listing.data.without(everyone, error.reason)
         return found
 
 

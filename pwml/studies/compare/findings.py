@@ -59,12 +59,12 @@ def _transfer(result: Comparison) -> str:
     if not board.across:
         return ""
     across, within = board.ranking.winner.figure, board.winner.within
-    verdict = "so it transfers"
+    verdict = "it transfers"
     if not beats_chance(board.ranking.corrected):
-        verdict = "and it is not shown to transfer"
+        verdict = "it is not shown to transfer"
     elif within.value - across.value >= 2 * NOTABLE_AUC_GAP:
-        verdict = "so it transfers with a loss"
-    return f"that is across cohorts, against {estimate(within)} within them, {verdict}"
+        verdict = "it transfers with a loss"
+    return f"{verdict}: those figures are across cohorts, and within them it has {estimate(within)}"
 
 
 def _over_covariates(result: Comparison) -> str:

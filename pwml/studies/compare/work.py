@@ -214,7 +214,7 @@ def _answers(shared: SharedData, cohorts: Mapping[str, Dataset]) -> Answers:
     config, given, sets = shared.config, [], []
     for name, data in cohorts.items():
         columns, own = design_columns(config, data, shared.matching[name])
-        given.append(columns.assign(cohort=name) if len(cohorts) > 1 else columns)
+        given.append(columns.assign(**{"the cohort": name}) if len(cohorts) > 1 else columns)
         sets.append(None if own is None else f"{name}/" + own.astype(str))
     everyone, allowed = pooled(list(cohorts.values())), pd.concat(given, ignore_index=True)
     strata = pd.concat(sets, ignore_index=True) if config.match else None

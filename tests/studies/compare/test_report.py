@@ -17,7 +17,7 @@ def test_the_ranking_comes_first_and_a_recorder_effect_is_a_caution():
         and f"{across.mean():.2f}" in first
     )
     assert second == "It is clearly ahead of the other."
-    assert third.endswith("so it transfers.") and "are associated" in fourth
+    assert third.startswith("It transfers: ") and "are associated" in fourth
     cautions = " ".join(rendered.cautions)
     assert "tell the cohorts apart (AUC: “poor”" in cautions and "1 of 3 (noise0)" in cautions
     assert next(iter(rendered.figures)) == "forest_plot" and "heat_map" in rendered.figures
