@@ -66,6 +66,12 @@ def test_differences(sheets, planted, tmp_path):
     ed = result.tables["differences"].set_index("feature").loc["ed_II"]
     assert ed["p_corrected"] < 0.05
     assert ed["in_twins"] == names_noise(result) == (planted == "noise")
+    tests = result.metrics["tests"]
+    assert tests["features"] < 0.05 and len(sentences(result.finding)) <= 4
+    assert (
+        (tests["beyond_recorder"] < 0.05) == (tests["beat_to_beat"] < 0.05) == (planted == "change")
+    )
+    assert ("may rest on noise" in result.finding) == (planted == "noise")
 
 
 @pytest.mark.parametrize("planted", PLANTED)

@@ -6,9 +6,17 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pwml.reporting.cautions import Confounder, limit_cautions, ranked_cautions
+from pwml.reporting.cautions import Confounder, limit_cautions, notice_cautions, ranked_cautions
 from pwml.reporting.controls import TWINS, measuring_sentences, noise_caution
 from pwml.reporting.document import Block, Report, Section
+from pwml.reporting.prediction.answers import (
+    answer_cautions,
+    answer_methods,
+    answers_section,
+    association_clause,
+    heart_clause,
+    sentence,
+)
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import subjects_section
 from pwml.reporting.waves import waves_section
@@ -16,10 +24,13 @@ from pwml.reporting.wording import counted, joined, number, p_phrase, quoted
 from pwml.stats import kruskal_wallis, rank_sum, signed_rank
 from pwml.stats.shifts import SHIFT_COLUMNS
 from pwml.studies.differences import tables as shown
+from pwml.studies.differences.answers import answers_of
 from pwml.studies.differences.classes import COUNT_TESTS, SHARE_TESTS, SHUFFLED_TESTS, TABLE_TESTS
 from pwml.studies.differences.config import DifferencesConfig
 from pwml.studies.differences.figures import class_boxes, odds_ratios, visit_boxes
 from pwml.studies.differences.logistic import FIRTH_METHODS
+from pwml.validation.analyses.null_bounds import effect_to_settle
+from pwml.validation.associations import Answer
 
 _CORRECTIONS = {
     "holm": "Holm's correction",
@@ -37,7 +48,7 @@ EVENTS_A_FEATURE = 10  # Peduzzi et al., J Clin Epidemiol 49:1373, 1996
 
 def build(result: Result[DifferencesConfig]) -> Report:
     """Return the report of a `differences` study."""
-    config, tables = result.config, result.tables
+    config, tables, answers = result.config, result.tables, answers_of(result)
     data = next(iter(result.datasets.values()))
     between: list[Block] = []
     if result.metrics.get("tested"):
@@ -51,6 +62,7 @@ def build(result: Result[DifferencesConfig]) -> Report:
     sections = [
         subjects_section(result.datasets),
         Section("Baseline", [shown.baseline(result)] if "baseline_summary" in tables else []),
+        answers_section(answers, data),
         Section("Between classes", between),
         Section("Adjusted for confounders", adjusted),
         Section("Between visits", visits),
@@ -59,13 +71,19 @@ def build(result: Result[DifferencesConfig]) -> Report:
         Section("Methods", [" ".join(_methods(result, config))]),
     ]
     cautions = [
-        *ranked_cautions(result.datasets, _rivals(result)),
+        *notice_cautions(result.datasets, result.notes, grave=True),
+        *ranked_cautions(result.datasets, _recorder_confounder(result, answers.beyond_recorder)),
+        *answer_cautions(answers, data),
         *_cautions(result, config),
         *limit_cautions(result.datasets),
     ]
-    return Report(
-        config.name, _finding(result, config) + _twins_sentence(result), cautions, sections
-    )
+    clauses = [
+        association_clause(answers, data, "taken together, the features"),
+        heart_clause(answers, data),
+        _twins_clause(result) or _null_clause(result, answers.features),
+    ]
+    finding = " ".join([_finding(result, config), *map(sentence, filter(None, clauses))])
+    return Report(config.name, finding, cautions, sections)
 
 
 def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> str:
@@ -135,27 +153,46 @@ def _size(result: Result[DifferencesConfig], best: pd.Series, family: str) -> st
     )
 
 
-def _twins_sentence(result: Result[DifferencesConfig]) -> str:
-    metrics = result.metrics
-    found = metrics.get("significant", 0) + metrics.get("paired_significant", 0)
-    if not found or "twin" not in metrics:
+def _twins_clause(result: Result[DifferencesConfig]) -> str:
+    """Return how many changes between visits the twins share; the three tests are of classes."""
+    found = result.metrics.get("paired_significant")
+    if not found or "twin" not in result.metrics:
         return ""
-    if not (steady := metrics["twin"]["significant"]):
-        return f" No such difference is found in {TWINS}, which points to beat-to-beat change."
+    steady = int(result.tables["paired"]["in_twins"].sum())
+    count, verb = f"{steady:,}" if steady else "none", "is" if steady < 2 else "are"
+    return f"of the changes between visits, {count} of {found:,} {verb} also found in {TWINS}"
+
+
+def _null_clause(result: Result[DifferencesConfig], features: Answer) -> str:
+    """Return what a study that found no difference between the classes could have found."""
+    power = features.found.power if features.found else None
+    if not power or features.holds or result.metrics["significant"]:
+        return ""
+    effect, subjects = effect_to_settle(power)
+    settle = f"about {subjects:,} subjects would settle"
+    if np.isinf(shift := power.detectable_shift()):
+        return f"{settle} a difference of {effect:g} SD in one feature"
     return (
-        f" Of these differences, {steady:,} of {found:,} {'is' if steady == 1 else 'are'} found in "
-        f"{TWINS}, too, and so not shown to rest on beat-to-beat change."
+        f"this cohort would find a difference of {shift:.2g} SD in one feature four times in five; "
+        f"{settle} one of {effect:g} SD"
     )
 
 
-def _rivals(result: Result[DifferencesConfig]) -> Iterator[Confounder]:
-    if result.metrics.get("recording_only", {}).get("significant"):
-        uneven = result.tables["recorder"].head(result.metrics["recording_only"]["significant"])
-        evidence = (
-            f"The recordings' noise or the recorder differs between {uneven['between'].iloc[0]} "
-            f"(corrected {p_phrase(uneven['p_corrected'].iloc[0])})"
+def _recorder_confounder(result: Result[DifferencesConfig], heart: Answer) -> Iterator[Confounder]:
+    if not (count := result.metrics.get("recording_only", {}).get("significant")):
+        return
+    uneven = result.tables["recorder"].head(count)
+    evidence = (
+        f"The recordings' noise or the recorder differs between {uneven['between'].iloc[0]} "
+        f"(corrected {p_phrase(uneven['p_corrected'].iloc[0])})"
+    )
+    caution = noise_caution(evidence, uneven["feature"])
+    if heart.holds and set(uneven["between"]) == {"classes"}:
+        caution = (
+            f"{evidence}. So the differences may be partly the recorder's, although the heart "
+            f"differs too ({p_phrase(heart.p)}): tables/heart_associations.csv says how."
         )
-        yield Confounder(1, noise_caution(evidence, uneven["feature"]))
+    yield Confounder(1, caution)
 
 
 def _cautions(result: Result[DifferencesConfig], config: DifferencesConfig) -> Iterator[str]:
@@ -251,6 +288,7 @@ def _methods(result: Result[DifferencesConfig], config: DifferencesConfig) -> It
         yield "Subjects that share a group or a signal were combined by the median."
     if "differences" in tables:
         yield from _class_methods(result, config)
+        yield from answer_methods(answers_of(result))
     if "paired" in tables:
         yield (
             f"Each later visit was compared with {quoted(metrics['visits'][0])} by Wilcoxon's "

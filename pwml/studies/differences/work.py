@@ -6,6 +6,7 @@ Tables, each present where it applies:
     paired: Each measure between visits.
     hotelling: Sets of features.
     logistic: Each feature, adjusted for the confounders.
+    associations, heart_associations: The features and the ECGs, each tested all at once.
     recorder: As `differences`, of the measures of noise and of the recorder.
     baseline, baseline_summary: As the first two, of the covariates and confounders.
 
@@ -24,6 +25,7 @@ from pwml.errors import InputError, listed
 from pwml.reporting.result import Result
 from pwml.stats import adjust_p
 from pwml.stats.describe import summarise
+from pwml.studies.differences.answers import DifferencesResult, class_answers
 from pwml.studies.differences.classes import FEWEST_A_CLASS, compare_classes, compare_pairs
 from pwml.studies.differences.config import DifferencesConfig
 from pwml.studies.differences.controls import add_controls
@@ -127,7 +129,10 @@ def run(config: DifferencesConfig, data: Dataset) -> Result[DifferencesConfig]:
         raise InputError(f"No feature could be tested. The commonest reason: {reason}")
     add_controls(config, data, classes, tables, metrics)
     notes += [*set_notes, *_data_notes(data, frame)]
-    return Result(config, metrics, tables, {data.name: data}, notes)
+    answers = class_answers(config, data, list(features), confounders)
+    metrics["tests"] = answers.as_json()
+    tables |= answers.tables()
+    return DifferencesResult(config, metrics, tables, {data.name: data}, notes, answers=answers)
 
 
 def _corrected(table: pd.DataFrame, config: DifferencesConfig) -> pd.DataFrame:

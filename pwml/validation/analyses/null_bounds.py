@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, ndtr, ndtri
 
+from pwml.stats.association.power import Power
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.associations import LEVEL, Answer
 
@@ -37,6 +38,13 @@ def concordance_of(effect: float, survival: bool) -> float:
     return float(ndtr(effect / 2**0.5))
 
 
+def effect_to_settle(power: Power) -> tuple[float, int]:
+    """Return a modest effect that the cohort could have missed, and the subjects that it needs."""
+    half_of_detectable = float(f"{power.detectable_shift() / 2:.1g}")
+    effect = min(_MODEST_LOG_RATIO if power.survival else _MODEST_SHIFT, half_of_detectable)
+    return effect, int(float(f"{power.subjects_to_detect(effect):.2g}"))
+
+
 def null_bounds(features: Answer, baseline: float, model_gain_high: float) -> NullBounds | None:
     """Return the bounds of a test that found nothing.
 
@@ -56,7 +64,5 @@ def null_bounds(features: Answer, baseline: float, model_gain_high: float) -> Nu
     start = min(np.fmax(baseline, CHANCE_AUC), concordance_of(_LARGEST_EFFECT, survival))
     known = brentq(lambda effect: concordance_of(effect, survival) - start, -1, _LARGEST_EFFECT)
     gain = concordance_of(float(np.hypot(known, largest)), survival) - start
-    half_of_detectable = float(f"{power.detectable_shift() / 2:.1g}")
-    effect = min(_MODEST_LOG_RATIO if survival else _MODEST_SHIFT, half_of_detectable)
     gain = np.ceil(100 * np.fmax(gain, model_gain_high)) / 100
-    return NullBounds(float(gain), effect, int(float(f"{power.subjects_to_detect(effect):.2g}")))
+    return NullBounds(float(gain), *effect_to_settle(power))

@@ -1,6 +1,7 @@
 """The study of differences and its report, from ready tables."""
 
 import json
+from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -166,6 +167,32 @@ def test_noise_is_reported_as_no_difference():
     rendered = render(result)
     assert "none of 100 features differs" in rendered.finding
     assert any("chance alone gives about 5" in caution for caution in rendered.cautions)
+
+
+def test_the_features_are_tested_together_given_the_confounders():
+    frame = noise(100, ["age", "x", "y"])
+    frame["age"] += 1.5 * (frame.group == "af")
+    frame["x"] += frame["age"]
+    adjusted = study(frame, covariates=["age"])
+    assert adjusted.metrics["tests"] == {
+        "features": ANY,
+        "beyond_recorder": None,
+        "beat_to_beat": None,
+    }
+    assert adjusted.metrics["tests"]["features"] > 0.05
+    assert "no association with “group” beyond age" in render(adjusted).finding
+    plain = study(frame, covariates=["age"], confounders=[])
+    assert plain.metrics["tests"]["features"] < 0.05
+    assert plain.tables["associations"].iloc[0][["feature", "direction", "class"]].tolist() == [
+        "x",
+        "higher",
+        "af",
+    ]
+
+
+def test_a_null_says_what_it_would_have_found():
+    # Cohen's tables: 64 a class find half an SD four times in five.
+    assert "would find a difference of 0.5 SD" in render(study(noise(128, ["x"]))).finding
 
 
 def test_a_cohort_too_small_to_show_anything_says_so():
