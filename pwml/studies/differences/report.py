@@ -77,10 +77,12 @@ def build(result: Result[DifferencesConfig]) -> Report:
         *_cautions(result, config),
         *limit_cautions(result.datasets),
     ]
+    twins = _twins_clause(result)
     clauses = [
+        twins,
         association_clause(answers, data, "taken together, the features"),
         heart_clause(answers, data),
-        _twins_clause(result) or _null_clause(result, answers.features),
+        "" if twins else _null_clause(result, answers.features),  # four sentences at most
     ]
     finding = " ".join([_finding(result, config), *map(sentence, filter(None, clauses))])
     return Report(config.name, finding, cautions, sections)
