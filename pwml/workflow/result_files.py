@@ -19,6 +19,8 @@ if TYPE_CHECKING:  # `pwml extract` needs only the names, and these load every s
 
 MODEL = "model"
 SUMMARY = "result.json"
+BY_COHORT = {"excluded": "excluded.csv", "quality": "quality.csv", "records": "tables/records.csv"}
+"""The file of each of a dataset's tables. It has a column `cohort` if several share it."""
 _AT_THE_TOP = (
     "predictions",
     "test_predictions",
@@ -75,7 +77,9 @@ def summary_json(study: Study[Any], result: Result[Any]) -> str:
     """Return what `pwml.load` needs beside the tables: the sentences, and the columns' roles."""
     roles = ("label", "features", "groups", "covariates", "units", "visits", "simulated", "time")
     datasets = {
-        name: {"file": study.features_file(at, name), **{key: getattr(data, key) for key in roles}}
+        name: {key: getattr(data, key) for key in roles}
+        | {"file": study.features_file(at, name)}
+        | {"has": [key for key in BY_COHORT if len(getattr(data, key))]}
         for at, (name, data) in enumerate(result.datasets.items())
     }
     text_columns = {

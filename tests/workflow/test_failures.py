@@ -127,6 +127,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(gated, monkey
         assert statuses() == ["FINISHED"]
         uri = json.loads(Path("out/metrics.json").read_text())["model_uri"]
         assert uri.startswith("models:/")
+        assert pwml.load(pwml.runs()["run_id"][0]).metrics["model_uri"] == uri
         assert len(pwml.predict(uri, records=["records/s001"], extractors=["gate.py"])) == 1
         assert_same_as_alone()
 

@@ -87,6 +87,20 @@ def test_a_result_comes_back_whole_even_after_its_folder_was_reused(three, train
     pd.testing.assert_frame_equal(by_id, pwml.predict(three[1], table=first.config.table))
 
 
+def test_each_cohort_gets_its_own_exclusions_and_records_back(trained, workdir):
+    table = pd.read_csv(trained.out / "features.csv").assign(subject=[f"t{n}" for n in range(16)])
+    table["area_V1"] += 1
+    table.loc[0, "diagnosis"] = None
+    table.to_csv("test.csv", index=False)
+    study = {"model": "logistic", "controls": False, "importance": False, "test_table": "test.csv"}
+    made = pwml.run(trained.out / "experiment.yaml", "out", jobs=1, **study)
+    again = pwml.load("out")
+    assert list(again.datasets) == list(made.datasets)
+    own, test = again.datasets.values()
+    assert (len(own.records), len(own.excluded)) == (16, 0)
+    assert (len(test.records), test.excluded["subject"].tolist()) == (0, ["t0"])
+
+
 @pytest.mark.parametrize("folder", STORED, ids=lambda path: path.name)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_an_earlier_releases_result_opens(folder):

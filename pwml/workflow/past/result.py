@@ -21,9 +21,8 @@ from pwml.tracking.past import run_folder
 from pwml.tracking.stored import open_model
 from pwml.workflow.experiment import FORMAT, RESOLVED, anchored, checked
 from pwml.workflow.outputs import OutputFolder
-from pwml.workflow.result_files import MODEL, RESULT_FILES, SUMMARY
+from pwml.workflow.result_files import BY_COHORT, MODEL, RESULT_FILES, SUMMARY
 
-_BY_COHORT = {"excluded": "excluded.csv", "quality": "quality.csv", "records": "tables/records.csv"}
 _ALWAYS_TEXT = ("subject", "record", "label", "predicted", "class", "feature", "cohort")
 
 
@@ -85,12 +84,11 @@ def _datasets(stored: dict[str, Any], files: dict[str, pd.DataFrame]) -> dict[st
     datasets = {}
     for name, roles in stored.items():
         roles["groups"] = np.array(roles["groups"])
-        for field, file in _BY_COHORT.items():
-            if (table := files.get(file)) is not None and len(stored) > 1:
-                own = table["cohort"] == name
-                table = table[own].drop(columns="cohort").reset_index(drop=True)
-            if table is not None:
-                roles[field] = table
+        for field in roles.pop("has"):
+            table = files[BY_COHORT[field]]
+            if "cohort" in table:
+                table = table[table["cohort"] == name].drop(columns="cohort")
+            roles[field] = table.reset_index(drop=True)
         datasets[name] = Dataset(name, files[roles.pop("file")], **roles)
     return datasets
 
