@@ -25,7 +25,14 @@ def beats_chance(headline: Estimate) -> bool:
     return headline.low > CHANCE_AUC
 
 
-def few_events(class_counts: Mapping[str, int], candidates: int, auc: float) -> Iterator[str]:
+def expected_auc(headline: Estimate) -> float | None:
+    """Return the AUC for Riley's criteria; None, for their default, if it may be chance."""
+    return headline.value if beats_chance(headline) else None
+
+
+def few_events(
+    class_counts: Mapping[str, int], candidates: int, auc: float | None
+) -> Iterator[str]:
     """Yield a caution if the cohort is too small for this many candidate features."""
     subjects = sum(class_counts.values())
     needed = subjects_for(candidates, list(class_counts.values()), auc)

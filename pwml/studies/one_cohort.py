@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from pwml.cohorts.assembly import complete
+from pwml.cohorts.column_checks import unit_notices
 from pwml.cohorts.config import CohortConfig
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.listing import list_subjects
@@ -43,7 +44,7 @@ def prepare_cohort(
         config = config.model_copy(update={"features": plan.to_specs()})
     elif config.features:
         warn("`features` is ignored: with a `table`, its numeric columns are the features.")
-    notices = check(config, own.data)
+    notices = check(config, own.data) + (unit_notices(own.data, test.data) if test else [])
     warn(*notices)
 
     def analyse(datasets: Sequence[Dataset]) -> Result[Config]:

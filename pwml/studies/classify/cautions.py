@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pwml.reporting.verdicts import LOO_CAUTION, few_events, weak_accuracy
+from pwml.reporting.verdicts import LOO_CAUTION, expected_auc, few_events, weak_accuracy
 from pwml.reporting.wording import estimate
 from pwml.studies.classify.class_tables import class_metrics
 from pwml.validation.evaluation import Evaluation
@@ -20,7 +20,9 @@ def classifier_cautions(found: Evaluation) -> Iterator[str]:
         )
     yield from weak_accuracy(metrics, "")
     if found.recipe.model.is_regression:
-        yield from few_events(found.outcome.class_counts, found.sample.terms, metrics.auc.value)
+        yield from few_events(
+            found.outcome.class_counts, found.sample.terms, expected_auc(metrics.auc)
+        )
     if getattr(found.final.model, "separated_", False):
         yield (
             "Separation: the chosen features split the classes (almost) perfectly, which small "

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from pwml.reporting.verdicts import expected_auc
 from pwml.stats.clinical.sample_size import subjects_for
 from pwml.stats.metrics import ClassMetrics, HeldOut, ratio
 from pwml.validation.cross_validation import Validated
@@ -28,7 +29,7 @@ def subjects_needed(found: Evaluation) -> int | None:
     if not found.recipe.model.is_regression:
         return None
     sizes = list(found.outcome.class_counts.values())
-    return subjects_for(found.sample.terms, sizes, found.nested.headline.value)
+    return subjects_for(found.sample.terms, sizes, expected_auc(found.nested.headline))
 
 
 def class_tables(protocols: Mapping[str, Validated]) -> dict[str, pd.DataFrame]:

@@ -20,6 +20,7 @@ from pwml.reporting.verdicts import (
     LOO_CAUTION,
     NOTABLE_AUC_GAP,
     beats_chance,
+    expected_auc,
     few_events,
     weak_accuracy,
 )
@@ -118,7 +119,7 @@ def compare_cautions(result: Comparison) -> Iterator[str]:
         samples = {arm.test: arm.validated.sample for arm in own if arm.train == arm.test}
         cohort = min(samples, key=lambda one: min(samples[one].outcome.class_counts.values()))
         sizes, terms = samples[cohort].outcome.class_counts, samples[cohort].terms
-        for caution in few_events(sizes, terms, result.board.ranking.corrected.value):
+        for caution in few_events(sizes, terms, expected_auc(result.board.ranking.corrected)):
             yield f"In {quoted(cohort)}, for {name}: {caution}"
     if (dropped := result.tables.get("dropped_features")) is not None:
         sets = joined(map(quoted, dropped["feature_set"].unique()))
