@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pwml.errors import InputError
@@ -18,7 +18,9 @@ from pwml.io.leads import split_names
 from pwml.io.normalise import SHORT_VALUES, NormalisedSignal
 from pwml.io.stored import VALUES_WRONG as VALUES_WRONG
 from pwml.io.stored import Channel, Floats, Stored, in_memory
-from pwml.io.strip import draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DIGEST_STEPS_PER_MV = 2.0**24  # a power of two, so that no decimal value lies on a tie
 _ON_A_SAMPLE = 1e-6  # in samples: absorbs the rounding of seconds x rate
@@ -159,8 +161,10 @@ class Recording:
                 digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()
 
-    def plot(self, start_s: float | None = None) -> Figure:
+    def plot(self, start_s: float | None = None) -> "Figure":
         """Return a matplotlib figure of ten seconds of each lead, from `start_s` or the start."""
+        from pwml.io.strip import draw  # matplotlib is slow to import
+
         return draw(self, start_s)
 
     def __repr__(self) -> str:
