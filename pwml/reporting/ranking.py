@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from pwml.reporting.document import MOST_ROWS, Figure, Table
 from pwml.reporting.plotting import GREY, colour, legend, new_figure, wrapped
-from pwml.reporting.wording import MISSING, counted, estimate, fixed, joined, p_value, quoted
+from pwml.reporting.wording import MISSING, counted, estimate, fixed, joined, quoted
 from pwml.stats.intervals import DRAWS
 from pwml.stats.performance.estimate import UNKNOWN, Estimate
 from pwml.stats.roc import CHANCE_AUC
@@ -90,7 +90,7 @@ def ranking_table(
         columns["Subjects"] = [f"{one.subjects:,}" for one in rows]
         caption += " Each is compared with the best on the subjects that they share, if many."
     columns["Against the best"] = [_against_winner(ranking, one) for one in rows]
-    columns["Corrected p"] = [p_value(one.p_holm) for one in rows]
+    columns["Behind by"] = [estimate(one.behind) for one in rows]
     return Table("ranking", ranking.table(), caption, pd.DataFrame(columns))
 
 
@@ -116,7 +116,7 @@ def ranking_figure(
         (name, figures, GREY, _CONTROL_MARKERS[k % len(_CONTROL_MARKERS)])
         for k, (name, figures) in enumerate((controls or {}).items())
     ]
-    figure = new_figure(1.0 + len(rows) * max(0.3, 0.13 * len(series) + 0.1))
+    figure = new_figure(1.0 + len(rows) * max(0.3, 0.08 * len(series) + 0.06))
     axes = figure.subplots()
     offsets = (np.arange(len(series)) - (len(series) - 1) / 2) * 0.8 / len(series)
     for (_, figures, shade, marker), offset in zip(series, offsets, strict=True):
