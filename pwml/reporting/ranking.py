@@ -89,6 +89,7 @@ def ranking_table(
     if len({one.subjects for one in rows if one.figure.known}) > 1:
         columns["Subjects"] = [f"{one.subjects:,}" for one in rows]
         caption += " Each is compared with the best on the subjects that they share, if many."
+        caption += " One with under half as many subjects comes last, unless it is clearly better."
     columns["Against the best"] = [_against_winner(ranking, one) for one in rows]
     columns["Behind by"] = [estimate(one.behind) for one in rows]
     return Table("ranking", ranking.table(), caption, pd.DataFrame(columns))

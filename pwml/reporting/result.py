@@ -101,7 +101,7 @@ class Result(Generic[Config]):
         return written
 
     def _repr_html_(self) -> str:
-        html = f"<h3>{escape(self.config.name)}</h3><p>{escape(self.finding)}</p>"
+        html = f"<h3>{escape(self.config.name)}</h3><p>{escape(self.finding, quote=False)}</p>"
         if self.cautions:
             items = "".join(f"<li>{escape(caution)}</li>" for caution in self.cautions)
             html += f"<b>Cautions</b><ul>{items}</ul>"

@@ -187,7 +187,9 @@ def rank(candidates: Mapping[str, Sequence[Validated]], seed: int = 0) -> Rankin
     if not scored:
         return Ranking(*metrics.popitem(), unscored, UNKNOWN)
 
-    winner, *others = scored
+    sparse_rows = [row for row in scored if not _may_lead(row, scored, candidates)]
+    leaders = [row for row in scored if row not in sparse_rows]
+    winner, *others = scored = leaders + sparse_rows
     best, *rest = runs = [candidates[row.name] for row in scored]
     gains = [
         _shared_gain(pool.scores(best), pool.scores(own), pool.bootstrap([*best, *own]), 0)
@@ -198,8 +200,28 @@ def rank(candidates: Mapping[str, Sequence[Validated]], seed: int = 0) -> Rankin
         # A gap that is the same in every draw, as between 1 and 0.5, has no p.
         worse = gain.size.low > 0 and not p >= LEVEL
         ranked.append(replace(row, behind=gain.size, p=gain.p, p_holm=float(p), tied=not worse))
-    corrected = _corrected(pool, runs, winner.figure)
+    corrected = _corrected(pool, runs[: len(leaders)], winner.figure)
     return Ranking(*metrics.popitem(), ranked + unscored, corrected)
+
+
+def _may_lead(
+    row: RankedCandidate, rows: list[RankedCandidate], runs: Mapping[str, Sequence[Validated]]
+) -> bool:
+    """Return False for a candidate of few subjects, unless it clearly beats the best of many there.
+
+    The few subjects that a demanding feature set can measure are often the easy ones.
+    """
+    wide = [other for other in rows if row.subjects < _ENOUGH_SHARED * other.subjects]
+    if not wide:
+        return True
+    both = runs[row.name], runs[wide[0].name]
+    pool = _Pool([*both[0], *both[1]], 0)
+    return (
+        _shared_gain(
+            pool.scores(both[0]), pool.scores(both[1]), pool.bootstrap(both[0]), 0
+        ).size.low
+        > 0
+    )
 
 
 def gain_over(own: Validated, other: Validated, floor: float) -> Gain:

@@ -9,8 +9,11 @@ from pwml.reporting.prediction.answers import (
 from pwml.reporting.verdicts import beats_chance
 from pwml.reporting.wording import counted, estimate, fixed, joined
 from pwml.stats.performance.estimate import Estimate
+from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.baselines import Baseline
 from pwml.validation.evaluation import Evaluation
+
+_ROUNDING = 0.01  # a gain further than this from the difference of the figures is explained
 
 
 def finding(found: Evaluation, task: str) -> str:
@@ -26,7 +29,7 @@ def finding(found: Evaluation, task: str) -> str:
     association, heart = association_clause(answers, data), heart_clause(answers, data)
     clauses = [association, heart, _prediction(found, task)]
     if not answers.features.holds and (answers.beyond_recorder.holds or answers.beat_to_beat.holds):
-        clauses[:2] = heart, association_clause(answers, data, "the study's own features")
+        clauses[:2] = heart, association_clause(answers, data, "the chosen features")
     if found.bounds:
         clauses.append(null_clause(found.bounds, found.outcome.metric_name, bool(data.time)))
     first, *rest = filter(None, clauses)
@@ -42,19 +45,22 @@ def _prediction(found: Evaluation, task: str) -> str:
         f"{_judged(found.nested.headline)}"
     )
     if alone := found.baselines.covariates_only:
-        text += f"; {gain_clause(alone)}"
+        text += f"; {gain_clause(found.nested.headline, alone)}"
     if found.external and (test := found.external.validated).headline.known:
         others = counted(len(test.sample), "external subject")
         text += f"; on {others} its {metric} was {_judged(test.headline)}"
     return text
 
 
-def gain_clause(alone: Baseline) -> str:
+def gain_clause(headline: Estimate, alone: Baseline) -> str:
     """Return whether a model predicts better than the covariates alone."""
     covariates = f"the covariates alone ({fixed(alone.headline.value)})"
+    gain = estimate(alone.gain)
+    if abs(headline.value - alone.headline.value - alone.gain.value) >= _ROUNDING:
+        gain += " from chance" if alone.headline.value < CHANCE_AUC else " within folds"
     if alone.gain.low > 0:
-        return f"the features add {estimate(alone.gain)} to {covariates}"
-    return f"it is not shown to predict better than {covariates}, gaining {estimate(alone.gain)}"
+        return f"the features add {gain} to {covariates}"
+    return f"it is not shown to predict better than {covariates}, gaining {gain}"
 
 
 def _judged(headline: Estimate) -> str:

@@ -70,7 +70,7 @@ class CompareConfig(FollowUpConfig, PredictionConfig, DecisionConfig):
     @model_validator(mode="before")
     @classmethod
     def _cox_models(cls, given: Any) -> Any:
-        timed = isinstance(given, dict) and given.get("time") is not None
+        timed = isinstance(given, dict) and bool(given.get("time") or given.get("follow_up"))
         return for_cox(given) if timed else given
 
     @field_validator("cohorts", "tables", mode="before")

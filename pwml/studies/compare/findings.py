@@ -73,7 +73,7 @@ def _over_covariates(result: Comparison) -> str:
     if not (alone := [one for one in found if one]):
         return ""
     if len(alone) == 1:
-        return gain_clause(alone[0])
+        return gain_clause(result.board.ranking.winner.figure, alone[0])
     ahead = sum(one.gain.low > 0 for one in alone)
     figure = fixed(result.board.winner.baselines["covariates_only"].value)
     return f"it is shown to beat the covariates alone ({figure}) in {ahead} of {len(alone)} cohorts"

@@ -13,6 +13,7 @@ from pwml.reporting.cautions import (
 )
 from pwml.reporting.controls import measuring_sentences
 from pwml.reporting.document import Block, Figure, Report, Section, Table
+from pwml.reporting.measurement import exclusion_sentences
 from pwml.reporting.methods import (
     extractors_phrase,
     extractors_table,
@@ -75,7 +76,9 @@ def build(result: Result[CompareConfig]) -> Report:
         sections=[
             Section("Arms", _arms(result)),
             _associations(result),
-            subjects_section(result.datasets),
+            Section(
+                "Subjects", [*_before_the_cut(result), *subjects_section(result.datasets).blocks]
+            ),
             Section("Clinical use", [*analysis_tables(result.tables, outcome)]),
             _cohorts_section(result),
             Section("P waves", waves),
@@ -118,6 +121,15 @@ def _arms(result: Comparison) -> list[Block]:
         caption = "Where a set cannot measure everyone. tables/unmeasured.csv names the subjects."
         blocks.append(Table("coverage", coverage, caption, short_of.set_axis(header, axis=1)))
     return blocks
+
+
+def _before_the_cut(result: Comparison) -> list[Block]:
+    """Return who was excluded before `by` made the cohorts, and so belongs to none."""
+    if (uncut := result.uncut) is None or uncut.excluded.empty:
+        return []
+    caption = f"Who was left out before the subjects were cut by {quoted(result.config.by)}."
+    table = Table("exclusions_before_by", uncut.excluded, caption, most_rows=MOST_SHIFTS)
+    return [*exclusion_sentences([uncut]), table]
 
 
 def _associations(result: Comparison) -> Section:
@@ -216,8 +228,9 @@ def _methods(result: Comparison) -> str:
         f"namely {joined(sets, 20)}, was tried with {joined(models, 20)}. A subject with no value "
         f"in some feature set {whom}."
     ]
-    if config.by:
-        sentences.append(f"Each value of {quoted(config.by)} made a cohort.")
+    if result.uncut:
+        sentences += exclusion_sentences([result.uncut])
+        sentences.append(f"Each value of {quoted(config.by)} then made a cohort.")
     sentences += measuring_sentences(config, result.datasets.values())
     if config.covariates:
         covariates = joined(config.covariates, 20)

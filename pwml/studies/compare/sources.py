@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.listing import Listing, list_sheet, list_table, lists_records
 from pwml.errors import InputError, listed
 from pwml.studies.compare.config import CompareConfig
@@ -17,8 +18,8 @@ from pwml.validation.outcomes.survival import FEWEST_EVENTS
 MOST_COHORTS = 20  # each is tested on every other
 
 
-def list_cohorts(config: CompareConfig) -> dict[str, Listing]:
-    """Read every cohort's subjects."""
+def list_cohorts(config: CompareConfig) -> tuple[dict[str, Listing], Dataset | None]:
+    """Read every cohort's subjects. With `by`, also return the whole, with all who are in none."""
     for (a, sheet), (b, other) in combinations(config.sources.items(), 2):
         if sheet.resolve() == other.resolve():
             raise InputError(
@@ -31,11 +32,13 @@ def list_cohorts(config: CompareConfig) -> dict[str, Listing]:
         else list_sheet(path, config, name)
         for name, path in config.sources.items()
     }
-    return _split(next(iter(listings.values())), config, config.by) if config.by else listings
+    return (
+        _split(next(iter(listings.values())), config, config.by) if config.by else (listings, None)
+    )
 
 
-def _split(listing: Listing, config: CompareConfig, by: str) -> dict[str, Listing]:
-    """Return a cohort for each value of a column. The first lists all who are in none."""
+def _split(listing: Listing, config: CompareConfig, by: str) -> tuple[dict[str, Listing], Dataset]:
+    """Return a cohort for each value of a column, and the whole."""
     data = listing.data
     if (column := data.column(by)) is None or column.isna().all():
         raise InputError(f"`by` names {by!r}, which {data.name!r} has no value of.")
@@ -67,11 +70,13 @@ def _split(listing: Listing, config: CompareConfig, by: str) -> dict[str, Listin
     why = dict(zip(data.frame["subject"], reasons, strict=True))
     for reason in filter(None, reasons.unique()):
         data = data.without(data.frame["subject"].map(why) == reason, reason)
-    found = {}
+    found, whole = {}, replace(data, notes=notes)
     for name in names:
         rows = (level == name).to_numpy()
-        own = replace(data, name=name, frame=data.frame[rows].reset_index(drop=True), notes=notes)
+        frame, groups = data.frame[rows].reset_index(drop=True), data.groups[rows]
+        own = replace(
+            data, name=name, frame=frame, groups=groups, excluded=data.excluded[:0], notes=[]
+        )
         entries = listing.entries and [e for e in listing.entries if level.get(e.subject) == name]
-        found[name] = replace(listing, data=replace(own, groups=data.groups[rows]), entries=entries)
-        data, notes = replace(data, excluded=data.excluded[:0]), []
-    return found
+        found[name] = replace(listing, data=own, entries=entries)
+    return found, whole

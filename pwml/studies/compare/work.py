@@ -11,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from pwml.cohorts.dataset import Dataset
+from pwml.cohorts.assembly import warn_of_notes
+from pwml.cohorts.dataset import Dataset, by_cohort
 from pwml.cohorts.visits import keep_visits
 from pwml.errors import InputError, PwmlWarning, listed, warn
 from pwml.features.plan import FeaturePlan
@@ -48,17 +49,21 @@ class Comparison(Result[CompareConfig]):
 
     Attributes:
         answers: Of the features of all sets together, in all cohorts.
+        uncut: With `by`, the one cohort with those who were excluded before it was cut.
     """
 
     arms: list[Arm]
     plans: dict[str, SplitPlan]
     board: Leaderboard
     answers: Answers
+    uncut: Dataset | None = None
 
 
 def prepare(config: CompareConfig, base: Path) -> Prepared[CompareConfig]:
     """Check the study's inputs, and return its work."""
-    listings = list_cohorts(config)
+    listings, uncut = list_cohorts(config)
+    if uncut:
+        warn_of_notes(uncut)
     sets = FeatureSets.of(config, listings.values(), base)
     config = config.model_copy(update={"feature_sets": sets.specs})
     notices = check(config, {name: listing.data for name, listing in listings.items()})
@@ -69,6 +74,10 @@ def prepare(config: CompareConfig, base: Path) -> Prepared[CompareConfig]:
         by_set = {name: {c: own[name] for c, own in measured.items()} for name in sets.specs}
         result = run(config, by_set, sets.plans)
         warn(*(note for note in result.notes if note not in notices))
+        if uncut:
+            lost = {name: data.excluded for name, data in result.datasets.items()}
+            result.tables["excluded"] = by_cohort({"": uncut.excluded} | lost)
+            result.uncut, result.notes = uncut, uncut.notes + result.notes
         return result
 
     return Prepared(config, compute)
@@ -111,7 +120,7 @@ def check(config: CompareConfig, cohorts: Mapping[str, Dataset]) -> list[str]:
 
 def run(
     config: CompareConfig, measured: BySet, measuring: Mapping[str, FeaturePlan] | None = None
-) -> Result[CompareConfig]:
+) -> Comparison:
     """Run and rank every arm, and fit the winner on all cohorts.
 
     Args:

@@ -147,7 +147,7 @@ def _report(
         )
     finding = (
         f"The sweep finished {counted(len(points) - len(failed), 'point')}. They are not ranked, "
-        "since they do not each validate one model by the same metric."
+        "since only classify or survival studies, of one kind, can be."
     )
     if ranking and winner:
         finding = ranking_sentence(ranking)
@@ -156,7 +156,8 @@ def _report(
                 f"With {listed(changed)} swept, the candidates predict different things. Choose "
                 "the outcome for clinical reasons, and sweep the rest."
             )
-        cautions += [f"The winner: {text}" for text in winner.cautions if text != SIMULATED]
+        whose = "The winner, with its first seed" if "seed" in keys else "The winner"
+        cautions += [f"{whose}: {text}" for text in winner.cautions if text != SIMULATED]
         own = (
             f"{first.folder.as_posix()}/report.html is the report of {quoted(first.name)}, whose "
             f"model is this sweep's. Its figures keep the luck of being chosen: quote the "

@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import pwml
+from pwml.studies.compare.config import CompareConfig
 from pwml.support.cache import Cache
 from pwml.support.resume import resuming
 from pwml.validation.sample import Sample
@@ -262,6 +263,24 @@ def test_by_makes_cohorts_of_a_column_and_keeps_a_family_on_one_side(tmp_path):
     sizes = {name: own["subjects"] for name, own in result.metrics["cohorts"].items()}
     assert sizes == {"new": 44, "old": 42}
     assert set(pd.read_csv(tmp_path / "excluded.csv")["subject"]) == {"s1", "s4", "s6", "s50"}
+    assert all(data.excluded.empty for data in result.datasets.values())
+    assert "Of 90 subjects, 4 were excluded" in (tmp_path / "report.html").read_text("utf-8")
     assert pd.read_csv(tmp_path / "leaderboard.csv")["auc"][0] > 0.9
     scores = pwml.predict(tmp_path, table=table)
     assert roc_auc_score(table["y"] == "yes", scores["p_yes"]) > 0.9
+
+
+def test_a_set_that_measures_only_a_few_easy_subjects_does_not_win():
+    data = cohort(sizes={"af": 60, "control": 60}, effect=1)
+    signal, ill = data.frame["signal"], data.frame["diagnosis"] == "af"
+    easy = signal.where(np.where(ill, signal > 1.8, signal < -0.8))
+    result = compared([changed(data, easy=easy)], {"easy": ["easy"], "all": ["signal"]})
+    board = result.tables["leaderboard"]
+    assert board["feature_set"].tolist() == ["all", "easy"] and board["auc"][1] == 1
+    assert result.metrics["auc_corrected"] == board["auc"][0]
+
+
+def test_follow_up_from_dates_gets_cox_models():
+    dates = {"start": "ablated", "event": "recurred_on", "end": "last_seen"}
+    config = CompareConfig(table="table.csv", follow_up=dates)
+    assert list(config.named_models) == ["cox"]
