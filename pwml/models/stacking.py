@@ -11,17 +11,20 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, is_classifier
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 from sklearn.preprocessing import StandardScaler
 
 from pwml.models.cox import WEAK_RIDGE, CoxRegression
 from pwml.models.inner_cv import InnerCV
 from pwml.models.splines import Splines
 from pwml.stats.roc import Codes, Floats
+from pwml.stats.survival.cox import RiskSets
 from pwml.stats.survival.follow_up import FollowUp
 
 STACK_FOLDS = 5
 _LEAST_PROBABILITY = 0.01  # a forest can say exactly 0, whose logarithm is infinite
 _CURVE_MUST_GAIN = 0.03  # in inner AUC or C; less is often luck, and costs a straight risk some
+_AIC = 2.0  # the deviance that a score must gain, for each of its columns
 _CONSTANT = 1e-9
 
 
@@ -54,6 +57,9 @@ class _Stack(BaseEstimator):  # type: ignore[misc]
     def _regression(self) -> Any:
         raise NotImplementedError
 
+    def _deviance(self, fitted: Any, x: Floats, y: Any) -> float:
+        raise NotImplementedError
+
     def fit(
         self, X: pd.DataFrame, y: Any, *, first: Any, held_out: Floats, groups: Codes, seed: int
     ) -> Self:
@@ -77,11 +83,12 @@ class _Stack(BaseEstimator):  # type: ignore[misc]
         self.scaler_ = scaler
         self.splines_ = splines if curved > straight + _CURVE_MUST_GAIN else None
         given = curve if self.splines_ else line
-        self.second_ = self._regression().fit(np.hstack([given, held_out]), y)
-        weights = np.atleast_2d(self.second_.coef_)[:, given.shape[1] :]
-        self.uses_score_ = bool(np.trace(weights) > 0)
-        if not self.uses_score_:
-            self.second_ = self._regression().fit(given, y)
+        both = np.hstack([given, held_out])
+        alone, joined = (self._regression().fit(x, y) for x in (given, both))
+        gained = self._deviance(alone, given, y) - self._deviance(joined, both, y)
+        weights = np.atleast_2d(joined.coef_)[:, given.shape[1] :]
+        self.uses_score_ = bool(np.trace(weights) > 0 and gained > _AIC * held_out.shape[1])
+        self.second_ = joined if self.uses_score_ else alone
         return self
 
     def _inputs(self, table: pd.DataFrame) -> Floats:
@@ -106,6 +113,9 @@ class StackedClassifier(ClassifierMixin, _Stack):  # type: ignore[misc]
     def _regression(self) -> Any:
         return LogisticRegression(class_weight=self.class_weight, max_iter=1000)
 
+    def _deviance(self, fitted: Any, x: Floats, y: Any) -> float:
+        return 2 * float(log_loss(y, fitted.predict_proba(x), normalize=False))
+
     def predict_proba(self, X: pd.DataFrame) -> Floats:
         """Return rows x `classes_`."""
         return np.asarray(self.second_.predict_proba(self._inputs(X)))
@@ -119,6 +129,10 @@ class StackedCox(_Stack):
 
     def _regression(self) -> Any:
         return CoxRegression(WEAK_RIDGE, horizon=self.horizon)
+
+    def _deviance(self, fitted: Any, x: Floats, y: Any) -> float:
+        sets = RiskSets(y)
+        return float(sets.deviance(fitted.predict(x)[sets.order]))
 
     def risks(self, X: pd.DataFrame) -> pd.DataFrame:
         """Return the columns of `CoxRegression.risks`."""

@@ -1,6 +1,7 @@
 """Cautions about confounding: differences between the classes in people, recorders or losses."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -43,13 +44,20 @@ class Confounder(NamedTuple):
 
 
 def ranked_cautions(
-    datasets: Mapping[str, Dataset], confounders: Iterable[Confounder] = ()
+    datasets: Mapping[str, Dataset],
+    confounders: Iterable[Confounder] = (),
+    allowed_for: Collection[str] = (),
 ) -> list[str]:
-    """Return the cautions of a study's own confounders and of its cohorts', the strongest first."""
+    """Return the cautions of a study's own confounders and of its cohorts', the strongest first.
+
+    Args:
+        allowed_for: Columns that the study allows for beside its covariates, such as the site.
+    """
+    imbalance = partial(_imbalance, allowed_for=allowed_for)
     found = list(confounders) + [
         Confounder(one.auc, _naming(name, datasets) + one.caution)
         for name, data in datasets.items()
-        for check in (_imbalance, _exclusions, _recorders, _missing_values, _losses)
+        for check in (imbalance, _exclusions, _recorders, _missing_values, _losses)
         for one in check(data)
     ]
     return [one.caution for one in sorted(found, key=lambda one: -one.auc)]
@@ -135,8 +143,10 @@ def _lead_set(leads: str) -> str:
     return " ".join(sorted(leads.split()))
 
 
-def _imbalance(data: Dataset) -> Iterator[Confounder]:
-    columns = sheet_of(data).drop(columns=[*data.covariates, *data.outcomes], errors="ignore")
+def _imbalance(data: Dataset, allowed_for: Collection[str]) -> Iterator[Confounder]:
+    columns = sheet_of(data).drop(
+        columns=[*data.covariates, *data.outcomes, *allowed_for], errors="ignore"
+    )
     labels = _labels(data)
     clear = _clear(separation(columns, labels))
     if len(clear):

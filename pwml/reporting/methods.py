@@ -129,8 +129,8 @@ def stack_sentences(config: LearningConfig) -> Iterator[str]:
         yield (
             "That model saw the features alone. Its score, from an inner cross-validation of up to "
             f"{STACK_FOLDS} folds, joined {joined(config.covariates, 20)} in a second, ridge "
-            "regression, unless its coefficient there was negative; the covariates entered as "
-            "splines where those predicted clearly better than a line."
+            "regression, if it lowered the AIC there with a positive coefficient; the covariates "
+            "entered as splines where those predicted clearly better than a line."
         )
 
 

@@ -58,6 +58,7 @@ class Answers:
 
     Attributes:
         given: The names of what the tests allow for.
+        incomplete: The subjects who lack one of those, and so are not tested.
     """
 
     features: Answer
@@ -65,6 +66,7 @@ class Answers:
     beat_to_beat: Answer
     breathing: Answer
     given: list[str]
+    incomplete: int
 
     @property
     def may_be_breathing(self) -> bool:
@@ -103,6 +105,7 @@ def answer(
     given = data.frame[data.covariates]
     if also_given is not None:
         given = also_given.assign(**given)
+    given = given.loc[:, given.nunique() > 1]
     positive = None if data.time else outcome.positive_name
 
     def test(inputs: TestInputs | Untestable) -> Answer:
@@ -127,4 +130,5 @@ def answer(
         own = TestInputs(data.frame[names], data.frame[[]], {}, "")
     controls = (one(data) for one in (heart.beyond_recorder, heart.beat_to_beat, heart.breathing))
     features, beyond_recorder, beat_to_beat, breathing = map(test, [own, *controls])
-    return Answers(features, beyond_recorder, beat_to_beat, breathing, list(given))
+    incomplete = int(given.isna().any(axis=1).sum())
+    return Answers(features, beyond_recorder, beat_to_beat, breathing, list(given), incomplete)

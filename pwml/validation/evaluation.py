@@ -87,10 +87,8 @@ class Evaluation:
     def bounds(self) -> NullBounds | None:
         """How much the result excludes, if the features show no association."""
         if alone := self.baselines.covariates_only:
-            return null_bounds(self.answers.features, alone.headline.value, alone.gain.high)
-        return null_bounds(
-            self.answers.features, CHANCE_AUC, self.nested.headline.high - CHANCE_AUC
-        )
+            return null_bounds(self.answers.features, alone.headline.value, alone.gain)
+        return null_bounds(self.answers.features, CHANCE_AUC, self.nested.headline.less(CHANCE_AUC))
 
     def protocols(self) -> dict[str, Validated]:
         """Return every set of held-out predictions, by its name in files."""

@@ -125,3 +125,19 @@ def test_a_correct_model_is_calibrated_whoever_leaves_early(leaving):
     ).metrics
     assert metrics["observed_risk"] == pytest.approx((due <= 18).mean(), abs=0.03)
     assert metrics["observed_expected_low"] < 1 < metrics["observed_expected_high"]
+
+
+def test_an_empty_covariate_is_not_said_to_be_allowed_for():
+    data = aged(0, 1.5, features=2)
+    data = replace(data, frame=data.frame.assign(age=np.nan))
+    said = report(study(data, covariates=["age"], importance=False))
+    assert "age" not in said.finding and "covariates" not in said.finding
+    assert any("Nothing is allowed for by “age”" in caution for caution in said.cautions)
+
+
+def test_nothing_is_ruled_out_where_the_model_finds_what_the_test_cannot():
+    table = planted({"a": 60, "b": 60}, columns=1)
+    table["f0"] *= np.where(table["y"] == "a", 6, 1)  # a wider spread, and no shift
+    found = study(table, model={"trees": 30}, importance=False).metrics
+    assert found["tests"]["features"] > 0.05 and found["auc_low"] > 0.5
+    assert "null_result" not in found

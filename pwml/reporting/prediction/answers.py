@@ -42,11 +42,19 @@ def _carriers(one: Answer, data: Dataset) -> str:
     )
 
 
+def _clearest(one: Answer, data: Dataset) -> str:
+    if one.carriers.empty:
+        return ""
+    return f", most clearly in {quoted(_title(one.carriers['feature'].iloc[0], one, data))}"
+
+
 def association_clause(answers: Answers, data: Dataset, whose: str = "the features") -> str:
     """Return whether the features are associated with the outcome; empty without a test."""
     one, what = answers.features, quoted(data.label)
     what = f"the time to {what}" if data.time else what
     what += f" beyond {joined(answers.given, 4)}" if answers.given else ""
+    if answers.incomplete:
+        what += f", without the {answers.incomplete:,} who lack a covariate"
     if one.holds:
         return f"{whose} are associated with {what} ({p_phrase(one.p)}): {_carriers(one, data)}"
     return f"{whose} show no association with {what} ({p_phrase(one.p)})" if one.found else ""
@@ -57,7 +65,7 @@ def heart_clause(answers: Answers, data: Dataset) -> str:
     features, heart, change = answers.features, answers.beyond_recorder, answers.beat_to_beat
     ruled_out, parts = f"once noise and the recorder are ruled out ({p_phrase(heart.p)})", []
     if heart.holds and features.holds:
-        parts.append(f"the heart still differs {ruled_out}")
+        parts.append(f"the heart still differs {ruled_out}{_clearest(heart, data)}")
     elif heart.holds:
         parts.append(f"the heart differs {ruled_out}: {_carriers(heart, data)}")
     elif heart.found and features.holds:
@@ -82,7 +90,8 @@ def null_clause(bounds: NullBounds, metric: str, survival: bool) -> str:
     if survival:
         effect = f"a hazard ratio of {math.exp(bounds.effect):.3g} per SD of one feature"
     return (
-        f"this cohort rules out a gain in {metric} of more than {fixed(bounds.gain_ruled_out)}; "
+        f"for features with which the risk rises or falls steadily, this cohort rules out "
+        f"a gain in {metric} of more than {fixed(bounds.gain_ruled_out)}; "
         f"about {bounds.subjects_to_settle:,} subjects would settle {effect}"
     )
 
@@ -151,5 +160,7 @@ def answer_methods(answers: Answers) -> Iterator[str]:
             "2006) with the maximum. P values came from random sign flips of the residuals, and "
             "the maximum gave each feature's adjusted p. The level was 5%."
         )
+        if answers.incomplete:
+            yield f"The tests omit {counted(answers.incomplete, 'subject')} without a covariate."
     tests = (answers.beyond_recorder, answers.beat_to_beat, answers.breathing)
     yield from (one.method for one in tests if one.found)

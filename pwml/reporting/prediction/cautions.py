@@ -36,8 +36,9 @@ def prediction_cautions(
         *notice_cautions(datasets, found.notes, grave=True),
         *_chance(found.nested.headline, found.outcome.metric_name, "", _way_forward(found)),
         *overlap_cautions(datasets),
-        *ranked_cautions(datasets, [*noise, *_covariates(found)]),
+        *ranked_cautions(datasets, [*noise, *_covariates(found)], found.answers.given),
         *answer_cautions(found.answers, found.data),
+        *_idle_covariates(found),
         *_external(found),
         *_ready_scores(found),
         *_subgroups(found),
@@ -66,7 +67,8 @@ def _way_forward(found: Evaluation) -> str:
     """Return what to do about a model that is not shown to predict."""
     if found.bounds:
         return f" About {found.bounds.subjects_to_settle:,} subjects would settle a modest effect."
-    if not found.answers.features.holds:
+    heart = found.answers.beyond_recorder
+    if not found.answers.features.holds or (heart.found and not heart.holds):
         return ""
     keys = ["`stack: true`"] if found.data.covariates and not found.config.stack else []
     keys += ["`selection: screen`"] if not found.config.selection else []
@@ -84,6 +86,14 @@ def _covariates(found: Evaluation) -> Iterator[Confounder]:
     )
     # Where the features are associated, the covariates are no rival explanation of that.
     yield Confounder(CHANCE_AUC if found.answers.features.holds else alone.headline.value, text)
+
+
+def _idle_covariates(found: Evaluation) -> Iterator[str]:
+    if idle := [name for name in found.data.covariates if name not in found.answers.given]:
+        yield (
+            f"Nothing is allowed for by {joined(map(quoted, idle))}: the column is empty, or the "
+            "same in all. Fill it in, or take it out of `covariates`."
+        )
 
 
 def _external(found: Evaluation) -> Iterator[str]:
@@ -141,7 +151,9 @@ def _subgroups(found: Evaluation) -> Iterator[str]:
 def _optimism(found: Evaluation) -> Iterator[str]:
     nested, published = found.nested.headline.value, found.published.headline.value
     metric, p = found.outcome.metric_name, found.own.permutation_p
-    if p is not None and p >= ALPHA:
+    if p is not None and 1 / (1 + found.config.permutations) >= ALPHA:
+        yield f"With so few `permutations`, no p can be under {ALPHA}. Ask for 99 or more."
+    elif p is not None and p >= ALPHA:
         yield (
             f"The permutation test does not rule out chance ({p_phrase(p)} from "
             f"{counted(found.config.permutations, 'shuffle')} of the outcome)."

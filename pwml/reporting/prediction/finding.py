@@ -38,13 +38,14 @@ def finding(found: Evaluation, task: str) -> str:
 
 def _prediction(found: Evaluation, task: str) -> str:
     data, metric = found.data, found.outcome.metric_name
-    given = f" given {joined(data.covariates, 4)}" if data.covariates else ""
+    used = [name for name in data.covariates if data.frame[name].nunique() > 1]
+    given = f" given {joined(used, 4)}" if used else ""
     given += " as well" if given and data.features else ""
     text = (
         f"in {task}, {found.recipe.model.name}{given} had a cross-validated {metric} of "
         f"{_judged(found.nested.headline)}"
     )
-    if alone := found.baselines.covariates_only:
+    if used and (alone := found.baselines.covariates_only):
         text += f"; {gain_clause(found.nested.headline, alone)}"
     if found.external and (test := found.external.validated).headline.known:
         others = counted(len(test.sample), "external subject")
@@ -52,7 +53,7 @@ def _prediction(found: Evaluation, task: str) -> str:
     return text
 
 
-def gain_clause(headline: Estimate, alone: Baseline) -> str:
+def gain_clause(headline: Estimate, alone: Baseline, who: str = "it") -> str:
     """Return whether a model predicts better than the covariates alone."""
     covariates = f"the covariates alone ({fixed(alone.headline.value)})"
     gain = estimate(alone.gain)
@@ -60,7 +61,7 @@ def gain_clause(headline: Estimate, alone: Baseline) -> str:
         gain += " from chance" if alone.headline.value < CHANCE_AUC else " within folds"
     if alone.gain.low > 0:
         return f"the features add {gain} to {covariates}"
-    return f"it is not shown to predict better than {covariates}, gaining {gain}"
+    return f"{who} is not shown to predict better than {covariates}, gaining {gain}"
 
 
 def _judged(headline: Estimate) -> str:

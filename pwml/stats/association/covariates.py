@@ -33,7 +33,7 @@ def membership(codes: Codes) -> sparse.csr_array:
 
 
 def encode(given: pd.DataFrame) -> list[Floats]:
-    """Return columns: normal scores of numbers, and indicators of categories and missing values."""
+    """Return columns: normal scores of numbers, and indicators of categories."""
     columns: list[Floats] = []
     for _, values in given.items():
         if values.dtype.kind in "mM":
@@ -45,7 +45,7 @@ def encode(given: pd.DataFrame) -> list[Floats]:
             columns += [1.0 * (codes == level) for level in range(1, codes.max() + 1)]
         else:
             scores = normal_scores(as_numbers(numbers.to_frame(), "given"))[:, 0]
-            columns += [np.nan_to_num(scores), 1.0 * np.isnan(scores)]
+            columns.append(np.nan_to_num(scores))
     return [column for column in columns if np.ptp(column)]
 
 

@@ -26,6 +26,11 @@ class ClassCodes(NamedTuple):
         """Return the subjects at `rows`."""
         return ClassCodes(self.codes[rows], self.names)
 
+    def present(self) -> "ClassCodes":
+        """Return the codes without the classes that no subject has."""
+        kept, codes = np.unique(self.codes, return_inverse=True)
+        return ClassCodes(codes, [self.names[k] for k in kept])
+
 
 def as_frame(values: Columns, name: str, like: pd.DataFrame | None = None) -> pd.DataFrame:
     """Return a frame of subjects x columns, checking that it has the rows of `like`."""

@@ -65,7 +65,8 @@ def added_value(
         features: subjects x features. Only ranks count, and a missing value says nothing.
         outcome: Labels of two or more classes, or a time to an event: a `(time, event)` pair,
             a frame of those two columns, or a `FollowUp`.
-        given: Covariates: numbers, whose effect may be curved, or text. They may be missing.
+        given: Covariates: numbers, whose effect may be curved, or text. A subject who lacks one
+            is left out.
         groups: Subjects of one group, such as a family, are not taken as independent.
         strata: Matched sets. Subjects are compared only within their set.
         positive: Of two classes, the one that the table describes; by default the last in order.
@@ -88,6 +89,14 @@ def added_value(
     frame = inputs.as_frame(features, "features")
     known, rows = inputs.read_outcome(outcome, frame, positive)
     others = frame.iloc[:, :0] if given is None else inputs.as_frame(given, "given", frame)
+    # Filling a covariate in would leave its effect in the residuals, for the features to claim.
+    others = others.dropna(axis=1, how="all")
+    complete = np.flatnonzero(others.iloc[rows].notna().all(axis=1))
+    if len(complete) < min(len(rows), flips.FEWEST_UNITS):
+        return _untested(known, "too few subjects have all the covariates")
+    known, rows = known.take(complete), rows[complete]
+    if isinstance(known, ClassCodes):
+        known = known.present()
     families, sets = (
         inputs.as_codes(groups, "groups", frame),
         inputs.as_codes(strata, "strata", frame),

@@ -27,6 +27,10 @@ class Estimate(NamedTuple):
         """Whether the figure is defined."""
         return bool(np.isfinite(self.value))
 
+    def less(self, amount: float) -> "Estimate":
+        """Return the figure and its bounds, each less a fixed amount."""
+        return Estimate(*(part - amount for part in self))
+
     def excludes(self, value: float) -> bool:
         """Return whether the interval is defined and `value` lies outside it."""
         return self.low > value or self.high < value

@@ -11,6 +11,7 @@ from pwml.reporting.prediction.answers import (
     answer_cautions,
     association_clause,
     heart_clause,
+    null_clause,
     sentence,
 )
 from pwml.reporting.prediction.finding import gain_clause
@@ -49,7 +50,9 @@ def finding(result: Comparison) -> str:
         association_clause(answers, data, "taken together, the features"),
         heart_clause(answers, data),
     )
-    rest = (_transfer(result), _over_covariates(result)), tested
+    metric, bounds = result.board.ranking.metric_name, result.bounds
+    excluded = null_clause(bounds, metric, bool(data.time)) if bounds else ""
+    rest = (_transfer(result), _over_covariates(result)), (*tested, excluded)
     sentences = (sentence("; ".join(filter(None, clauses))) for clauses in rest)
     ranking = ranking_sentence(result.board.ranking, candidate_noun(result))
     return " ".join(filter(None, [ranking, *sentences]))
@@ -73,10 +76,13 @@ def _over_covariates(result: Comparison) -> str:
     if not (alone := [one for one in found if one]):
         return ""
     if len(alone) == 1:
-        return gain_clause(result.board.ranking.winner.figure, alone[0])
+        return gain_clause(result.board.ranking.winner.figure, alone[0], "the winner")
     ahead = sum(one.gain.low > 0 for one in alone)
     figure = fixed(result.board.winner.baselines["covariates_only"].value)
-    return f"it is shown to beat the covariates alone ({figure}) in {ahead} of {len(alone)} cohorts"
+    return (
+        f"the winner is shown to beat the covariates alone ({figure}) in {ahead} of "
+        f"{len(alone)} cohorts"
+    )
 
 
 def noise_confounders(result: Comparison) -> Iterator[Confounder]:

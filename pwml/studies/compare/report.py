@@ -68,7 +68,7 @@ def build(result: Result[CompareConfig]) -> Report:
         cautions=[
             *notice_cautions(result.datasets, result.notes, grave=True),
             *overlap_cautions(result.datasets),
-            *ranked_cautions(result.datasets, noise_confounders(result)),
+            *ranked_cautions(result.datasets, noise_confounders(result), result.answers.given),
             *compare_cautions(result),
             *notice_cautions(result.datasets, result.notes, grave=False),
             *limit_cautions(result.datasets),

@@ -9,6 +9,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pwml.cohorts.assembly import warn_of_notes
@@ -18,7 +19,8 @@ from pwml.errors import InputError, PwmlWarning, listed, warn
 from pwml.features.plan import FeaturePlan
 from pwml.reporting.result import Child, Result, Training
 from pwml.reporting.wording import file_name
-from pwml.stats.performance.estimate import columns_of
+from pwml.stats.performance.estimate import UNKNOWN, columns_of, flat
+from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.arms import COVARIATES_ONLY, Arm, run_arms
 from pwml.studies.compare.cohorts import BySet, SharedData, pooled, share
 from pwml.studies.compare.config import CompareConfig
@@ -31,6 +33,7 @@ from pwml.studies.compare.shift import cohort_prediction, feature_shift
 from pwml.studies.compare.sources import list_cohorts
 from pwml.studies.study import Prepared
 from pwml.support.cache import Cache
+from pwml.validation.analyses.null_bounds import NullBounds, null_bounds
 from pwml.validation.analyses.requested import check_analyses
 from pwml.validation.associations import Answers, answer
 from pwml.validation.checks import check_columns, check_design, plan_study
@@ -56,6 +59,7 @@ class Comparison(Result[CompareConfig]):
     plans: dict[str, SplitPlan]
     board: Leaderboard
     answers: Answers
+    bounds: NullBounds | None
     uncut: Dataset | None = None
 
 
@@ -149,6 +153,9 @@ def run(
     losses = {"unmeasured": shared.unmeasured, "dropped_features": shared.dropped}
     tables |= {name: table for name, table in losses.items() if len(table)}
     metrics = board.ranking.as_json() | _design(shared, plans) | {"tests": answers.as_json()}
+    baseline = np.fmax(board.winner.baselines.get("covariates_only", UNKNOWN).value, CHANCE_AUC)
+    if bounds := null_bounds(answers.features, baseline, board.ranking.corrected.less(baseline)):
+        metrics["null_result"] = flat(bounds)
     metrics["arms"] = sum(not arm.control for arm in arms)
     metrics["feature_sets"] = {name: {"tests": one.as_json()} for name, one in by_set.items()}
     if len(cohorts) > 1:
@@ -175,6 +182,7 @@ def run(
         plans=plans,
         board=board,
         answers=answers,
+        bounds=bounds,
     )
 
 

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, ndtr, ndtri
 
 from pwml.stats.association.power import Power
+from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.associations import LEVEL, Answer
 
@@ -45,7 +46,7 @@ def effect_to_settle(power: Power) -> tuple[float, int]:
     return effect, int(float(f"{power.subjects_to_detect(effect):.2g}"))
 
 
-def null_bounds(features: Answer, baseline: float, model_gain_high: float) -> NullBounds | None:
+def null_bounds(features: Answer, baseline: float, model_gain: Estimate) -> NullBounds | None:
     """Return the bounds of a test that found nothing.
 
     The model's own gain is no bound by itself, since one real feature can drown among many. The
@@ -54,9 +55,11 @@ def null_bounds(features: Answer, baseline: float, model_gain_high: float) -> Nu
 
     Args:
         baseline: The AUC or C of the covariates alone.
-        model_gain_high: The upper bound of the model's gain over that.
+        model_gain: The model's gain over that. If it is clear, there is no null to bound.
     """
     if features.holds or not features.found or not (power := features.found.power):
+        return None
+    if model_gain.low > 0:
         return None
     table, survival = features.found.table, power.survival
     sizes = np.log(table["hazard_ratio_per_sd"]) if survival else table["shift_sd"]
@@ -64,5 +67,5 @@ def null_bounds(features: Answer, baseline: float, model_gain_high: float) -> Nu
     start = min(np.fmax(baseline, CHANCE_AUC), concordance_of(_LARGEST_EFFECT, survival))
     known = brentq(lambda effect: concordance_of(effect, survival) - start, -1, _LARGEST_EFFECT)
     gain = concordance_of(float(np.hypot(known, largest)), survival) - start
-    gain = np.ceil(100 * np.fmax(gain, model_gain_high)) / 100
+    gain = np.ceil(100 * min(np.fmax(gain, model_gain.high), 1 - start)) / 100
     return NullBounds(float(gain), *effect_to_settle(power))

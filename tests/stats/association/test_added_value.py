@@ -189,3 +189,14 @@ def test_copies_of_a_feature_count_as_one_test():
     power = added_value(**data | {"features": data["features"].repeat(40, axis=1)}).power
     assert power.tests == pytest.approx(5, rel=0.3)
     assert power.subjects_to_detect(power.detectable_shift()) == pytest.approx(100, abs=1)
+
+
+def test_features_do_not_claim_the_effect_of_a_partly_missing_covariate():
+    claims = 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        age = rng.normal(size=150)
+        features, ill = age[:, None] + rng.normal(size=(150, 10)), age + rng.normal(size=150) > 0
+        given = np.where(rng.random(150) < 0.25, np.nan, age)
+        claims += added_value(features, ill, given, draws=199).p < 0.05
+    assert claims <= 7  # a level of 5 % exceeds that in 1 % of such trials

@@ -28,7 +28,8 @@ def test_the_ranking_comes_first_and_a_recorder_effect_is_a_caution():
 def test_the_best_of_several_useless_arms_is_no_discovery():
     result = compared([cohort(noise=4)], {f"set{k}": [f"noise{k}"] for k in range(4)})
     assert "not shown to be better than chance" in finding(result)
-    assert "show no association" in finding(result)
+    assert "show no association" in finding(result) and "would settle" in finding(result)
+    assert 0 < result.metrics["null_result"]["gain_ruled_out"] <= 0.5
     assert result.metrics["auc_corrected"] < result.metrics["auc"]
 
 
