@@ -69,7 +69,8 @@ def cohort(
     warn(*notes)
     sheet.attrs = {"excluded": left_out}
     output.write(sheet)
-    print(output.summary(f"{len(sheet):,} ECGs of {sheet['subject'].nunique():,} patients"))
+    ecgs, patients = sheet["record"].nunique(), sheet["subject"].nunique()
+    print(output.summary(f"{ecgs:,} ECGs of {patients:,} patients"))
     print(f"Read it, then: pwml init {out}")
 
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,26 @@ _NO_EVENT = re.compile(
     r"|free\b"
 )
 _LONGEST_DAYS = 36_525  # a century
+# The columns of dates that `follow_up` takes, by their names.
+DATE_ROLES = {
+    "start": re.compile(r"ablat|proced|surg|operat|cardiover|pvi|enrol|inclu|baseline|index|start"),
+    "event": re.compile(r"recur|relaps|rezid|event|stroke|death|died|^af (date|on)|date af$"),
+    "end": re.compile(r"last|\bend|follow|\bfu\b|censor|seen|contact"),
+}
+
+
+class DatedCells(NamedTuple):
+    """A table whose dates were replaced by the time and the event.
+
+    Attributes:
+        reasons: For each row, why it has no follow-up, or else NaN.
+        blanked: The subjects whose only events lie within the blanking period.
+    """
+
+    cells: pd.DataFrame
+    reasons: pd.Series
+    blanked: list[str]
+    notes: list[str]
 
 
 def means_no_event(name: str) -> bool:
@@ -107,14 +128,11 @@ def with_times(data: Dataset, name: str, positive: str | None) -> Dataset:
 
 def times_from_dates(
     cells: pd.DataFrame, rows: pd.Index, path: Path, dates: FollowUpDates
-) -> tuple[pd.DataFrame, pd.Series, list[str]]:
+) -> DatedCells:
     """Replace a table's dates by each subject's days of follow-up, and `yes` or `no` for the event.
 
     Args:
         rows: The rows that are in the study. A subject's dates may be on other rows too.
-
-    Returns:
-        The table; for each row, why it has no follow-up, or else NaN; and notices.
     """
     subjects = cells["subject"]
     own = cells.index[subjects.isin(subjects[rows])]
@@ -145,7 +163,8 @@ def times_from_dates(
     blanked = (events <= dates.blanking_days) & bool(dates.blanking_days)
     event = events.mask(blanked).min(axis=1).groupby(subjects).min()
     time = event.fillna(end)
-    notes = _date_notes(event, end, blanked.any(axis=1).groupby(subjects).any(), dates, path)
+    is_early = blanked.any(axis=1).groupby(subjects).any()
+    notes = _date_notes(event, end, is_early, dates, path)
     has_start = start.notna().groupby(subjects).any()
     reasons = has_start.map({True: f"It has no {dates.end}.", False: f"It has no {dates.start}."})
     outcome = {
@@ -154,7 +173,8 @@ def times_from_dates(
     }
     replaced = [name for name in cells if name in names or name_key(name) == FOLLOW_UP_DAYS]
     table = cells.drop(columns=replaced).assign(**outcome)
-    return table, subjects.map(reasons[time.isna()]).astype(object), notes
+    only_early = list(event.index[is_early & event.isna()])
+    return DatedCells(table, subjects.map(reasons[time.isna()]).astype(object), only_early, notes)
 
 
 def _refuse_impossible(days: pd.Series, cells: pd.DataFrame, start: str, path: Path) -> None:

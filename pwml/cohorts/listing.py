@@ -9,6 +9,7 @@ from pwml.cohorts.column_checks import column_notices, forecast, identifier_colu
 from pwml.cohorts.config import FollowUpConfig, LabelledConfig
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS, Dataset, stacked
 from pwml.cohorts.follow_up import with_times
+from pwml.cohorts.outcome_copies import without_outcome_copies
 from pwml.cohorts.overlap import copies, fingerprints, linked_groups
 from pwml.cohorts.people import describing_columns
 from pwml.cohorts.preparation import PreparedCells, prepared
@@ -77,10 +78,14 @@ def list_sheet(
     records = pd.DataFrame([(entry.subject, entry.record) for entry in entries])
     data = _labelled(name or path.stem, frame, [], config, groups, records, notes)
     data = _with_left_out(data, table, [by_row[row].record for row in table.left_out.index])
-    data = _with_follow_up(replace(data, simulated=cohort.simulated, sheet=sheet), config)
+    data = _with_follow_up(
+        replace(data, simulated=cohort.simulated, sheet=sheet), config, table, test
+    )
     warn(*with_code(data.notes, SUSPECT_COLUMN))  # before the long work
     kept = set(data.frame["subject"])
-    entries = [entry for entry in entries if entry.subject in kept]
+    # A sheet repeats an ECG on the row of each follow-up visit.
+    distinct = {replace(entry, decisions=None): entry for entry in entries}
+    entries = [entry for entry in distinct.values() if entry.subject in kept]
     request = replace(Request.of(config, len(entries)), controls=config.controls and not test)
     return Listing(data, entries, groups, request)
 
@@ -118,10 +123,16 @@ def _with_left_out(data: Dataset, table: PreparedCells, records: list[str]) -> D
     return replace(data, excluded=excluded, lost_labels=labels)
 
 
-def _with_follow_up(data: Dataset, config: LabelledConfig) -> Dataset:
-    if isinstance(config, FollowUpConfig) and config.time:
-        return with_times(data, config.time, "yes" if config.follow_up else config.positive)
-    return data
+def _with_follow_up(
+    data: Dataset, config: LabelledConfig, table: PreparedCells, test: bool
+) -> Dataset:
+    if not (isinstance(config, FollowUpConfig) and config.time):
+        return data
+    positive = "yes" if config.follow_up else config.positive
+    data = with_times(data, config.time, positive)
+    checked = without_outcome_copies(data, positive, table.blanked)
+    # A test table keeps every column: the training cohort decides which are features.
+    return replace(data, outcomes=checked.outcomes) if test and data.features else checked
 
 
 def _groups_of(cells: pd.DataFrame, config: LabelledConfig, test: bool) -> str | None:
@@ -194,7 +205,6 @@ def list_table(
     records = frame[["subject"]].assign(record="")
     data = _labelled(name or path.stem, frame, features, config, groups, records, notes)
     data = _with_left_out(data, table, [f"row {row}" for row in table.left_out.index])
-    warn(*with_code(data.notes, SUSPECT_COLUMN))
     empty = data.frame[features].isna().all(axis=1) & bool(features)
     data = data.without(empty, "It has no feature value.")
     frame = data.frame
@@ -204,7 +214,9 @@ def list_table(
         data.notes.append(f"Duplicate rows in {path.name}: {listed(same)}. They share a fold.")
     sheet = describing_columns(cells, people, [config.label, groups, *numbers], named)
     data = replace(data, groups=linked_groups(frame, groups, signals), sheet=sheet)
-    return Listing(_with_follow_up(data, config), None, groups)
+    data = _with_follow_up(data, config, table, test)
+    warn(*with_code(data.notes, SUSPECT_COLUMN))
+    return Listing(data, None, groups)
 
 
 def _labelled(

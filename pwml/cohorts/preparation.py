@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ from pwml.io.sheets.table import find_column, require_column, to_measurements
 
 NOT_ELIGIBLE = "not_eligible"  # the code of a reason to exclude that the experiment itself gives
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
+_GRADE = re.compile(r"\d+|\b(?:[ivx]+|[a-z])\b")  # as in `type 2`, `NYHA III` and `site B`
+_LEAST_LIKENESS = 0.75
 
 
 class PreparedCells(NamedTuple):
@@ -35,10 +38,12 @@ class PreparedCells(NamedTuple):
     Attributes:
         cells: The rows that remain, as text.
         left_out: `subject`, `label` and `reason` of the other rows, by their row in the file.
+        blanked: The subjects whose only events lie within the blanking period.
     """
 
     cells: pd.DataFrame
     left_out: pd.DataFrame
+    blanked: list[str]
     notes: list[str]
 
 
@@ -51,6 +56,9 @@ def prepared(cells: pd.DataFrame, path: Path, config: LabelledConfig) -> Prepare
         column = cells[require_column(cells, name, path)]
         met = _meets(column, condition, path, notes)
         reason = f"Not eligible by {name}: it is not {worded(condition)}."
+        reasons[reasons.isna() & column.notna().groupby(subjects).transform("sum").eq(0)] = (
+            f"It has no {name}."
+        )
         reasons[reasons.isna() & ~met] = reason
         if reasons.notna().all():
             raise InputError(f"No row of {path} meets `where`: none is left after {name!r}.")
@@ -61,9 +69,10 @@ def prepared(cells: pd.DataFrame, path: Path, config: LabelledConfig) -> Prepare
             f"{subjects[is_eligible].nunique():,} subjects, met the inclusion criteria."
         )
         notes.append(Notice(text, PREPARED))
+    blanked: list[str] = []
     if isinstance(config, FollowUpConfig) and config.follow_up:
         eligible = cells.index[is_eligible]
-        cells, unknown, counted = times_from_dates(cells, eligible, path, config.follow_up)
+        cells, unknown, blanked, counted = times_from_dates(cells, eligible, path, config.follow_up)
         reasons, notes = reasons.fillna(unknown), notes + counted
     label = require_column(cells, config.label, path)
     if config.classes:
@@ -83,7 +92,7 @@ def prepared(cells: pd.DataFrame, path: Path, config: LabelledConfig) -> Prepare
     reasons = pd.Series([coded.get(*item) for item in reasons.items()], cells.index, dtype=object)
     labels = merge_spellings(cells[label].mask(cells[label].map(says_missing, "ignore").eq(True)))
     left_out = pd.DataFrame({"subject": subjects, "label": labels.column, "reason": reasons})
-    return PreparedCells(cells[reasons.isna()], left_out[reasons.notna()], notes)
+    return PreparedCells(cells[reasons.isna()], left_out[reasons.notna()], blanked, notes)
 
 
 def _value_key(value: object) -> str | Decimal:
@@ -146,8 +155,9 @@ def _meets(column: pd.Series, condition: Condition, path: Path, notes: list[str]
     if not isinstance(condition, Bounds):
         met = _is_among(column, condition)
         known = sorted(column.dropna().unique())
+        kind = f"value of {column.name!r} in {path.name}, under `where`:"
+        _refuse_misspelt(column, condition, ~met, kind)
         if not met.any():
-            kind = f"value of {column.name!r} in {path.name}, under `where`:"
             raise unknown_name(kind, condition[0], known)
         if absent := [value for value in condition if not _is_among(column, [value]).any()]:
             notes.append(
@@ -175,6 +185,29 @@ def _meets(column: pd.Series, condition: Condition, path: Path, notes: list[str]
     return met
 
 
+def _refuse_misspelt(
+    column: pd.Series, values: Iterable[str], is_left_out: pd.Series, kind: str
+) -> None:
+    """Refuse a value that no cell has, if cells that are left out have nearly that one."""
+    left_out = sorted(column[is_left_out].dropna().unique())
+    for value in values:
+        if not _is_among(column, [value]).any() and (
+            near := [
+                text for text in left_out if _is_misspelling(label_key(value), label_key(text))
+            ]
+        ):
+            raise unknown_name(kind, value, near)
+
+
+def _is_misspelling(typed: str, text: str) -> bool:
+    """Tell `persistant` for `persistent` from `type 2` for `type 1`, and `male` for `female`."""
+    shorter, longer = sorted((typed, text), key=len)
+    has_prefix = longer.endswith(shorter) and len(longer) > len(shorter) + 1
+    if has_prefix or _GRADE.findall(typed) != _GRADE.findall(text):
+        return False
+    return SequenceMatcher(None, typed, text).ratio() >= _LEAST_LIKENESS
+
+
 def _merged(
     labels: pd.Series, classes: dict[str, list[str]], path: Path, notes: list[str]
 ) -> tuple[pd.Series, pd.Series]:
@@ -187,6 +220,8 @@ def _merged(
         merged[own] = name
     for name in classes:  # another cohort may hold the merged names already
         merged[merged.isna() & _is_among(labels, [name])] = name
+    kind = f"value of {labels.name!r} in {path.name}, under `classes`:"
+    _refuse_misspelt(labels, [v for own in classes.values() for v in own], merged.isna(), kind)
     known = sorted(labels.dropna().unique())
     if empty := [name for name in classes if not (merged == name).any()]:
         text = (

@@ -18,7 +18,13 @@ from pwml.io.sheets.frames import as_path, holding_frames
 
 _OF_AN_ARRAY = ("sampling_rate", "leads", "unit", "gain")
 _OF_A_SHEET = ("subject", "visit", "start_s", "end_s", "marks", "array", "array_row")
-ECG_COLUMNS = ["record", "signal", *_OF_AN_ARRAY, *_OF_A_SHEET]
+# MLflow passes on only the columns that a model lists, in their exact spelling.
+ID_COLUMNS = (
+    *("subject", "Subject", "subject_id", "SubjectID", "PatientID", "PatientId", "patientid"),
+    *("patient_id", "Patient_ID", "Patient ID", "participant_id", "MRN", "mrn"),
+    *("record_id", "ID", "id"),
+)
+ECG_COLUMNS = ["record", "signal", *_OF_AN_ARRAY, *_OF_A_SHEET, *ID_COLUMNS]
 
 
 def read_rows(frame: pd.DataFrame) -> Cohort:

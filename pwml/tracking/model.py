@@ -17,7 +17,7 @@ from pwml.io.sheets.writer import escape
 from pwml.support.cache import Cache
 from pwml.support.parallel import workers
 from pwml.tracking import serving
-from pwml.tracking.ecg_rows import read_rows
+from pwml.tracking.ecg_rows import ID_COLUMNS, read_rows
 from pwml.tracking.measuring import plan_of, score_ecgs
 from pwml.tracking.scores import why_unscored
 from pwml.tracking.stored import StoredModel, load
@@ -80,8 +80,9 @@ class LoadedModel:
         return scores
 
     def _of_ecgs(self, given: pd.DataFrame) -> pd.DataFrame:
-        plan, subject = plan_of(self.stored.card), self.stored.card.subject
-        if subject and subject in given:
+        plan = plan_of(self.stored.card)
+        names = (self.stored.card.subject, *ID_COLUMNS)
+        if subject := next((name for name in names if name and name in given), None):
             given = given.assign(subject=given[subject])
         if self.open_files and not serving.is_served():
             sheet = read_rows(given)

@@ -8,7 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from pwml.cohorts.column_checks import column_notices
+from pwml.cohorts.config import FOLLOW_UP_DAYS, FollowUpDates
+from pwml.cohorts.follow_up import DATE_ROLES, times_from_dates
 from pwml.cohorts.joining.clinical_table import ECG_DATE
+from pwml.cohorts.outcome_copies import outcome_copies
 from pwml.cohorts.people import OF_THE_RECORDING, describing_columns
 from pwml.cohorts.record import Failure, contained
 from pwml.cohorts.sources import open_sheet
@@ -31,12 +34,6 @@ _LIKE_A_LABEL = re.compile(r"label|diagnos|class|outcome|^dx$|(^|\W|_)p?af($|\W|
 _NO_LABEL = re.compile(r"^(sex|gender|age|site|simulated)$", re.IGNORECASE)
 _LIKE_GROUPS = re.compile(r"cv.?group|family|cluster", re.IGNORECASE)
 
-# The columns of dates that `follow_up` takes, by their names.
-_DATE_ROLES = {
-    "start": re.compile(r"ablat|proced|surg|operat|cardiover|pvi|enrol|inclu|baseline|index|start"),
-    "event": re.compile(r"recur|relaps|rezid|event|stroke|death|died|^af (date|on)|date af$"),
-    "end": re.compile(r"last|\bend|follow|\bfu\b|censor|seen|contact"),
-}
 _TABLE_SUFFIXES = (".sav", ".zsav", ".dta", ".parquet", ".xlsx", ".csv", ".tsv")
 _MOST_TABLES = 3  # more files with those suffixes are probably the ECGs
 
@@ -123,7 +120,9 @@ def write_starter(sheet: Path, out: Path, label: str | None, subject: str | None
         parts = _classify_parts(cohort, outcome)
     groups = next((name for name in free if name != outcome and _LIKE_GROUPS.search(name)), None)
     subjects = cohort.frame[["subject"]].drop_duplicates()
-    covariates = list(describing_columns(cohort.frame, subjects, [outcome, groups], []))
+    described = describing_columns(cohort.frame, subjects, [outcome, groups], [])
+    copies = _copies_of_outcome(cohort, described, dates) if dates else []
+    covariates = [name for name in described if name not in copies]
     warn(*column_notices(cohort.frame, sheet, covariates))
     text = _TEMPLATE.format(
         file=out.name,
@@ -205,12 +204,25 @@ def _guess_dates(cohort: Cohort, free: list[str]) -> dict[str, str] | None:
     dates = [name for name in free if name != ECG_DATE and holds_dates(cohort.frame[name])]
     found = {}
     for role in ("event", "end", "start"):  # `recurrence_after_ablation` is the event
-        fitting = [name for name in dates if _DATE_ROLES[role].search(name_words(name))]
+        fitting = [name for name in dates if DATE_ROLES[role].search(name_words(name))]
         if not fitting:
             return None
         found[role] = min(fitting, key=lambda name: "recur" not in name.casefold())
         dates = [name for name in dates if name not in fitting]
     return found
+
+
+def _copies_of_outcome(cohort: Cohort, described: pd.DataFrame, dates: dict[str, str]) -> list[str]:
+    """Return the columns of `described` that repeat the event or the time that the dates give."""
+    try:
+        cells = times_from_dates(
+            cohort.frame, cohort.frame.index, cohort.path, FollowUpDates.model_validate(dates)
+        ).cells
+    except InputError:  # the study says what is wrong with the dates
+        return []
+    known = cells.dropna(subset=FOLLOW_UP_DAYS).groupby("subject").first()
+    event = known[dates["event"]] == "yes"
+    return list(outcome_copies(described, event, known[FOLLOW_UP_DAYS].astype(float)))
 
 
 def _guess_label(cohort: Cohort, free: list[str]) -> str:

@@ -1,5 +1,6 @@
 """The keys `subject`, `missing`, `where`, `classes` and `follow_up`, worked on paper."""
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
@@ -8,11 +9,13 @@ from pydantic import ValidationError
 from pwml.cohorts.config import FollowUpConfig
 from pwml.cohorts.listing import list_sheet, list_table
 from pwml.cohorts.matched import matched
-from pwml.errors import InputError
+from pwml.errors import InputError, with_code
+from pwml.io.sheets.identifiers import SUSPECT_COLUMN
 from pwml.io.sheets.yaml_file import dump_yaml, parse_yaml
 from pwml.reporting.cautions import limit_cautions
 from pwml.reporting.measurement import exclusion_sentences
 from pwml.reporting.subjects import subjects_section
+from pwml.workflow.starter import write_starter
 
 PATIENTS = """\
 PatientID,type,rhythm,age,p
@@ -92,7 +95,7 @@ def test_codes_criteria_and_classes_together(read, test):
     )
     assert by_subject(data, "type") == {"007": "af", "009": "control"}
     assert reasons(data) == {
-        "008": "Not eligible by age: it is not at least 50.",
+        "008": "It has no age.",
         "010": "Not eligible by rhythm: it is not Sinus.",
         "011": "Its type is in none of the classes.",
         "012": "Not eligible by age: it is not at least 50.",
@@ -103,7 +106,8 @@ def test_codes_criteria_and_classes_together(read, test):
     assert "Of 7 subjects in “t”, 2 were analysed and 5 were excluded. Of those, 4 did not" in flow
     assert "read as missing in age (1), p (1)" in flow
     [sentence] = exclusion_sentences([data])
-    assert "not eligible by age (2)" in sentence
+    assert "no age (1)" in sentence
+    assert "not eligible by age (1)" in sentence
 
 
 @pytest.mark.parametrize(
@@ -237,3 +241,48 @@ def test_the_keys_survive_the_resolved_file_and_are_told_in_methods():
     methods = " ".join(config.preparation_sentences())
     for words in ("by No", "999 in age", "007 or 1.10", "age was at least 0", "of 90 days"):
         assert words in methods
+
+
+def test_a_misspelt_value_is_refused_but_an_absent_one_is_not(read):
+    classes = {"af": ["paroxysmal", "persistant"], "control": ["none"]}
+    for keys in ({"classes": classes}, {"where": {"type": ["none", "persistant"]}}):
+        with pytest.raises(InputError, match="Did you mean 'persistent'"):
+            read(PATIENTS, label="type", **keys)
+    classes["af"] = ["paroxysmal", "permanent", "non-persistent"]
+    assert by_subject(read(PATIENTS, label="type", classes=classes), "type")["007"] == "af"
+
+
+@pytest.fixture
+def followed():
+    """Sixty subjects, of whom s0 and s2 recurred on an unknown day, and s4 within 90 days."""
+    rng = np.random.default_rng(0)
+    days, rec = rng.integers(100, 900, 60), np.arange(60) % 2 == 0
+    days[4] = 30
+    seen = pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")
+    table = pd.DataFrame({"ablated": "2020-01-01", "recurred": seen.where(rec), "seen": seen})
+    table.loc[[0, 2], "recurred"] = None
+    return table.assign(
+        subject=[f"s{n}" for n in range(60)],
+        p=rng.normal(size=60) + 2 * rec,
+        male=rng.integers(0, 2, 60),
+        v1=rec.astype(int),
+        v2=(days / 30.4).round(1),
+    )
+
+
+def test_copies_of_the_event_and_the_time_are_no_features(read, followed):
+    data = read(followed.to_csv(index=False), follow_up=FOLLOW_UP)
+    assert data.features == ["p", "male"]
+    assert {"v1", "v2"} <= set(data.outcomes)
+    notes = {note.about: note for note in with_code(data.notes, SUSPECT_COLUMN)}
+    assert "repeats the time" in notes["v2"]
+    assert "disagree for s0, s2, who" in notes["v1"]
+    table = followed.assign(free=1 - followed["v1"], years=followed["v2"] / 12)
+    assert read(table.to_csv(index=False), time="v2", event="v1").features == ["p", "male"]
+
+
+def test_init_offers_no_copy_of_the_outcome_as_a_covariate(tmp_path, followed):
+    (tmp_path / "ecg").touch()
+    followed.assign(record="ecg").to_csv(tmp_path / "c.csv", index=False)
+    write_starter(tmp_path / "c.csv", tmp_path / "e.yaml", None)
+    assert "# covariates: [p, male]" in (tmp_path / "e.yaml").read_text()

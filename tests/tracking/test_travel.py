@@ -49,6 +49,8 @@ def test_in_python_it_measures_files_and_signals(trained, truth, rows, signals):
         assert_allclose(model.predict(given), truth)
     twice = pd.concat([rows, rows[:1]]).assign(subject=["a", "b", "a"])
     assert_allclose(model.predict(twice), truth[[0, 1, 0]])
+    one_patient = model.predict(rows.assign(PatientID="007", age=60, sex=rows["sex"][0]))
+    assert_allclose(one_patient.iloc[0], one_patient.iloc[1])
     with pytest.warns(pwml.PwmlWarning, match="lost"):
         scores = model.predict(rows.assign(record=["lost", rows["record"][1]]))
     assert_allclose(scores, [[np.nan, np.nan], truth[1]])

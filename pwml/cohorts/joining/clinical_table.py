@@ -1,13 +1,15 @@
 """A clinical table as one row for each patient, without names and birth dates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
+from pwml.cohorts.follow_up import DATE_ROLES
 from pwml.cohorts.joining.timing import ORDER_OPTION
 from pwml.cohorts.people import OF_THE_RECORDING
 from pwml.errors import InputError, listed
@@ -20,14 +22,22 @@ from pwml.io.text import name_key, name_words
 from pwml.io.units import could_be_voltage
 
 ECG_DATE = "ecg_date"
-_PERSONAL = re.compile(
-    r"\b((first|last|sur|fore|full|family|given|middle|maiden|pat|patient(en)?|pt|vor|nach|f|l)?"
+_NAME = (
+    r"(first|last|sur|fore|full|family|given|middle|maiden|pat|patient(en)?|pt|vor|nach|f|l)?"
     r"names?|(voor|achter)?naam|pr[eé]nom|nom|(cog)?nome|nombre|apellidos?|initials"
-    r"|dob|d o b|bdate|brthdtc?|yob|born|\w*birth(?! ?(weight|wt))\w*|geb(urt|oorte|dat)\w*|geb"
-    r"|naissance|ddn|nacimiento|nascita|nascimento"
+)
+_BIRTH = re.compile(
+    r"\b(dob|d o b|bdate|brthdtc?|yob|born|\w*birth(?! ?(weight|wt))\w*|geb(urt|oorte|dat)\w*|geb"
+    r"|naissance|ddn|nacimiento|nascita|nascimento)\b|出生|生年月日|рождения"
+)
+_PERSONAL = re.compile(
+    rf"{_BIRTH.pattern}|姓名|氏名|фио|фамилия|\b({_NAME}"
     r"|mrn|medical record\w*|ssn|social security|nhs|insurance (no|nr|number|id)"
     r"|(tele)?phone|telefon|mobile (no|number)|e?mail|add?resse?|street|zip|post(al)? ?code)\b"
-    r"|姓名|氏名|出生|生年月日|фио|фамилия|рождения"
+)
+_PATIENTS_NAME = re.compile(  # the whole header: `operator name` is another's
+    r"((first|last|full|family|given|pat|patients?|pt|subject|participant|s) )*"
+    rf"({_NAME}|姓名|氏名|фио|фамилия)"
 )
 _NAME_OF_A_THING = re.compile(
     r"\b(drug|medication|device|site|hospital|cent(er|re)|procedure|diagnosis|group|arm) name\b"
@@ -36,6 +46,8 @@ _PERSON = r"[^\W\d_a-z][^\W\d_A-Z]+(,? [^\W\d_a-z]([^\W\d_A-Z]+|\.))+|[^\W\d_]+(
 _LEAST_FOR_TEXT = 8  # cells; fewer may all differ and still be categories
 _DISTINCT_SHARE = 0.6  # of the cells: above it, a column of words is names or free text
 _BIRTHS_BEFORE = 1985  # a column of dates whose median is earlier holds birth dates
+_ONE_FOR_A_PATIENT = {*OF_THE_RECORDING, "sex", "gender"}  # whatever the visit
+_Value = TypeVar("_Value")
 
 
 class Patients(NamedTuple):
@@ -43,18 +55,28 @@ class Patients(NamedTuple):
 
     Attributes:
         table: Cells as text, indexed by patient ID. Numbers have points and dates are ISO.
+            A patient has one row, or one for each follow-up visit.
         conflicts: For each patient whose rows disagree, and who is not in `table`, the reason.
+        names: The words of each patient's name, which is not in `table`.
+        births: Each patient's birth date, in both readings if day and month could be swapped.
     """
 
     table: pd.DataFrame
     conflicts: dict[str, str]
+    names: dict[str, set[str]]
+    births: dict[str, set[date]]
     notes: list[str]
 
 
 def read_patients(
-    path: Path, subject: str | None, keep: Sequence[str], order: DateOrder | None
+    path: Path, subject: str | None, keep: Sequence[str], pick: str | None, order: DateOrder | None
 ) -> Patients:
-    """Read a clinical table. The columns `keep` stay even if they look personal."""
+    """Read a clinical table.
+
+    Args:
+        keep: Columns that stay even if they look personal.
+        pick: The column of the date by which an ECG is picked. A patient can have only one.
+    """
     cells = read_subjects(path, subject)
     notes, titles = list(cells.attrs["notes"]), cells.attrs["titles"]
     if (nameless := cells["subject"].isna()).any():
@@ -62,32 +84,105 @@ def read_patients(
     cells = cells[~nameless]
     if cells.empty:
         raise InputError(f"{path} has a header but no patients. Add one row for each.")
-    kept = {"subject", *(require_column(cells, name, path) for name in keep)}
-    personal = [n for n in cells if n not in kept and _is_personal(cells[n], titles.get(n, ""))]
+    picked = [require_column(cells, pick, path)] if pick else []
+    kept = {*picked, *(require_column(cells, name, path) for name in keep)}
+    private = [n for n in cells if n != "subject" and _is_personal(cells[n], titles.get(n, ""))]
+    personal = [name for name in private if name not in kept]
+    births = [n for n in private if n not in picked and _holds_births(cells[n], titles.get(n, ""))]
+    names = [n for n in private if _holds_names(cells[n], titles.get(n, ""))]
     if personal:
         notes.append(
             "Columns that may hold names, birth dates, contact details or free text are left out: "
             f"{listed(personal, 30)}. To keep one, give --keep."
         )
-    names = [n for n in cells if n not in personal and not re.match(r"redcap_(event|repeat)", n)]
-    plain = pd.DataFrame({name: _plain(cells[name], order) for name in names})
-    plain = plain.rename(columns=_free_names(plain, notes))
-    by_patient = plain.groupby("subject", sort=False)
-    repeated = plain[plain["subject"].duplicated(keep=False)].set_index("subject")
-    differs = (
-        repeated.apply(lambda own: merge_spellings(own).column).groupby("subject").nunique() > 1
-    )
+    shown = [n for n in cells if n not in personal and not re.match(r"redcap_(event|repeat)", n)]
+    plain = pd.DataFrame({n: _plain(cells[n], order) for n in (*shown, *names, *births)})
+    differs = _differences(plain)
+    single = [*picked, *names, *births, *(n for n in shown if name_key(n) in _ONE_FOR_A_PATIENT)]
+    visits = [name for name in shown if _dates_visits(plain[name])]
+    has_visits = differs[visits].any(axis=1) & ~differs.filter(single).any(axis=1)
+    by_visit, differs = differs[has_visits], differs[~has_visits]
     conflicts = {
         str(patient): f"Its rows in the table differ in {listed(own.index[own])}."
-        for patient, own in differs[differs.any(axis=1)].iterrows()
+        + (" They may be two people's." if own[[*names, *births]].any() else "")
+        for patient, own in differs.iterrows()
     }
-    if 2 * len(conflicts) > by_patient.ngroups:
+    if 2 * len(conflicts) > plain["subject"].nunique():
         raise InputError(
             f"{path}: most patients have several rows, which differ in "
             f"{listed(differs.columns[differs.any()])}. Export one row for each patient or, if "
             "each row is an ECG, name the column of the ECGs' IDs with --subject."
         )
-    return Patients(by_patient.first().drop(index=list(conflicts)), conflicts, notes)
+    if len(by_visit):
+        notes.append(
+            f"Patients with several visits keep a row for each ({len(by_visit):,}), which differ "
+            f"in {listed(by_visit.columns[by_visit.any()], 12)}. `follow_up` takes the latest "
+            "visit and the first event after blanking; a covariate gives its median over them."
+        )
+    table = _merged(plain.loc[~plain["subject"].isin(list(conflicts)), shown], by_visit)
+    table = table.rename(columns=_free_names(table, notes)).set_index("subject")
+    return Patients(
+        table,
+        conflicts,
+        _by_patient(plain, names, lambda cell: set(name_words(cell).split())),
+        _by_patient(plain, births, _birth_dates),
+        notes,
+    )
+
+
+def _differences(plain: pd.DataFrame) -> pd.DataFrame:
+    """Return, for each patient whose rows differ, whether they do so in each column."""
+    repeated = plain[plain["subject"].duplicated(keep=False)].set_index("subject")
+    spelt = repeated.apply(lambda own: merge_spellings(own).column)
+    differs = spelt.groupby("subject").nunique() > 1
+    return differs[differs.any(axis=1)]
+
+
+def _dates_visits(column: pd.Series) -> bool:
+    """Return whether a column holds the dates of follow-up visits or of events."""
+    words = name_words(column.name)
+    is_named = "visit" in words or any(DATE_ROLES[role].search(words) for role in ("event", "end"))
+    return is_named and holds_dates(column)
+
+
+def _merged(rows: pd.DataFrame, by_visit: pd.DataFrame) -> pd.DataFrame:
+    """Give each row its patient's values, but for those that differ by visit, and drop repeats."""
+    varies = by_visit.reindex(index=rows["subject"], columns=rows.columns, fill_value=False)
+    varies = varies.set_axis(rows.index).astype(bool)
+    firsts = rows.groupby("subject").transform("first").assign(subject=rows["subject"])
+    is_empty_visit = varies.any(axis=1) & ~(varies & rows.notna()).any(axis=1)
+    return rows.where(varies, firsts)[~is_empty_visit].drop_duplicates()
+
+
+def _by_patient(
+    plain: pd.DataFrame, columns: list[str], read: Callable[[str], set[_Value]]
+) -> dict[str, set[_Value]]:
+    found: dict[str, set[_Value]] = {}
+    for name in columns:
+        for patient, cell in plain.set_index("subject")[name].dropna().items():
+            found.setdefault(str(patient), set()).update(read(cell))
+    return found
+
+
+def _birth_dates(cell: str) -> set[date]:
+    days = {one.date() for one in (parse_date(cell), parse_date(cell, "month_first")) if one}
+    # A year of two digits up to 68 is read as this century's.
+    return {
+        (pd.Timestamp(d) - pd.DateOffset(years=100)).date() if d > date.today() else d for d in days
+    }
+
+
+def _holds_births(column: pd.Series, title: str) -> bool:
+    """Return whether a personal column holds birth dates."""
+    return holds_dates(column) or any(_BIRTH.search(name_words(w)) for w in (column.name, title))
+
+
+def _holds_names(column: pd.Series, title: str) -> bool:
+    """Return whether a personal column holds the patients' own names."""
+    headers = [name_words(column.name), name_words(title)]
+    if any(map(_PERSONAL.search, headers)):
+        return any(map(_PATIENTS_NAME.fullmatch, headers))
+    return bool(column.dropna().str.fullmatch(_PERSON).mean() > _DISTINCT_SHARE)
 
 
 def _is_personal(column: pd.Series, title: str) -> bool:

@@ -1,6 +1,7 @@
 """Makes a cohort sheet from a folder of ECGs and a clinical table."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS, stacked
 from pwml.cohorts.joining.clinical_table import ECG_DATE, Patients, read_patients
 from pwml.cohorts.joining.folder import list_folder
-from pwml.cohorts.joining.matching import PatientIndex, PatientMatch, ids_by_pattern
+from pwml.cohorts.joining.matching import DATE_IN_NAME, PatientIndex, PatientMatch, ids_by_pattern
 from pwml.cohorts.joining.timing import (
     ORDER_OPTION,
     DateSource,
@@ -23,9 +24,12 @@ from pwml.errors import InputError, listed
 from pwml.io.identity import Identity, read_identity
 from pwml.io.sheets.dates import DateOrder, to_dates
 from pwml.io.sheets.table import require_column
+from pwml.io.text import name_words
 from pwml.support.progress import track
 
 _MANY = 10  # ECGs, among which a share says something of how the files are named
+_LONG_NAME = 4  # letters; a shorter name counts only in its own patient's paths
+_DATE_FORMS = ("%Y%m%d", "%d%m%Y", "%m%d%Y", "%d%b%Y")
 _WHERE_IS_THE_ID = 'Say where the ID is with --pattern, such as "{id}_*" or "{id}/*".'
 
 
@@ -57,8 +61,8 @@ def join(folder: Path, table: Path, out: Path, options: JoinOptions) -> Joined:
     if options.pattern and options.id_from == "header":
         raise InputError("--pattern reads the ID from the name. Leave it or --id-from header out.")
     pick = options.pick
-    keep = [*options.keep, *([pick.column] if pick else [])]
-    patients = read_patients(table, options.subject, keep, options.date_order)
+    column = pick.column if pick else None
+    patients = read_patients(table, options.subject, options.keep, column, options.date_order)
     ours = [table, out, out.with_suffix(".excluded.csv")]
     paths, others = list_folder(folder, {path.resolve() for path in ours})
     if not paths:
@@ -84,7 +88,8 @@ def join(folder: Path, table: Path, out: Path, options: JoinOptions) -> Joined:
     sheet = patients.table.reset_index().merge(rows, on="subject")
     sheet = sheet[[*rows.columns, *patients.table.columns]]
 
-    no_ecg = patients.table.index.difference(used["subject"], sort=False)
+    notes += _personal_paths(ecgs, patients)
+    no_ecg = patients.table.index.unique().difference(used["subject"], sort=False)
     found = set(ecgs["subject"].dropna())
     lost = {p: f"It has no ECG{f' {pick}' if p in found else ''}." for p in no_ecg}
     unread = [(home / path.relative_to(folder)).as_posix() for path in others]
@@ -94,13 +99,44 @@ def join(folder: Path, table: Path, out: Path, options: JoinOptions) -> Joined:
         pd.DataFrame({"record": unread, "reason": "It is no ECG that pwml reads."}),
     )
     counted = {
-        "ECGs without a patient": ecgs.loc[ecgs["subject"].isna(), "name"],
+        "ECGs without a patient": ecgs.loc[ecgs["candidates"] == 0, "name"],
         "Patients without an ECG": list(lost),
-        "Patients whose rows in the table disagree": list(patients.conflicts),
         "Files that are no ECG": [path.name for path in others],
     }
     notes += [f"{what} ({len(own):,}): {listed(own)}." for what, own in counted.items() if len(own)]
+    if patients.conflicts:
+        notes.append(
+            f"Patients whose rows disagree are left out ({len(patients.conflicts):,}): "
+            f"{listed(patients.conflicts)}. Give each person one ID and one value in each column, "
+            "and join again: if the differences follow the outcome, the loss biases the study."
+        )
     return Joined(sheet, left_out[EXCLUDED_COLUMNS], [*patients.notes, *notes])
+
+
+def _personal_paths(ecgs: pd.DataFrame, patients: Patients) -> list[str]:
+    """Return a notice if paths hold a name or a birth date from the table."""
+    births = {day for own in patients.births.values() for day in own}
+    dates = {day.strftime(form).lower() for day in births for form in _DATE_FORMS}
+    long_names = {
+        name for own in patients.names.values() for name in own if len(name) >= _LONG_NAME
+    }
+
+    def is_personal(path: str, patient: str) -> bool:
+        words = set(re.findall(r"[^\W\d_]{2,}", name_words(path)))
+        days = {re.sub(r"[\W_]", "", one["date"]) for one in DATE_IN_NAME.finditer(path.lower())}
+        return bool(
+            words & long_names or words & patients.names.get(patient, set()) or days & dates
+        )
+
+    own = ecgs[ecgs["subject"].notna()]
+    pairs = zip(own["name"], own["subject"], strict=True)
+    found = dict.fromkeys(who for name, who in pairs if is_personal(_without_extension(name), who))
+    if not found:
+        return []
+    return [
+        f"The paths in `record` hold a name or birth date from the table ({len(found):,}), for "
+        f"{listed(found)}. Rename those files before you share the sheet or a study's results."
+    ]
 
 
 def _relative(folder: Path, start: Path) -> Path:
@@ -113,8 +149,12 @@ def _relative(folder: Path, start: Path) -> Path:
 def _with_patients(
     names: list[str], identities: list[Identity], patients: Patients, options: JoinOptions
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Return each ECG's `name`, `recorded`, `subject` and `reason` to leave it out, and notices."""
-    index = PatientIndex([*patients.table.index, *patients.conflicts])
+    """Return a row for each ECG, and notices.
+
+    The columns are `name`, `recorded`, the number of `candidates` for its patient, the `subject`
+    if there is just one, and any `reason` to leave it out.
+    """
+    index = PatientIndex([*patients.table.index.unique(), *patients.conflicts])
     if options.id_from == "header":
         matches = index.by_ids([identity.patient for identity in identities])
     elif options.pattern:
@@ -125,22 +165,31 @@ def _with_patients(
     def reason(match: PatientMatch, identity: Identity) -> str | None:
         if len(match.patients) > 1:
             return f"It is ambiguous: it could be the ECG of {' or '.join(match.patients[:5])}."
+        if match.unlisted:
+            return (
+                f"It is ambiguous: it could be the ECG of {match.patients[0]}, or of "
+                f"{' or '.join(match.unlisted)}, who is not in the table."
+            )
         if match.patients:
             return patients.conflicts.get(match.patients[0]) and "Its patient's rows disagree."
         if options.id_from == "header" and not identity.patient:
             return "Its header holds no patient ID."
         return f"No patient of the table matches its {options.id_from}."
 
+    counts = [len(match.patients) + len(match.unlisted) for match in matches]
     ecgs = pd.DataFrame(
         {
             "name": names,
             "recorded": pd.Series([one.recorded for one in identities], dtype="datetime64[s]"),
-            "subject": [m.patients[0] if len(m.patients) == 1 else None for m in matches],
+            "subject": [
+                m.patients[0] if n == 1 else None for m, n in zip(matches, counts, strict=True)
+            ],
+            "candidates": counts,
             "reason": pd.Series(list(map(reason, matches, identities)), dtype=object),
         }
     )
     notes = []
-    if ambiguous := [name for name, m in zip(names, matches, strict=True) if len(m.patients) > 1]:
+    if ambiguous := list(ecgs.loc[ecgs["candidates"] > 1, "name"]):
         if len(ambiguous) >= _MANY and 2 * len(ambiguous) > len(names):
             raise InputError(
                 f"Most ECGs could belong to two patients, such as {listed(ambiguous, 3)}. "
@@ -192,10 +241,13 @@ def _picked(
 ) -> pd.DataFrame:
     """Return the ECGs with their dates, and with a reason for each that `pick` leaves out."""
     column = patients.table[require_column(patients.table, pick.column, table)]
+    column = column[~column.index.duplicated()]
     dates = to_dates(column, table, options.date_order, ORDER_OPTION, strict=False)
     own = ecgs[ecgs["reason"].isna()]
-    recorded, noticed = recording_dates(own, options.date_from, options.date_order)
-    own = own.assign(recorded=recorded)
+    recorded, undated, noticed = recording_dates(
+        own, patients.births, options.date_from, options.date_order
+    )
+    own = own.assign(recorded=recorded, undated=undated)
     reasons = reasons_not_picked(own, dates.reindex(own["subject"]).set_axis(own.index), pick)
     if reasons.notna().all():
         raise InputError(

@@ -15,28 +15,45 @@ DATE_IN_NAME = re.compile(
     rf"|{_TWO}[-_ ]?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[-_ ]?{_YEAR})"
     r"(?:[-_ t]?(?P<time>(?:[01]\d|2[0-3])(?P<mark>[-_.:]?)[0-5]\d(?P=mark)[0-5]\d))?(?!\d)"
 )
-# Numbers in a name that are no ID: `12-lead`, `500Hz`, `visit 2`, a copy's `(2)`, a hash.
+# Numbers in a name that are no ID: `12-lead`, `lead 2`, `500Hz`, `visit 2`, a copy's `(2)`, a hash.
 _NO_ID = re.compile(
-    r"\d+[-_ ]?(leads?|ch|k?hz|sec|min)(?![a-z])|\(\d\d?\)"
-    r"|(?<![a-z])(visit|lead|run|rep|part|day|week|month|year|ses|session|site|batch)[-_ ]?\d+"
+    r"(?<!\d)(\d\d?-?(leads?|ch)(?![a-z\d])|(3|6|12|15)[_ ](?=(leads?|ch)(?![a-z\d])))"
+    r"|(?<![a-z])(lead|ch|channel)[-_ ]?[01]?\d(?!\d)"
+    r"|\d+[-_ ]?(k?hz|sec|min)(?![a-z])|\(\d\d?\)"
+    r"|(?<![a-z])(visit|run|rep|part|day|week|month|year|ses|session|site|batch)[-_ ]?\d+"
     r"|(?=[\da-f]*\d[a-f]+\d)[\da-f]{8,}(-[\da-f]{4,})*"
+)
+# `ECG 2` counts a patient's ECGs, but `ecg_0412` may be an ID.
+_ECG_NUMBER = re.compile(
+    r"(?<![a-z])(?:e[ck]g|rec|record(?:ing)?|exam|test|trace|strip|scan|file)[-_ #]*(\d+)"
+)
+_MARKED_ID = re.compile(
+    r"(?:(?<![a-z])(?:pat|patient|subj?|subject|participant|pid|mrn)|(?<![^/])id)"
+    r"[-_ #.]*(?:id|no|nr)?[-_ #.]*(\d+)"
 )
 _MOST_COUNTED = 20  # a number up to this after another number may count a patient's ECGs
 Tokens = tuple[str, ...]
+Span = tuple[int, int]
 
 
 class PatientMatch(NamedTuple):
-    """The patients that an ECG could belong to, and whether leading zeros had to be ignored."""
+    """The patients that an ECG could belong to.
+
+    Attributes:
+        zeros_differ: Leading zeros had to be ignored.
+        unlisted: Numbers in its name that could as well be the ID of a patient not in the table.
+    """
 
     patients: tuple[str, ...] = ()
     zeros_differ: bool = False
+    unlisted: tuple[str, ...] = ()
 
 
 class _Hit(NamedTuple):
     """A patient's ID in a path. `place` is how many numbers come before it there."""
 
     patient: str
-    span: tuple[int, int]
+    span: Span
     place: int
     is_exact: bool
 
@@ -69,6 +86,7 @@ class PatientIndex:
                 self._exact[tokens].append(patient)
                 self._unpadded[_unpadded(tokens)].append(patient)
         self._lengths = sorted(set(map(len, self._exact)))
+        self._digits = [len(own[0]) for own in self._exact if len(own) == 1 and own[0].isdigit()]
 
     def _look_up(self, tokens: Tokens) -> tuple[list[str], bool]:
         if tokens in self._exact:
@@ -76,7 +94,7 @@ class PatientIndex:
         return self._unpadded.get(_unpadded(tokens), []), False
 
     def by_ids(self, ids: Sequence[str | None]) -> list[PatientMatch]:
-        """PatientMatch the whole of each ID, as a header or a pattern gives it."""
+        """Match the whole of each ID, as a header or a pattern gives it."""
         hits = []
         for text in ids:
             patients, is_exact = self._look_up(_tokens(text or ""))
@@ -89,23 +107,25 @@ class PatientIndex:
 
         Paths with as many numbers in each part are taken to be named alike. Among them, a place
         that counts 1, 2, 3 after another number is no ID, and nor is a place that holds an ID far
-        more rarely than another does.
+        more rarely than another does. Of two numbers that could both be IDs, the one that is in
+        the table is believed only if the other paths show that IDs stand in its place.
         """
         texts = [folded(path) for path in paths]
-        numbers = [list(_numbers(text)) for text in texts]
-        hits = _where_zeros_allow(
-            [list(self._hits(t, n)) for t, n in zip(texts, numbers, strict=True)]
-        )
+        ecgs_are_counted = all(_is_small(n) for text in texts for n in _ECG_NUMBER.findall(text))
+        masks = [_masks(text, ecgs_are_counted) for text in texts]
+        numbers = list(map(_numbers, texts, masks))
+        hits = _where_zeros_allow([list(own) for own in map(self._hits, texts, masks, numbers)])
         alike: dict[tuple[int, ...], list[int]] = defaultdict(list)
         for at, text in enumerate(texts):
             alike[tuple(text.count("/", 0, number.start()) for number in numbers[at])].append(at)
         matches = [PatientMatch()] * len(paths)
+        id_digits = range(min(self._digits, default=0), max(self._digits, default=0) + 2)
         for members in alike.values():
             by_place = zip(*(numbers[at] for at in members), strict=True)
             values = [{int(number[0]) for number in place} for place in by_place]
             small = {p for p, own in enumerate(values) if p and max(own) <= _MOST_COUNTED}
             counters = {p for p in small if values[p] - {0} == set(range(1, max(values[p]) + 1))}
-            patients = defaultdict(set)
+            patients: dict[int, set[str]] = defaultdict(set)
             for hit in (hit for at in members for hit in hits[at]):
                 patients[hit.place].add(hit.patient)
             most = max((len(own) for p, own in patients.items() if p not in small), default=0)
@@ -117,10 +137,22 @@ class PatientIndex:
                     for hit in own
                 ):
                     matches[at] = _match(own)
+                if len(matches[at].patients) == 1 and _is_number(own[0].patient):
+                    unlisted = [
+                        number[0]
+                        for place, number in enumerate(numbers[at])
+                        if place not in small
+                        and not DATE_IN_NAME.fullmatch(number[0])
+                        and int(number[0]) != int(numbers[at][own[0].place][0])
+                        and (len(number[0]) in id_digits or _is_small(own[0].patient))
+                        and not _is_settled(own[0].place, place, patients, values)
+                    ]
+                    if not any(hit.span in _marked(texts[at]) for hit in own):
+                        matches[at] = matches[at]._replace(unlisted=tuple(unlisted))
         return matches
 
-    def _hits(self, text: str, numbers: list[re.Match[str]]) -> Iterator[_Hit]:
-        words, masks, found = list(_TOKEN.finditer(text)), _masks(text), []
+    def _hits(self, text: str, masks: list[Span], numbers: list[re.Match[str]]) -> Iterator[_Hit]:
+        words, found = list(_TOKEN.finditer(text)), []
         for length in self._lengths:
             for first in range(len(words) - length + 1):
                 run = words[first : first + length]
@@ -139,19 +171,47 @@ class PatientIndex:
                 yield hit
 
 
-def _masks(text: str) -> list[tuple[int, int]]:
-    return [found.span() for kind in (DATE_IN_NAME, _NO_ID) for found in kind.finditer(text)]
+def _is_small(number: str) -> bool:
+    return len(number) <= 2 and int(number) <= _MOST_COUNTED
 
 
-def _numbers(text: str) -> Iterator[re.Match[str]]:
-    """Yield the numbers in a path that could be IDs."""
-    masks = _masks(text)
-    for number in re.finditer(r"\d+", text):
-        if not any(_is_inside(number.span(), mask) for mask in masks):
-            yield number
+def _is_settled(
+    place: int, rival: int, patients: dict[int, set[str]], values: list[set[int]]
+) -> bool:
+    """Return whether paths that are named alike have their IDs at `place`, and not at `rival`."""
+    found = len(patients[place])
+    if max(values[place]) <= _MOST_COUNTED and found <= max(2, len(values[rival])):
+        return False  # it may count the ECGs of the patients at `rival`
+    return found > max(1, 2 * len(patients[rival]))
 
 
-def _is_inside(span: tuple[int, int], other: tuple[int, int]) -> bool:
+def _marked(text: str) -> list[Span]:
+    """Return the numbers that a path calls the patient's, such as the 88 of `pat88`."""
+    spans = (found.span(1) for found in _MARKED_ID.finditer(text))
+    return [span for span in spans if not DATE_IN_NAME.match(text, span[0])]
+
+
+def _masks(text: str, ecgs_are_counted: bool) -> list[Span]:
+    """Return the spans of a path inside which no number is an ID."""
+    masks = [found.span() for kind in (DATE_IN_NAME, _NO_ID) for found in kind.finditer(text)]
+    if ecgs_are_counted and not _ECG_NUMBER.fullmatch(text):
+        masks += [found.span() for found in _ECG_NUMBER.finditer(text)]
+    marked = _marked(text)
+    parts = {text.count("/", 0, start) for start, _ in marked}
+    return masks + [
+        (number.start() - 1, number.end())  # a mask is wider than the number inside it
+        for number in re.finditer(r"\d+", text)
+        if number.span() not in marked and text.count("/", 0, number.start()) in parts
+    ]
+
+
+def _numbers(text: str, masks: list[Span]) -> list[re.Match[str]]:
+    """Return the numbers in a path that could be IDs."""
+    numbers = re.finditer(r"\d+", text)
+    return [one for one in numbers if not any(_is_inside(one.span(), mask) for mask in masks)]
+
+
+def _is_inside(span: Span, other: Span) -> bool:
     return span != other and other[0] <= span[0] and span[1] <= other[1]
 
 

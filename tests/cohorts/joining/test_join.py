@@ -7,6 +7,9 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from pwml.cohorts.config import FollowUpConfig
+from pwml.cohorts.joining.join import JoinOptions, join
+from pwml.cohorts.listing import list_sheet
 from pwml.io.identity import read_identity
 from tests.command import refusal, succeed
 
@@ -162,3 +165,63 @@ def test_refusals_name_the_way_forward():
 )
 def test_real_headers(shared, name, patient, recorded):
     assert read_identity(shared / "formats" / name) == (patient, recorded)
+
+
+def notices():
+    return " ".join(join(Path("ecgs"), Path("patients.csv"), Path("x.csv"), JoinOptions()).notes)
+
+
+def test_an_ambiguous_ecg_is_left_out_with_one_reason():
+    for name in ("007.xml", "012_099.xml", "x/007_013.xml"):
+        ecg(name)
+    assert list(joined()["subject"]) == ["007"]
+    assert "012, or of 099, who is not in the table" in left_out()["ecgs/012_099.xml"]
+    assert "without a patient" not in notices()
+
+
+def test_two_people_under_one_id_are_not_merged():
+    ecg("101.xml"), ecg("102.xml")
+    Path("t.csv").write_text(
+        "id,name,dob,operator name\n101,John Smith,1950-01-01,A\n101,Jon Smyth,1971-02-02,A\n"
+        "102,Al Wu,1960-01-01,A\n102,AL WU,1 Jan 1960,B\n"
+    )
+    assert list(joined(table="t.csv")["subject"]) == ["102"]
+    assert (
+        left_out()["101"] == "Its rows in the table differ in name, dob. They may be two people's."
+    )
+
+
+def test_a_birth_date_is_no_date_of_an_ecg():
+    Path("t.csv").write_text(
+        "id,dob,abl\n" + "".join(f"{n},1990-01-02,2021-03-20\n" for n in range(101, 105))
+    )
+    for name in ("101_19900102", "102_19900102_20210301", "103_20200101_20210301"):
+        ecg(f"{name}.xml")
+    ecg("104.xml", date="01-02-1990")
+    assert list(joined("--before", "abl", table="t.csv")["ecg_date"]) == ["2021-03-01"]
+    assert "birth date" in left_out()["ecgs/101_19900102.xml"]
+    assert "several dates" in left_out()["ecgs/103_20200101_20210301.xml"]
+
+
+def test_a_path_with_a_name_or_birth_date_is_a_notice():
+    ecg("013_rest.xml")
+    assert "paths" not in notices()
+    ecg("007_Müller.xml"), ecg("012_19500221.xml")
+    Path("patients.csv").write_text(TABLE.replace("01.02.1950", "21.02.1950"), "utf-8")
+    assert "name or birth date from the table (2), for 007, 012." in notices()
+
+
+def test_repeated_visits_give_the_latest_visit_and_the_first_event_after_blanking():
+    ecg("1_20210101.xml"), ecg("2_20210101.xml"), ecg("3_20210101.xml")
+    Path("t.csv").write_text(
+        "record_id,age,abl,recur_date,last_fu\n1,60,2021-01-02,,\n1,,,2021-01-12,2021-02-01\n"
+        "1,,,2021-05-02,2022-01-02\n2,61,2021-01-02,,\n2,,,,2021-02-01\n2,,,,2022-01-02\n"
+        "3,62,2021-01-02,,2021-01-22\n"
+    )
+    joined("--before", "abl", table="t.csv")
+    dates = {"start": "abl", "event": "recur_date", "end": "last_fu", "blanking_days": 90}
+    config = FollowUpConfig(study="any", follow_up=dates, covariates=["age"])
+    listing = list_sheet(Path("cohort.csv"), config)
+    rows = listing.data.frame[["recur_date", listing.data.time, "age"]].to_numpy().tolist()
+    assert rows == [["yes", 120, 60], ["no", 365, 61], ["no", 20, 62]]
+    assert len(listing.entries) == 3

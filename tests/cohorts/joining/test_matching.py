@@ -19,6 +19,9 @@ NUMBERS = [str(n) for n in range(1, 61)]
         (NUMBERS, {"999_2": ""}),
         (NUMBERS, {"31_45": "31 45", "32/33": "32 33", "34/34": "34"}),
         (NUMBERS, {"31_700": "31", "32_701": "32", "33_702": "33", "999_44": ""}),
+        (["1", "2"], {"pat88_lead2": "", "ECG 1 of patient 77": "", "1/ecg_2": "1"}),
+        (["1", "2"], {"88_lead_2": "", "88_ch1": "", "Smith/ECG 1": "", "2_pat88": ""}),
+        (NUMBERS, {"3_lead2": "3", "12lead_7": "7", "2_patient 45": "45", "pat2_700": "2"}),
         (["20210304", "3"], {"20210304": "20210304"}),
     ],
 )
@@ -38,3 +41,13 @@ def test_a_pattern_says_where_the_id_is():
     assert ids_by_pattern(paths, "{id}_*") == ["31", None]
     assert ids_by_pattern(paths, "*_{id}") == ["45", None]
     assert ids_by_pattern(paths, "{id}/*") == ["12", None]
+
+
+def test_another_number_may_be_an_unlisted_patient_until_other_names_settle_the_place():
+    def unlisted(*paths):
+        return [one.unlisted for one in PatientIndex(NUMBERS).by_paths(paths)]
+
+    assert unlisted("3_20210505") == [()]
+    assert unlisted("31_77") == [("77",)]
+    assert unlisted("1_77", "2_77", "1_88") == [("77",), ("77",), ("88",)]
+    assert unlisted("31_77", "32_78") == [(), ()]
