@@ -24,6 +24,7 @@ _LEAST_RANK_CORRELATION = 0.97  # with the time
 _LEAST_SHARE = 0.8  # of all subjects, or of the censored, whose time a column gives in any unit
 _TOLERANCE = 0.02
 _LEAST_TIMES = 10  # different ones
+_MOST_SLIPS = 1 / 3  # of the events; a column that disagrees more often is another outcome
 
 
 class OutcomeCopy(NamedTuple):
@@ -113,7 +114,7 @@ def without_outcome_copies(
             text += ", so it is left out of the features."
         elif name in data.covariates:
             text += ", so it cannot predict it: take it out of `covariates`."
-        elif copy.of == "event" and copy.disagreeing:
+        elif copy.of == "event" and 0 < len(copy.disagreeing) <= _MOST_SLIPS * event.sum():
             text += "."
         else:
             continue
