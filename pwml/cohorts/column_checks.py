@@ -13,6 +13,7 @@ import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
 from pwml.errors import InputError, Notice, listed
+from pwml.features import catalogue
 from pwml.io.numbers import parse_numbers
 from pwml.io.sheets.identifiers import SUSPECT_COLUMN
 from pwml.io.sheets.subjects import is_numeric, label_key
@@ -92,9 +93,15 @@ def identifier_columns(cells: pd.DataFrame, names: Sequence[str]) -> list[str]:
             continue
         pairs = {pair for pair in zip(cells["subject"].tolist(), texts, strict=True) if pair[1]}
         values = parse_numbers([text for _, text in pairs], range(len(pairs)), name, ".")
-        if len(values) and _identifies(name_words(name), values):
+        if len(values) and _identifies(name_words(name), values) and not _is_measurement(name):
             found.append(name)
     return found
+
+
+def _is_measurement(name: str) -> bool:
+    """Return whether a column is named like a clinical measurement or one of pwml's features."""
+    is_clinical = any(re.fullmatch(pattern, name_words(name)) for pattern in _POSSIBLE)
+    return is_clinical or catalogue.label(name) != name
 
 
 def _identifies(name: str, values: Floats) -> bool:

@@ -88,6 +88,11 @@ def test_a_counter_or_an_id_is_no_feature(read, name, values):
     assert with_code(read(frame, covariates=[name]).notes, SUSPECT_COLUMN)[0].about == name
 
 
+@pytest.mark.parametrize("name", ["age", "p_axis"])
+def test_a_known_measurement_is_no_counter(read, name):
+    assert name in read(patients().assign(**{name: np.arange(N) + 1})).features
+
+
 @pytest.mark.parametrize("spelt", ["3.1{:04d}E+11", "3,1{:04d}e+11", "31000000000{:04d}000"])
 def test_ids_that_a_spreadsheet_rounded_are_refused(read, spelt):
     with pytest.raises(InputError, match="spreadsheet has rounded IDs"):

@@ -24,7 +24,7 @@ def result(tmp_path_factory):
     folder = tmp_path_factory.mktemp("logged")
     table = planted({"a": 12, "b": 12}, columns=1, shift=2).set_axis(range(24))
     table = pd.DataFrame({"y": table["y"], "bmi": 25 + 3 * table.drop(columns="y").iloc[:, 0]})
-    table = table.assign(age=[47, 63, 52, 70, 58, 41] * 4, site=["01", "x", "x"] * 8)
+    table = table.assign(age=range(40, 64), site=["01", "x", "x"] * 8)
     table.rename_axis("subject").to_csv(folder / "t.csv")
     study = {"table": folder / "t.csv", "label": "y", "covariates": ["site"], "model": "logistic"}
     return pwml.run({**study, "validation": {"folds": 2}}, folder / "out", jobs=1)
