@@ -56,6 +56,8 @@ def _prediction(found: Evaluation, task: str) -> str:
 def gain_clause(headline: Estimate, alone: Baseline, who: str = "it") -> str:
     """Return whether a model predicts better than the covariates alone."""
     covariates = f"the covariates alone ({fixed(alone.headline.value)})"
+    if alone.gain == (0, 0, 0):
+        return f"{who} orders the subjects as {covariates} do, and so predicts no better"
     gain = estimate(alone.gain)
     if abs(headline.value - alone.headline.value - alone.gain.value) >= _ROUNDING:
         gain += " from chance" if alone.headline.value < CHANCE_AUC else " within folds"

@@ -33,7 +33,7 @@ def class_answers(
     """Test `features` and the ECGs, given the confounders that are one column for all features."""
     if data.frame[data.label].nunique() < 2:
         none = Answer(untestable=_ONE_CLASS)
-        return Answers(none, none, none, none, [])
+        return Answers(none, none, none, none, [], 0)
     given = [name for name in dict.fromkeys(confounders) if name in data.frame]
     tested = replace(data, features=features, covariates=given)
     return answer(tested, outcome_of(data, config), config.seed)
