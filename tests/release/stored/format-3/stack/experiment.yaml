@@ -1,0 +1,67 @@
+format: 1
+name: stack
+study: classify
+prevalence: null
+threshold: null
+description: ''
+citation: ''
+figures: []
+seed: 0
+label: diagnosis
+positive: null
+subject: null
+where: {}
+classes: {}
+missing: []
+groups: null
+covariates:
+- age
+- sex
+extractors: []
+rhythm: null
+review: []
+combine: median
+keep_without_p: false
+controls: true
+cohort: cohort/cohort.csv
+table: null
+features:
+- shape:
+    leads:
+    - II
+    xyz: kors
+    mains_hz: auto
+    highpass_hz: 0.5
+    lowpass_hz: 40.0
+    lowpass_kind: butterworth
+    filter_order: 4
+    spline_baseline: false
+    isoelectric: line
+    epoch_s: 60.0
+    average: mean
+    adi_divisor: absolute
+test_cohort: null
+test_table: null
+visits: []
+model:
+  kind: random_forest
+  trees: 5
+  max_features: sqrt
+  min_leaf: 1
+  max_depth: null
+selection: null
+forced: []
+resampling: null
+tuning: null
+validation:
+  kind: kfold
+  folds: 3
+  repeats: 1
+  pairs: 1000
+stack: true
+permutations: 0
+match: []
+subgroups: []
+scores: []
+importance: true
+learning_curve: false
