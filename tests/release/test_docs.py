@@ -67,3 +67,12 @@ def test_the_links_of_a_page_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_command_on_a_page_has_the_flags_that_it_is_given(page):
+    reference = (ROOT / "docs/reference/commands.md").read_text("utf-8")
+    sections = dict(re.findall(r"^## pwml (\w+)\n(.*?)(?=^## |\Z)", reference, re.M | re.S))
+    for command, rest in re.findall(r"(?:^|`)pwml (\w+)([^`\n]*)", page.read_text("utf-8"), re.M):
+        for flag in re.findall(r" (--[\w-]+)", rest):
+            assert re.search(f"`{flag}[ `]", sections[command]), f"pwml {command} {flag}"
