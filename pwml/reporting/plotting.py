@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cbook import boxplot_stats
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from numpy.typing import ArrayLike, NDArray
@@ -148,18 +149,13 @@ def draw_boxes(
     colours: Sequence[str],
     width: float = 0.55,
 ) -> None:
-    """Draw a box for each sample, without its outliers."""
-    line = {"color": GREY, "linewidth": 0.8}
-    parts = axes.boxplot(
-        list(samples),
-        positions=list(places),
-        widths=width,
-        patch_artist=True,
-        showfliers=False,
-        showcaps=False,
-        manage_ticks=False,
-        medianprops={"color": INK, "linewidth": 1.2},
-        whiskerprops=line,
-    )
-    for box, shade in zip(parts["boxes"], colours, strict=True):
-        box.set(facecolor=(shade, 0.18), edgecolor=shade, linewidth=0.8)
+    """Draw a box for each sample, without its outliers.
+
+    `Axes.boxplot` would start the desktop's window toolkit, which can crash the process.
+    """
+    for box, place, shade in zip(boxplot_stats(list(samples)), places, colours, strict=True):
+        low, high, left = box["q1"], box["q3"], place - width / 2
+        axes.vlines([place] * 2, [box["whislo"], high], [low, box["whishi"]], color=GREY, lw=0.8)
+        paint = {"facecolor": (shade, 0.18), "edgecolor": shade, "linewidth": 0.8}
+        axes.fill_between([left, left + width], low, high, zorder=2, **paint)
+        axes.hlines(box["med"], left, left + width, color=INK, lw=1.2, zorder=2.1)

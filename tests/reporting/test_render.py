@@ -2,6 +2,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -13,8 +14,9 @@ import pytest
 
 from pwml.reporting import wording
 from pwml.reporting.document import Report, Section, Table
-from pwml.reporting.plotting import short
+from pwml.reporting.plotting import draw_boxes, new_figure, short
 from pwml.reporting.render import render_report
+from tests.command import apart
 from tests.studies.results import HOSTILE, Page, classified, cohort, compared, render
 
 
@@ -163,3 +165,16 @@ def test_a_browser_draws_everything_within_the_width_of_a_page_and_prints_it(hos
         assert title == f"drawn {len(rendered.files) - 1}, cut off 0, too wide 0"
     browse(f"--print-to-pdf={tmp_path / 'report.pdf'}", "report.html")
     assert 3 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 30
+
+
+def test_a_box_has_the_quartiles_and_whiskers_that_leave_out_an_outlier():
+    axes = new_figure().subplots()
+    draw_boxes(axes, [np.array([1, 2, 3, 4, 5, 6, 7, 8, 100.0])], [0], ["red"])
+    heights = [{y for p in part.get_paths() for y in p.vertices[:, 1]} for part in axes.collections]
+    assert heights == [{1, 3, 7, 8}, {3, 7}, {5}]
+
+
+def test_a_study_with_boxes_starts_no_window_toolkit(table_study):
+    study = "study='differences', table='table.csv', label='af'"
+    code = f"import sys, pwml; pwml.run(dict({study})); print('matplotlib.pyplot' in sys.modules)"
+    assert apart(sys.executable, "-c", code).stdout.split()[-1] == "False"

@@ -92,7 +92,7 @@ def test_out_spares_a_file_that_pwml_did_not_write(table_study, name):
     theirs = Path("out", name)
     theirs.parent.mkdir(parents=True)
     theirs.write_text("mine")
-    assert name in refusal("run", table_study, "--out", "out")
+    assert str(Path(name)) in refusal("run", table_study, "--out", "out")
     assert theirs.read_text() == "mine"
 
 
