@@ -34,6 +34,8 @@ def mean(values: Floats, axis: int = 0) -> Floats:
 
 def median(values: Floats, axis: int = 0) -> Floats:
     """Return the median of the known values; on small arrays far faster than `np.nanmedian`."""
+    if values.shape[axis] == 1:
+        return values.squeeze(axis).astype(float)
     if not values.shape[axis]:
         return mean(values, axis)
     axis %= values.ndim
@@ -96,7 +98,19 @@ def cosine(first: Floats, second: Floats) -> Floats:
 
 def centred(waves: Floats) -> Floats:
     """Subtract each wave's mean along the last axis."""
-    return np.asarray(waves - np.add.reduce(waves, -1, keepdims=True) / waves.shape[-1])
+    out = np.array(waves, float, order="C")
+    _centre(out.reshape(prod(out.shape[:-1]), out.shape[-1]))
+    return out
+
+
+@compiled(allocates=False, fastmath={"reassoc"})
+def _centre(rows: Floats) -> None:
+    for row in range(len(rows)):
+        total = 0.0
+        for at in range(rows.shape[1]):
+            total += rows[row, at]
+        for at in range(rows.shape[1]):
+            rows[row, at] -= total / rows.shape[1]
 
 
 def peak_position(curves: Floats) -> Floats:

@@ -42,26 +42,22 @@ def pulse_spans(
 
 
 def _pulses(values: Floats, rate: float) -> list[Span]:
-    steps = np.abs(np.diff(values, axis=0))
-    if not (steps > _HEIGHT_MV[0] / (_EDGE_SAMPLES + 1)).any():
+    steps = np.abs(values[1:] - values[:-1])
+    flat = np.zeros(len(values) + 1, bool)
+    flat[1:-1] = (steps <= _FLAT_MV).all(axis=1)
+    tops = (flat[1:] != flat[:-1]).nonzero()[0].reshape(-1, 2)  # first and last flat samples
+    widths = (tops[:, 1] - tops[:, 0] + 1) / rate
+    tops = tops[(widths >= _WIDTH_S[0]) & (widths <= _WIDTH_S[1])]
+    if not len(tops):
         return []
-    flat = (steps <= _FLAT_MV).all(axis=1)
-    if (np.count_nonzero(flat) + 1) / rate < _WIDTH_S[0]:
-        return []
-    edges = np.flatnonzero(np.diff(flat, prepend=False, append=False))
-    starts, ends = edges[::2], edges[1::2]  # samples `start` to `end`, both included, are flat
-    widths = (ends - starts + 1) / rate
-    moves = np.flatnonzero(steps.any(axis=1))
+    feet = (tops + np.array([-_EDGE_SAMPLES, _EDGE_SAMPLES])).clip(0, len(values) - 1)
+    heights = values[tops] - values[feet]
+    is_pulse = ((heights >= _HEIGHT_MV[0]) & (heights <= _HEIGHT_MV[1])).all(axis=1)
     spans = []
-    for index in np.flatnonzero((widths >= _WIDTH_S[0]) & (widths <= _WIDTH_S[1])):
-        start, end = int(starts[index]), int(ends[index])
-        before, after = max(start - _EDGE_SAMPLES, 0), min(end + _EDGE_SAMPLES, len(values) - 1)
-        rise, fall = values[start] - values[before], values[end] - values[after]
-        heights = np.array([rise, fall])
-        is_pulse = ((heights >= _HEIGHT_MV[0]) & (heights <= _HEIGHT_MV[1])).all(axis=0)
-        if 2 * is_pulse.sum() >= values.shape[1]:
-            # Constant padding goes too: the step from the ECG down to it could pass for a beat.
-            first = moves[moves < before].max(initial=-1) + 1
-            last = moves[moves >= after].min(initial=len(values) - 1) + 1
-            spans.append((int(first), int(last)))
+    for before, after in feet[2 * is_pulse.sum(axis=1) >= values.shape[1]]:
+        # Constant padding goes too: the step from the ECG down to it could pass for a beat.
+        moves = np.flatnonzero(steps.any(axis=1))
+        first = moves[moves < before].max(initial=-1) + 1
+        last = moves[moves >= after].min(initial=len(values) - 1) + 1
+        spans.append((int(first), int(last)))
     return spans

@@ -7,12 +7,12 @@ import numpy as np
 
 from pwml.errors import Notice, listed
 from pwml.io.leads import LIMB
+from pwml.io.plausibility import window_spans
 from pwml.io.stored import VALUES_WRONG, Floats
 
 LIMB_LEADS = "limb leads"  # what each notice is `about`
 
 _WINDOWS = 3
-_WINDOW_S = 10.0
 _SLOPE_S = 0.02  # a difference over this time keeps the QRS, and drops wander and offsets
 _STEP_S = 0.008
 _LEAST_S = 1.5  # for which a lead must overlap I and II
@@ -39,6 +39,10 @@ def check_limb_leads(
     if limb[:2] != ["I", "II"] or len(limb) == 2:
         return LimbLeadCheck()
     slopes = _slopes(read, n_samples, rate, [leads.index(lead) for lead in limb])
+    errors = np.abs(slopes[2:] - np.array([LIMB[lead] for lead in limb[2:]]) @ slopes[:2])
+    steep = np.sort(np.abs(slopes[:2]).min(axis=0))[-1 - round(_QRS_SHARE * slopes.shape[1]) :]
+    if errors.size and errors.max() <= _TOLERANCE * steep[0]:  # as on most ECGs, and quick to see
+        return LimbLeadCheck()
     stored = dict(zip(limb[2:], slopes[2:], strict=True))
     fits = {lead: _fits(slopes[0], slopes[1], own, lead) for lead, own in stored.items()}
     wrong = tuple(lead for lead, fit in fits.items() if fit is False)
@@ -68,11 +72,9 @@ def _slopes(
     read: Callable[[int, int], Floats], n_samples: int, rate: float, columns: list[int]
 ) -> Floats:
     """Return leads x moments, from windows spread over the record."""
-    width = min(n_samples, round(_WINDOW_S * rate))
     lag, step = max(round(_SLOPE_S * rate), 1), max(round(_STEP_S * rate), 1)
-    starts = np.linspace(0, n_samples - width, min(_WINDOWS, -(-n_samples // width))).astype(int)
-    windows = (read(start, start + width) for start in starts.tolist())
-    return np.vstack([w[lag::step, columns] - w[:-lag:step, columns] for w in windows]).T
+    windows = (read(*span).T[columns] for span in window_spans(n_samples, rate, _WINDOWS))
+    return np.concatenate([w[:, lag::step] - w[:, :-lag:step] for w in windows], axis=1)
 
 
 def _fits(first: Floats, second: Floats, own: Floats, name: str) -> bool | None:

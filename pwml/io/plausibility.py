@@ -29,10 +29,10 @@ _SPIKE_REACH_S = 0.012
 Read = Callable[[int, int], Floats]
 
 
-def window_spans(n_samples: int, rate: float) -> list[tuple[int, int]]:
+def window_spans(n_samples: int, rate: float, most: int = _WINDOWS) -> list[tuple[int, int]]:
     """Return the first and past-the-last samples of a few evenly spread windows."""
     width = min(n_samples, max(round(_WINDOW_S * rate), 1))
-    n_windows = min(_WINDOWS, -(-n_samples // width))
+    n_windows = min(most, -(-n_samples // width))
     starts = (k * (n_samples - width) // max(n_windows - 1, 1) for k in range(n_windows))
     return [(start, start + width) for start in starts]
 
@@ -72,10 +72,12 @@ def normalisation(values: Floats) -> str | None:
         values, low, high = values[:, live], low[live], high[live]
     # Few recordings have a standard deviation of 1 mV, and none within so narrow a range.
     if (high - low).max() > 2.5:
-        mean, exact = np.nanmean if np.isnan(values).any() else np.mean, _EXACT + 1 / len(values)
-        for axis in (0, None):
-            centred = (np.abs(mean(values, axis)) < 0.01).all()
-            if centred and _is_all(np.nanstd(values, axis), 1, exact):
+        known = values == values
+        filled, counts = np.where(known, values, 0).T, known.sum(axis=0)
+        sums = np.array([counts, filled.sum(axis=1), np.vecdot(filled, filled)])
+        for count, total, squares in (sums, sums.sum(axis=1)):
+            sd = np.sqrt(np.abs(squares / count - (total / count) ** 2))
+            if (np.abs(total / count) < 0.01).all() and _is_all(sd, 1, _EXACT + 1 / len(values)):
                 return "z-scored"
         if _have_one_spread(values):
             return "each lead divided by its spread"

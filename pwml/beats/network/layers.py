@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from pwml.beats.trace import Flags, Floats, Indices, Singles
 from pwml.beats.windows import MARGIN, SPAN, BeatWindows, context
+from pwml.support.compiled import compiled
 
 Weights = dict[str, Singles]
 
@@ -24,7 +25,7 @@ MARKS = 3  # P onset, P offset, QRS onset
 EXCLUDED_LOGIT = 50  # subtracted from an untrusted lead's attention, to leave it out of pooling
 _STEPS = SPAN // 2  # the layers take two samples a step
 _EVENLY = np.full(_STEPS, 1 / _STEPS, np.float32)
-_BATCH = 72  # windows at a time, which stay in the processor's cache
+_BATCH = 192  # windows at a time: ten seconds of twelve leads
 
 
 class Logits(NamedTuple):
@@ -106,8 +107,8 @@ def _convolve(hidden: Singles, trusted: Flags, weights: Weights) -> Singles:
     steps, rows = hidden.reshape(_STEPS, -1), hidden.reshape(-1, WIDTH)
     active, zero = np.empty_like(rows), np.zeros(steps.shape[1], np.float32)
     for layer, dilation in enumerate(DILATIONS):
-        np.maximum(steps, zero, out=active.reshape(steps.shape))
-        steps += weights[f"conv{layer}_bias"][None].repeat(trusted.size, axis=0).ravel()
+        bias = weights[f"conv{layer}_bias"][None].repeat(trusted.size, axis=0).ravel()
+        _activate(steps, bias, active.reshape(steps.shape))
         shift = dilation * trusted.size
         early, late, every = slice(-shift), slice(shift, None), slice(None)
         spans = (early, late), (every, every), (late, early)
@@ -118,6 +119,16 @@ def _convolve(hidden: Singles, trusted: Flags, weights: Weights) -> Singles:
             attention = _share(hidden, active.reshape(hidden.shape), trusted, weights)
     np.maximum(steps, zero, out=steps)
     return attention
+
+
+@compiled(allocates=False)
+def _activate(hidden: Singles, bias: Singles, active: Singles) -> None:
+    """Write the positive part of each row to `active`, and add the next layer's bias to the row."""
+    for step in range(len(hidden)):
+        for at in range(len(bias)):
+            value = hidden[step, at]
+            active[step, at] = np.float32(0) if value < 0 else value
+            hidden[step, at] = value + bias[at]
 
 
 def _share(hidden: Singles, active: Singles, trusted: Flags, weights: Weights) -> Singles:

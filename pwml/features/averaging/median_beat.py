@@ -39,7 +39,7 @@ def _median_waves(beats: Beats, leads: Leads, settings: WaveSettings) -> dict[st
         lengths_ms.append(1000 * median(offset_s - onset_s)[0])
     if not typical:
         raise too_few(MIN_BEATS, "beats with a usable P wave in any one epoch")
-    step_ms = float(np.median(lengths_ms)) / (POINTS - 1)
+    step_ms = float(median(np.array(lengths_ms))) / (POINTS - 1)
     error_uv = np.where(leads.usable(beats.status).any(0), median(np.array(errors)), np.nan)
     pooled = zip(leads.names, median(np.array(typical)), error_uv, strict=True)
     return {name: AveragedWave(uv, step_ms, error) for name, uv, error in pooled if error >= 0}

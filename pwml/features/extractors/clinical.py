@@ -106,8 +106,8 @@ Values = dict[str, float | Missing]
 
 def _intervals(beats: Beats, leads: Leads) -> Floats:
     """Return each beat's duration across the leads and its PR interval: 2 x beats, in ms."""
-    sources = [index for parts in leads.sources for index, _ in parts]
-    among = np.isin(np.arange(len(beats.recording.leads)), sources)
+    among = np.zeros(len(beats.recording.leads), bool)
+    among[[index for parts in leads.sources for index, _ in parts]] = True
     marks = joint_marks(beats, slice(None), among)
     # One lead's P wave can seem to end after another's QRS has begun: it is then hidden. Only marks
     # that a person placed pass the lead's own QRS onset, and then that onset is too early.

@@ -23,30 +23,38 @@ class FilteredSignal:
 
         `start_s` and `step_s` broadcast to beats x leads.
         """
-        first, step = np.empty((2, len(start_s), len(self.samples)))
-        first[:], step[:] = (start_s - self.start_s) * self.rate, np.multiply(step_s, self.rate)
-        out, index = np.empty((*first.shape, points)), np.empty(points, np.uintp)
-        _interpolate(self.samples, first, step, np.empty((6, points)), index, out)
+        times_s = np.empty((2, len(start_s), len(self.samples)))
+        times_s[0], times_s[1] = start_s, step_s
+        out = np.empty((*times_s.shape[1:], points))
+        room = np.empty((6, points)), np.empty(points, np.uintp)
+        _interpolate(self.samples, float(self.start_s), float(self.rate), times_s, *room, out)
         return out
 
 
 @compiled(allocates=False, fastmath={"contract"})
 def _interpolate(
-    samples: Floats, first: Floats, step: Floats, weights: Floats, index: Unsigned, out: Floats
+    samples: Floats,
+    origin_s: float,
+    rate: float,
+    times_s: Floats,
+    weights: Floats,
+    index: Unsigned,
+    out: Floats,
 ) -> None:
     """Six-point Lagrange interpolation: within 1% up to a fifth of the sampling rate."""
     points = len(index)
     one, end = np.uintp(1), samples.shape[1] - 3
-    for beat in range(first.shape[0]):
+    for beat in range(out.shape[0]):
         start = stride = np.nan
-        for lead in range(first.shape[1]):
-            if np.isnan(first[beat, lead]) or end <= 2:
+        for lead in range(out.shape[1]):
+            first, step = (times_s[0, beat, lead] - origin_s) * rate, times_s[1, beat, lead] * rate
+            if np.isnan(first) or end <= 2:
                 for point in range(points):
                     out[beat, lead, point] = np.nan
                 continue
             # Leads that are cut at the same times share their weights.
-            if not (first[beat, lead] == start and step[beat, lead] == stride):
-                start, stride = first[beat, lead], step[beat, lead]
+            if not (first == start and step == stride):
+                start, stride = first, step
                 for point in range(points):
                     at = start + point * stride
                     inside = (at >= 2) & (at < end)
