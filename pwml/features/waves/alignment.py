@@ -59,8 +59,10 @@ def lagged_products(wide: Floats, template: Floats) -> tuple[Floats, Floats]:
     """
     points = template.shape[-1]
     index, inside = _placements(wide.shape[-1], points)
-    energy = (wide * wide) @ inside - (wide @ inside) ** 2 / points
-    return wide @ (centred(template)[..., index] * inside), np.maximum(energy, 0)
+    rows = wide.reshape(-1, wide.shape[-1])
+    energy = np.maximum((rows * rows) @ inside - (rows @ inside) ** 2 / points, 0)
+    placed = centred(template).take(index, axis=-1) * inside
+    return wide @ placed, energy.reshape(*wide.shape[:-1], inside.shape[1])
 
 
 def lagged_correlation(wide: Floats, template: Floats) -> Floats:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,14 +70,21 @@ class LeadDetector:
             return named  # a test signal, under a lead's name
         return sorted({*trusted, *beating, *self._dead_leads(beating, undeclared, bool(suspect))})
 
-    def _windows(
+    def _blocks(
         self, columns: Sequence[int], span: tuple[int, int]
-    ) -> Iterator[tuple[int, Floats]]:
+    ) -> Iterator[tuple[list[int], Floats]]:
+        """Yield the columns of each rate, and their channels x samples."""
         for per_frame in {self._channels[i].per_frame for i in columns}:
             alike = [i for i in columns if self._channels[i].per_frame == per_frame]
             values = self._stored.read(alike, *span)
             values[~(np.abs(values) < HUGE)] = np.nan
-            yield from zip(alike, np.ascontiguousarray(values.T), strict=True)
+            yield alike, np.ascontiguousarray(values.T)
+
+    def _windows(
+        self, columns: Sequence[int], span: tuple[int, int]
+    ) -> Iterator[tuple[int, Floats]]:
+        for alike, block in self._blocks(columns, span):
+            yield from zip(alike, block, strict=True)
 
     @cached_property
     def _middle(self) -> dict[int, Floats]:
@@ -85,8 +93,8 @@ class LeadDetector:
     def _ramps_and_pins(self, columns: Sequence[int]) -> list[int]:
         """Return those of `columns` that are clocks, counters or digital inputs."""
         start, stop = self._spans[len(self._spans) // 2]
-        screened = self._windows(columns, (start, min(stop, start + _SCREENED_SAMPLES)))
-        odd = [i for i, values in screened if _is_one_sided(values)]
+        screened = self._blocks(columns, (start, min(stop, start + _SCREENED_SAMPLES)))
+        odd = [i for alike, block in screened for i in compress(alike, _one_sided(block))]
         return [i for i in odd if is_ramp(self._middle[i]) or is_pin(self._middle[i])]
 
     def _beating(self, trusted: list[int], undeclared: list[int]) -> set[int]:
@@ -149,8 +157,8 @@ class LeadDetector:
         return dead
 
 
-def _is_one_sided(values: Floats) -> bool:
+def _one_sided(rows: Floats) -> NDArray[np.bool_]:
     """Screen for a ramp or pin: it moves one way twice as often as the other, or rarely moves."""
-    rises = np.count_nonzero(values[1:] > values[:-1])
-    falls = np.count_nonzero(values[1:] < values[:-1])
-    return bool(max(rises, falls) > 2 * min(rises, falls) or rises + falls < len(values) / 10)
+    rises, falls = (rows[:, 1:] > rows[:, :-1]).sum(1), (rows[:, 1:] < rows[:, :-1]).sum(1)
+    moves = rises + falls
+    return np.asarray((3 * np.maximum(rises, falls) > 2 * moves) | (moves < rows.shape[1] / 10))
