@@ -156,6 +156,5 @@ def draw_boxes(
     for box, place, shade in zip(boxplot_stats(list(samples)), places, colours, strict=True):
         low, high, left = box["q1"], box["q3"], place - width / 2
         axes.vlines([place] * 2, [box["whislo"], high], [low, box["whishi"]], color=GREY, lw=0.8)
-        paint = {"facecolor": (shade, 0.18), "edgecolor": shade, "linewidth": 0.8}
-        axes.fill_between([left, left + width], low, high, zorder=2, **paint)
-        axes.hlines(box["med"], left, left + width, color=INK, lw=1.2, zorder=2.1)
+        axes.fill_between([left, left + width], low, high, fc=(shade, 0.18), ec=shade, lw=0.8)
+        axes.hlines(box["med"], left, left + width, color=INK, lw=1.2)

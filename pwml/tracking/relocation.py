@@ -106,7 +106,7 @@ def repoint(store: sqlite3.Connection, old: str, home: Path) -> None:
                 continue
             new = home / path.relative_to(old)
             if (table, column) != _ROOTS_AT and not old.startswith("//"):  # reach no server
-                _fetch(Path(path), new)
+                _fetch(Path(str(path)), new)  # Path(path) would turn C:/a into C:a
             store.execute(f"UPDATE {table} SET {column} = ? WHERE rowid = ?", (file_uri(new), row))
 
 

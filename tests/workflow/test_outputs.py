@@ -165,11 +165,16 @@ def test_a_result_marked_read_only_is_replaced_without_leftovers(tmp_path):
     assert not list(tmp_path.rglob(".pwml-[sr]*"))
 
 
-def test_the_working_directory_and_a_link_stay_what_they_are(tmp_path, monkeypatch):
+@pytest.mark.skipif(sys.platform == "win32", reason="a link needs an administrator")
+def test_a_link_stays_a_link(tmp_path):
     put(OLD, tmp_path / "out")
     (tmp_path / "link").symlink_to(tmp_path / "out")
     put(NEW, tmp_path / "link")
     assert (tmp_path / "link").is_symlink() and held(tmp_path / "out") == NEW
+
+
+def test_the_working_directory_stays_what_it_is(tmp_path, monkeypatch):
+    put(NEW, tmp_path / "out")
     monkeypatch.chdir(tmp_path / "out")
     put(OLD, tmp_path / "out")
     assert held(Path()) == OLD
