@@ -18,8 +18,7 @@ _TIME_MS = torch.tensor(1000 * TIME_S[MARGIN:-MARGIN], dtype=torch.float32)
 _TARGET_SD_MS = 6.0
 _MARK_WEIGHTS = torch.tensor([1.0, 1.0, 0.5, 0.6, 0.6])
 _ERROR_MS = 6.0  # an error of this size costs as much as one nat
-_MATRIX_RATE, _OTHER_RATE, _DECAY = 0.012, 0.004, 0.05
-_RESUMED = 0.6  # of those rates, for weights that were trained before
+_MATRIX_RATE, _OTHER_RATE, _DECAY = 0.0072, 0.0024, 0.05
 
 
 def loss(marks: Tensor, flags: Tensor, batch: dict[str, Tensor]) -> Tensor:
@@ -52,9 +51,9 @@ def fit(
     steps: int,
     without_fold: int | None,
     seed: int,
-    start: Weights | None = None,
+    start: Weights,
 ) -> Weights:
-    """Return weights trained on the examples outside one fold, from `start` or from nothing."""
+    """Return weights trained on the examples outside one fold, from `start` on."""
     torch.manual_seed(seed)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -63,7 +62,7 @@ def fit(
     leads = [group["flags"].shape[1] for group in groups]
     shares = np.array([len(kept) * count for kept, count in zip(rows, leads, strict=True)])
 
-    weights = model.resumed(start) if start else model.initial()
+    weights = model.resumed(start)
     inner = {
         name
         for name, w in weights.items()
@@ -73,7 +72,7 @@ def fit(
     momenta = [torch.zeros_like(w) for w in matrices]
     adam = torch.optim.AdamW([w for name, w in weights.items() if name not in inner], _OTHER_RATE)
     for step in range(steps):
-        pace = min((step + 1) / 50, 1, (1 - step / steps) / 0.7) * (_RESUMED if start else 1)
+        pace = min((step + 1) / 50, 1, (1 - step / steps) / 0.7)
         chosen = rng.choice(len(groups), p=shares / shares.sum())
         picked = rng.choice(rows[chosen], _BATCH // leads[chosen])
         batch = {name: torch.from_numpy(array[picked]) for name, array in groups[chosen].items()}

@@ -8,38 +8,15 @@ from torch.nn import functional
 from pwml.beats.network.layers import DILATIONS, MARKS, SHARE_AFTER, STEM_TAPS, WIDTH, Weights
 from pwml.beats.windows import SPAN
 
-_FILTERS = 24
-_CONTEXT = 4
-
 Parameters = dict[str, Tensor]
-
-
-def initial() -> Parameters:
-    """Return random weights."""
-    shapes = {
-        "stem": (2 * STEM_TAPS, _FILTERS),
-        "mix": (_FILTERS + _CONTEXT, WIDTH),
-        **{f"conv{layer}": (3 * WIDTH, WIDTH) for layer in range(len(DILATIONS))},
-        "overall": (WIDTH, WIDTH + 1),
-        "share": (WIDTH, WIDTH),
-        "marks": (WIDTH, 2 * MARKS),
-        "whole": (WIDTH, 2 * 2),
-        "summary": (2 * WIDTH, WIDTH),
-        "flags": (WIDTH, 2),
-    }
-    weights = {name: 0.6 * torch.randn(shape) / shape[0] ** 0.5 for name, shape in shapes.items()}
-    for name in shapes.keys() - {"stem", "overall", "share", "marks", "whole"}:
-        weights[f"{name}_bias"] = torch.zeros(shapes[name][1])
-    return {name: weights[name].requires_grad_() for name in sorted(weights)}
 
 
 def resumed(arrays: Weights) -> Parameters:
     """Return weights that training wrote earlier. A missing `whole` starts as the leads' own."""
-    own = arrays["marks"].reshape(WIDTH, 2, MARKS)[..., :2]
-    arrays = {"whole": own, **arrays}
+    own = arrays["marks"].reshape(WIDTH, 2, MARKS)[..., :2].reshape(WIDTH, -1)
     return {
-        name: torch.tensor(arrays[name]).reshape(like.shape).requires_grad_()
-        for name, like in initial().items()
+        name: torch.tensor(array).flatten(0, max(array.ndim - 2, 0)).requires_grad_()
+        for name, array in sorted({"whole": own, **arrays}.items())
     }
 
 
