@@ -22,9 +22,7 @@ from pwml.beats.trace import RATE, Floats, TraceReader
 from pwml.beats.user_marks import UNSTATED, UserMarks, annotated_waves
 from pwml.errors import InputError, warn, with_code
 from pwml.io import Recording
-from pwml.io.einthoven import LIMB_LEADS
 from pwml.io.normalise import SHORT_VALUES
-from pwml.io.plausibility import SCALE
 from pwml.io.recording import VALUES_WRONG
 
 MINIMUM_S = 2.0
@@ -65,8 +63,7 @@ def find_beats(
     """
     beats = analyse(recording, marks=marks, rhythm=rhythm)
     if recording.path is None:  # for a file, `read` has given this warning
-        wrong = with_code(recording.notes, VALUES_WRONG)
-        warn(*(note for note in wrong if note.about in (LIMB_LEADS, SCALE)))
+        warn(*with_code(recording.notes, VALUES_WRONG))
     warn(*beats.notes)
     return beats
 

@@ -122,6 +122,11 @@ def test_a_wrong_sampling_rate_shows_as_an_implausible_heart_rate(clean, stated,
         find_beats(Recording(clean.recording.signal, stated, clean.recording.leads))
 
 
+def test_an_array_in_microvolts_gets_the_warning_that_a_file_would(clean):
+    with pytest.warns(PwmlWarning, match="implausibly large"):
+        find_beats(Recording(1000 * clean.recording.signal, 500, clean.recording.leads))
+
+
 def test_chunk_borders_change_nothing_and_only_chunks_are_read(monkeypatch):
     recording = simulate(
         duration_s=400,
