@@ -16,7 +16,14 @@ from pwml.studies import STUDIES
 from pwml.support.resources import shipped
 
 PROMISED = Path(__file__).with_name("promised.json")
-PACKAGES = ("pwml", "pwml.features", "pwml.models", "pwml.simulation", "pwml.stats")
+PACKAGES = (
+    "pwml",
+    "pwml.datasets",
+    "pwml.features",
+    "pwml.models",
+    "pwml.simulation",
+    "pwml.stats",
+)
 
 
 def members(value):

@@ -23,11 +23,6 @@ _LARGEST_SHIFT = 4.0  # SDs; the ranks of a feature that is shifted further hard
 _MATCHED_QUANTILE = 0.9  # of the largest z, at which the effective number of features is read
 
 
-def auc_of_shift(shift_sd: float) -> float:
-    """Return the AUC that a normal feature with this shift has alone."""
-    return float(ndtr(shift_sd / 2**0.5))
-
-
 def shift_of_auc(auc: float) -> float:
     """Return the shift, in SDs, of a normal feature that has this AUC alone."""
     return float(2**0.5 * ndtri(auc))
