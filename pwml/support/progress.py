@@ -12,7 +12,7 @@ from typing import Any, TextIO, TypeVar
 Item = TypeVar("Item")
 
 LONGEST_SILENCE_S = 1.5
-# Nobody watches a log file for long, so there a step reports less often after its first minutes.
+# Nobody watches a log file for long, so after a step's first minutes it gets counts and not dots.
 WATCHED_S = 120.0
 LONGEST_SILENCE_IN_LOG_S = 30.0
 _POLL_S = 0.2
@@ -57,19 +57,23 @@ def _shown(step: _ProgressStep, transient: bool) -> Iterator[None]:
     if step.total is not None:
         columns += [progress.BarColumn(), progress.MofNCompleteColumn()]
         columns += [progress.TimeRemainingColumn(elapsed_when_finished=True)]
+    stream = sys.stderr
+    log = stream.monitor if isinstance(stream, _MonitoredStream) and not stream.isatty() else None
     bar = Bar(
         *columns,
         console=console,
         redirect_stdout=False,
         transient=transient,
         refresh_per_second=4,
-        disable=transient and not (console.is_terminal or console.is_jupyter),
+        disable=bool(transient or log) and not (console.is_terminal or console.is_jupyter),
     )
     bar.add_task(step.label, total=step.total)
     _steps.append(step)
     try:
         if bar.disable:
             yield
+            if log and not transient:
+                log.finish(step)
         else:
             with bar:
                 yield
@@ -97,7 +101,9 @@ def busy(label: str) -> Iterator[None]:
 def heartbeat() -> Iterator[None]:
     """Say what the command is doing whenever it has been silent for `LONGEST_SILENCE_S`.
 
-    After its first output on stdout, such as a server's link, only named steps are reported.
+    A terminal gets a status line that is erased again. A pipe or a file gets one line a stage,
+    which grows by dots. After the first output on stdout, such as a server's link, only named steps
+    are reported.
     """
     monitor = _Heartbeat(sys.stderr)
     thread = threading.Thread(target=monitor.run, daemon=True)
@@ -110,7 +116,7 @@ def heartbeat() -> Iterator[None]:
         finally:
             monitor.stopped.set()
             thread.join()
-            monitor.erase()
+            monitor.end_line()
 
 
 def _slow_library_work(thread: int) -> str | None:
@@ -127,6 +133,8 @@ class _Heartbeat:
         self.thread, self.whole = threading.get_ident(), _ProgressStep("Working")
         self.lock, self.stopped = threading.RLock(), threading.Event()
         self.last_output, self.answered, self.drawn = time.monotonic(), False, 0
+        self.logged: set[str] = set()
+        self.open_step: _ProgressStep | None = None  # whose line in a log has no end yet
 
     def run(self) -> None:
         with suppress(OSError, ValueError):  # a closed pipe is the command's to report
@@ -134,10 +142,31 @@ class _Heartbeat:
                 with self.lock:
                     self._report()
 
-    def erase(self) -> None:
+    def end_line(self) -> None:
+        """Erase a terminal's status line, or end a log's open line."""
         if self.drawn:
-            print("\r" + " " * self.drawn, end="\r", file=self.stream, flush=True)
-            self.drawn = 0
+            self._write(f"\r{' ' * self.drawn}\r")
+        if self.open_step:
+            self._write("\n")
+        self.drawn, self.open_step = 0, None
+
+    def finish(self, step: _ProgressStep) -> None:
+        """End a stage's line in a log with its count and time."""
+        with self.lock:
+            if step is not self.open_step:
+                self._begin_line(step)
+            self._write(f" {step.done}/{step.total} ({time.monotonic() - step.started:.0f} s)")
+            self.end_line()
+
+    def _write(self, text: str) -> None:
+        print(text, end="", file=self.stream, flush=True)
+        self.last_output = time.monotonic()
+
+    def _begin_line(self, step: _ProgressStep) -> None:
+        self.end_line()
+        self._write(step.label)
+        self.logged.add(step.label)
+        self.open_step = step
 
     def _report(self) -> None:
         step, now = [self.whole, *_steps][-1], time.monotonic()
@@ -145,25 +174,39 @@ class _Heartbeat:
         limit_s = LONGEST_SILENCE_S if watched else LONGEST_SILENCE_IN_LOG_S
         if now - self.last_output < limit_s or (self.answered and step is self.whole):
             return
+        cause = _slow_library_work(self.thread)
+        if not self.terminal:
+            self._log(step, cause, "." if watched or not step.total else f" {step.done}")
+            return
         named = "" if step is self.whole else str(step)
-        doing = ": ".join(filter(None, [named, _slow_library_work(self.thread)])) or step
+        doing = ": ".join(filter(None, [named, cause])) or step
         text = f"{doing} ({now - self.whole.started:.0f} s)"
-        self.erase()
-        print(text, end="" if self.terminal else "\n", file=self.stream, flush=True)
-        self.last_output, self.drawn = now, len(text) if self.terminal else 0
+        self.end_line()
+        self._write(text)
+        self.drawn = len(text)
+
+    def _log(self, step: _ProgressStep, cause: str | None, mark: str) -> None:
+        """Name a step and a cause once; after that, only add `mark` to the last line."""
+        if step.label not in self.logged:
+            self._begin_line(step)
+        if cause and cause not in self.logged:
+            self.logged.add(cause)
+            mark = f" ({cause.lower()}){mark}"
+        self._write(mark)
+        self.open_step = self.open_step or self.whole
 
 
 class _MonitoredStream:
     """A stream that tells the heartbeat of each write."""
 
     def __init__(self, stream: TextIO, monitor: _Heartbeat, answers: bool) -> None:
-        self._stream, self._monitor, self._answers = stream, monitor, answers
+        self._stream, self.monitor, self._answers = stream, monitor, answers
 
     def write(self, text: str) -> int:
-        monitor = self._monitor
+        monitor = self.monitor
         with monitor.lock:
             if text:
-                monitor.erase()
+                monitor.end_line()
                 monitor.last_output = time.monotonic()
                 monitor.answered |= self._answers
             return self._stream.write(text)
