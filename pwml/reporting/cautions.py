@@ -20,7 +20,7 @@ from pwml.io.sheets.subjects import label_key
 from pwml.reporting.characteristics import follow_up_columns, sheet_of
 from pwml.reporting.flow import NO_CLASS, excluded_as, subject_flow
 from pwml.reporting.verdicts import ALPHA
-from pwml.reporting.wording import counted, fixed, joined, number, percent, quoted
+from pwml.reporting.wording import counted, fixed, joined, number, percent, quoted, quoted_class
 from pwml.stats import adjust_p
 from pwml.stats.describe import Labels, is_category, separation
 from pwml.stats.roc import CHANCE_AUC
@@ -163,9 +163,10 @@ def _imbalance(data: Dataset, allowed_for: Collection[str]) -> Iterator[Confound
             f"{quoted(name)} ({_medians(columns[name], labels)}an AUC of {fixed(area)} alone)"
             for name, area in clear.items()
         )
+        who = "Those with and without the event" if data.time else "The classes"
         yield Confounder(
             clear.max(),
-            f"The classes differ in {joined(parts, 4)}, which the study does not allow for. The "
+            f"{who} differ in {joined(parts, 4)}, which the study does not allow for. The "
             "ECG may only be showing that: name any that could be a cause under `covariates`.",
         )
 
@@ -173,7 +174,7 @@ def _imbalance(data: Dataset, allowed_for: Collection[str]) -> Iterator[Confound
 def _exclusions(data: Dataset) -> Iterator[Confounder]:
     flow = _measurable(data)
     flow = flow[flow["label"] != NO_CLASS]
-    for area, shares in _uneven(~flow["analysed"], flow["label"]):
+    for area, shares in _uneven(~flow["analysed"], _quoted(flow["label"], data)):
         yield Confounder(
             area,
             f"Exclusions differ by class ({shares}), so those who remain may differ for reasons "
@@ -183,7 +184,7 @@ def _exclusions(data: Dataset) -> Iterator[Confounder]:
 
 def _recorders(data: Dataset) -> Iterator[Confounder]:
     used = _analysed(data)
-    labels = used.groupby("subject")["label"].first()
+    labels = _quoted(used.groupby("subject")["label"].first(), data)
     rates = used["sampling_rate"].astype(float).round().map("{:g} Hz".format)
     leads = used["leads"].map(lambda names: f"leads {_lead_set(names)}", na_action="ignore")
     for what, values in (("sampling rate differs", rates), ("recorded leads differ", leads)):
@@ -200,7 +201,7 @@ def _recorders(data: Dataset) -> Iterator[Confounder]:
     durations = used["duration_s"].astype(float).groupby(used["subject"]).median()
     medians = durations.groupby(labels).median()
     if medians.max() > DURATION_RATIO * medians.min():
-        lengths = joined(f"{number(value)} s in {quoted(name)}" for name, value in medians.items())
+        lengths = joined(f"{number(value)} s in {name}" for name, value in medians.items())
         for area in _clear(separation(durations.to_frame(), labels.to_numpy(object)), 0):
             yield Confounder(
                 area,
@@ -231,13 +232,13 @@ def _missing_values(data: Dataset) -> Iterator[Confounder]:
 def _losses(data: Dataset) -> Iterator[Confounder]:
     used = _analysed(data)
     losses = used[list(data.losses)].astype(float).groupby(used["subject"]).median()
-    labels = used.groupby("subject")["label"].first().to_numpy(object)
+    labels = _quoted(used.groupby("subject")["label"].first(), data).to_numpy(object)
     means = losses.groupby(labels).mean()
     clear = _clear(separation(losses.loc[:, means.max() - means.min() >= 100 * MODEST_GAP], labels))
     if len(clear):
         parts = (
             f"{data.losses[name]} "
-            f"({joined(f'{pct:.0f}% in {quoted(one)}' for one, pct in means[name].items())})"
+            f"({joined(f'{pct:.0f}% in {one}' for one, pct in means[name].items())})"
             for name in clear.index
         )
         yield Confounder(
@@ -248,7 +249,12 @@ def _losses(data: Dataset) -> Iterator[Confounder]:
 
 
 def _labels(data: Dataset) -> Labels:
-    return np.asarray(data.frame[data.label], object)
+    return np.asarray(_quoted(data.frame[data.label], data), object)
+
+
+def _quoted(labels: pd.Series, data: Dataset) -> pd.Series:
+    """Return each subject's class as a sentence names it."""
+    return labels.map(lambda one: quoted_class(one, data.label))
 
 
 def _clear(tests: pd.DataFrame, least_auc: float = CLEAR_AUC) -> pd.Series:
@@ -261,14 +267,12 @@ def _medians(column: pd.Series, labels: Labels) -> str:
     if is_category(column):
         return ""
     medians = column.groupby(labels).median().dropna()
-    texts = (f"{number(value)} in {quoted(name)}" for name, value in medians.items())
+    texts = (f"{number(value)} in {name}" for name, value in medians.items())
     return f"median {joined(texts, 4)}; "
 
 
 def _shares(counts: pd.DataFrame) -> str:
-    return joined(
-        f"{hits:,} of {size:,} in {quoted(name)}" for name, hits, size in counts.itertuples()
-    )
+    return joined(f"{hits:,} of {size:,} in {name}" for name, hits, size in counts.itertuples())
 
 
 def _uneven(flag: pd.Series, labels: pd.Series) -> Iterator[tuple[float, str]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from pwml.reporting.wording import counted, estimate, fixed, joined, percent, quoted
+from pwml.reporting.wording import counted, estimate, fixed, joined, percent, quoted_class
 from pwml.stats.clinical.sample_size import subjects_for
 from pwml.stats.metrics import ClassMetrics
 from pwml.stats.performance.estimate import Estimate
@@ -31,7 +31,7 @@ def expected_auc(headline: Estimate) -> float | None:
 
 
 def few_events(
-    class_counts: Mapping[str, int], candidates: int, auc: float | None
+    class_counts: Mapping[str, int], column: str, candidates: int, auc: float | None
 ) -> Iterator[str]:
     """Yield a caution if the cohort is too small for this many candidate features."""
     subjects = sum(class_counts.values())
@@ -42,17 +42,17 @@ def few_events(
             f"Few events for the number of candidate features: for "
             f"{counted(candidates, 'parameter')}, Riley's criteria ask for at least "
             f"{counted(needed, 'subject')}, {math.ceil(needed * events / subjects):,} of them "
-            f"{quoted(name)}. There are {subjects:,} and {events:,}, so another sample could give "
-            "quite a different model. Choose fewer `features`, or add subjects."
+            f"{quoted_class(name, column)}. There are {subjects:,} and {events:,}, so another "
+            "sample could give quite a different model. Choose fewer `features`, or add subjects."
         )
 
 
-def task_phrase(classes: list[str], positive: str | None) -> str:
+def task_phrase(classes: list[str], column: str, positive: str | None) -> str:
     """Return `telling “af” from “control”`, the positive class first."""
     if len(classes) > 2:
         return f"telling {len(classes)} classes apart"
     first, second = sorted(classes, key=lambda name: name != positive)
-    return f"telling {quoted(first)} from {quoted(second)}"
+    return f"telling {quoted_class(first, column)} from {quoted_class(second, column)}"
 
 
 def weak_accuracy(metrics: ClassMetrics, whose: str) -> Iterator[str]:

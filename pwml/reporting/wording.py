@@ -152,6 +152,11 @@ def group_name(label: str, column: str) -> str:
     return f"{column}: {label}" if _SAYS_NOTHING.fullmatch(label) else label
 
 
+def quoted_class(label: object, column: str) -> str:
+    """Return a class for a sentence: `“af”`, or `“recurred: 1”`."""
+    return quoted(group_name(str(label), column))
+
+
 def split_keys(text: str) -> Iterator[tuple[str, bool]]:
     """Yield the stretches of a text, and whether each is a key that stood between backticks."""
     return ((part, at % 2 == 1) for at, part in enumerate(_KEY.split(text)) if part)

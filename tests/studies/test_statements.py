@@ -9,11 +9,13 @@ from scipy.special import expit
 
 from pwml.stats.clinical.sample_size import subjects_for
 from pwml.studies import STUDIES
+from pwml.studies.differences import work as differences
+from pwml.studies.differences.config import DifferencesConfig
 from pwml.studies.survival import work as survival
 from pwml.studies.survival.config import SurvivalConfig
 from pwml.validation.analyses.null_bounds import concordance_of
 from tests.planted_tables import dataset, planted, study
-from tests.studies.results import sentences
+from tests.studies.results import Page, classified, cohort, compared, render, sentences, without
 
 
 def report(result):
@@ -141,3 +143,21 @@ def test_nothing_is_ruled_out_where_the_model_finds_what_the_test_cannot():
     found = study(table, model={"trees": 30}, importance=False).metrics
     assert found["tests"]["features"] > 0.05 and found["auc_low"] > 0.5
     assert "null_result" not in found
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        classified,
+        lambda data: compared([data]),
+        lambda data: differences.run(DifferencesConfig(label="diagnosis"), data),
+    ],
+    ids=["classify", "compare", "differences"],
+)
+def test_a_class_of_0_or_1_is_never_named_without_its_column(run):
+    data = without(cohort(sizes={"1": 30, "0": 30}, noise=8), [f"site{k}" for k in range(12)])
+    rendered = render(run(data))
+    text = Page(rendered.files["report.html"]).text
+    assert "higher in “diagnosis: 1”" in rendered.finding
+    assert "12 of 30 in “diagnosis: 1”" in text
+    assert "“1”" not in text and "“0”" not in text

@@ -8,7 +8,16 @@ import pandas as pd
 from pwml.cohorts.dataset import Dataset
 from pwml.reporting.document import Block, Bullets, Folded, Section, Table
 from pwml.reporting.subjects import title_of
-from pwml.reporting.wording import counted, event_name, fixed, joined, p_phrase, p_value, quoted
+from pwml.reporting.wording import (
+    counted,
+    event_name,
+    fixed,
+    joined,
+    p_phrase,
+    p_value,
+    quoted,
+    quoted_class,
+)
 from pwml.validation.analyses.null_bounds import NullBounds
 from pwml.validation.associations import Answer, Answers
 
@@ -24,9 +33,11 @@ def _title(name: str, one: Answer, data: Dataset) -> str:
     return one.titles.get(name) or title_of(name, data)
 
 
-def _where(row: pd.Series) -> str:
+def _where(row: pd.Series, data: Dataset) -> str:
     """Return in whom a column is higher or lower."""
-    return f"in {quoted(row['class'])}" if "class" in row else "in those with earlier events"
+    if "class" not in row:
+        return "in those with earlier events"
+    return f"in {quoted_class(row['class'], data.label)}"
 
 
 def _carriers(one: Answer, data: Dataset) -> str:
@@ -34,7 +45,7 @@ def _carriers(one: Answer, data: Dataset) -> str:
     if one.carriers.empty:
         return "no single one stands out"
     first, others = one.carriers.iloc[0], len(one.carriers) - 1
-    text = f"{_title(first['feature'], one, data)} is {first['direction']} {_where(first)}"
+    text = f"{_title(first['feature'], one, data)} is {first['direction']} {_where(first, data)}"
     return (
         f"{text}, and {counted(others, 'other')} also differ{'s' if others == 1 else ''}"
         if others
@@ -79,7 +90,7 @@ def heart_clause(answers: Answers, data: Dataset) -> str:
         first = change.found.table.iloc[0]
         size = "greater" if first["direction"] == "higher" else "smaller"
         verb = f"is {size}" if data.time else f"differs between the classes, being {size}"
-        parts.append(f"{own} {verb} {_where(first)} ({p_phrase(change.p)})")
+        parts.append(f"{own} {verb} {_where(first, data)} ({p_phrase(change.p)})")
     elif change.found:
         breath = ", though the depth of breathing does" if answers.may_be_breathing else ""
         parts.append(f"{own} shows no association ({p_phrase(change.p)}){breath}")
@@ -139,7 +150,7 @@ def answers_section(answers: Answers, data: Dataset, table: str = "associations"
 def _table(name: str, table: pd.DataFrame, data: Dataset) -> Table:
     top = table.head(MOST_ROWS)
     shown = {"Feature": [title_of(one, data) for one in top["feature"]]}
-    shown["Direction"] = [f"{row['direction']} {_where(row)}" for _, row in top.iterrows()]
+    shown["Direction"] = [f"{row['direction']} {_where(row, data)}" for _, row in top.iterrows()]
     size, title = (
         ("shift_sd", "Difference (SD)")
         if "shift_sd" in top

@@ -11,11 +11,11 @@ from pwml.reporting.subjects import title_of
 from pwml.reporting.wording import (
     counted,
     event_name,
-    group_name,
     in_full,
     joined,
     p_value,
     quoted,
+    quoted_class,
     ratio,
 )
 from pwml.stats.performance.estimate import columns_of
@@ -109,7 +109,7 @@ def ratios_section(
 def _caption(found: Evaluation, table: pd.DataFrame, top: pd.DataFrame) -> Iterator[str]:
     outcome, data, features = found.outcome, found.data, top[top["role"] == FEATURE]
     event = event_name(data.label, found.config.positive)
-    what = quoted(event if data.time else group_name(str(outcome.positive_name), data.label))
+    what = quoted(event) if data.time else quoted_class(outcome.positive_name, data.label)
     if not data.time and len(outcome.classes) > 2:
         what = f"{'each class' if outcome.positive is None else what} against the rest"
     kind = f"cause-specific {outcome.ratio_name}" if data.competing else outcome.ratio_name

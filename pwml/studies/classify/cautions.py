@@ -21,7 +21,10 @@ def classifier_cautions(found: Evaluation) -> Iterator[str]:
     yield from weak_accuracy(metrics, "")
     if found.recipe.model.is_regression:
         yield from few_events(
-            found.outcome.class_counts, found.sample.terms, expected_auc(metrics.auc)
+            found.outcome.class_counts,
+            found.data.label,
+            found.sample.terms,
+            expected_auc(metrics.auc),
         )
     if getattr(found.final.model, "separated_", False):
         yield (

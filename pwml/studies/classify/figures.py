@@ -12,6 +12,7 @@ from scipy.stats import norm
 from sklearn.metrics import roc_curve
 
 from pwml.reporting.plotting import GREY, colour, heat_map, legend, new_figure, short
+from pwml.reporting.wording import group_name
 from pwml.stats.roc import Floats
 
 MOST_ROC_STEPS = 200
@@ -80,7 +81,7 @@ def roc_figure(curves: Sequence[Curve]) -> Figure:
     return figure
 
 
-def calibration_figure(curves: Sequence[Curve], legend_rows: int) -> Figure:
+def calibration_figure(curves: Sequence[Curve], legend_rows: int, column: str) -> Figure:
     """Return observed against predicted shares, as tall as a ROC with `legend_rows` curves."""
     figure, axes = _unit_square(legend_rows, "Predicted probability", "Observed share")
     lines = []
@@ -88,7 +89,8 @@ def calibration_figure(curves: Sequence[Curve], legend_rows: int) -> Figure:
         bins = calibration_bins(one.predictions, one.event)
         axes.vlines(bins["predicted"], bins["low"], bins["high"], color=one.colour, alpha=0.4, lw=1)
         lines += axes.plot(bins["predicted"], bins["observed"], "o-", color=one.colour, lw=1)
-    legend(figure, lines, [short(one.event) for one in curves], loc="outside lower center")
+    names = [group_name(short(one.event), short(column)) for one in curves]
+    legend(figure, lines, names, loc="outside lower center")
     return figure
 
 

@@ -9,7 +9,7 @@ from pwml.reporting.plotting import GREY, MOST_CLASSES_DRAWN, colour, short
 from pwml.reporting.prediction.checks import PROTOCOLS, distinct_protocols
 from pwml.reporting.prediction.report import evaluation_of
 from pwml.reporting.result import Result
-from pwml.reporting.wording import counted, estimate, fixed, quoted
+from pwml.reporting.wording import counted, estimate, fixed, quoted_class
 from pwml.stats.performance.estimate import ENDINGS, Estimate
 from pwml.studies.classify.class_tables import class_metrics, classes_of
 from pwml.studies.classify.config import ClassifyConfig
@@ -58,7 +58,7 @@ def performance_blocks(result: Result[ClassifyConfig]) -> list[Block]:
     }
     caption = "Performance on held-out subjects, with 95% intervals."
     if (positive := classes_of(found).positive_name) is not None:
-        caption += f" The positive class is {quoted(positive)}"
+        caption += f" The positive class is {quoted_class(positive, found.data.label)}"
         named = result.config.positive is not None
         caption += "." if named else "; the experiment names none, so this one was taken."
         caption += " The other predictive values hold only for this cohort's mix of classes."
@@ -106,16 +106,16 @@ def _evidence(result: Result[ClassifyConfig], protocol: str, prefix: str) -> lis
     predictions = found.protocols()[protocol].predictions
     repeated, paired = predictions.repeat.any(), predictions.kind == "leave_pair_out"
     if curves:
-        caption = (
-            f"ROC for {quoted(curves[0].event)}" if two else "ROC of each class against the rest"
-        )
+        label = found.data.label
+        event = quoted_class(curves[0].event, label)
+        caption = f"ROC for {event}" if two else "ROC of each class against the rest"
         caption += ", averaged over the repeats." if repeated else "."
         if len(per_class) > MOST_CLASSES_DRAWN:
             caption += f" The first {MOST_CLASSES_DRAWN} classes are drawn."
         if paired or predictions.kind == "leave_site_out":
             caption += " It pools the folds; the AUC, which compares within them, is not its area."
         blocks.append(Figure(f"{prefix}roc", roc_figure(curves), caption))
-        calibration = calibration_figure(curves[:1] if two else curves, len(curves))
+        calibration = calibration_figure(curves[:1] if two else curves, len(curves), label)
         caption = (
             "Calibration, in bins of similar size with Wilson's 95% intervals. On the dotted "
             "line, a probability is the risk in a cohort with this mix of classes."

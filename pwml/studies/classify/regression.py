@@ -11,7 +11,7 @@ from pwml.reporting.document import Block, Figure, Table
 from pwml.reporting.plotting import colour, new_figure, wrapped
 from pwml.reporting.prediction.ratios import step_phrase
 from pwml.reporting.subjects import title_of
-from pwml.reporting.wording import fixed, p_phrase, p_value, quoted, ratio
+from pwml.reporting.wording import fixed, p_phrase, p_value, quoted_class, ratio
 from pwml.studies.classify.class_tables import classes_of
 from pwml.validation.analyses.ratios import steps_of
 from pwml.validation.evaluation import Evaluation
@@ -24,7 +24,10 @@ def regression_blocks(found: Evaluation, tables: Mapping[str, pd.DataFrame]) -> 
     """Return the final model's terms; nothing for other kinds of model."""
     if "probability_curves" not in tables:
         return []
-    model, event = found.final.model, quoted(classes_of(found).positive_name)
+    model, event = (
+        found.final.model,
+        quoted_class(classes_of(found).positive_name, found.data.label),
+    )
     return [
         f"Against the model with no features, the likelihood-ratio statistic is "
         f"{fixed(model.lr_chisq_)} on {model.lr_df_} degrees of freedom "

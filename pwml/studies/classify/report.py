@@ -4,7 +4,7 @@ from pwml.reporting.document import Report, folded
 from pwml.reporting.prediction.report import OutcomeParts, evaluation_of, prediction_report
 from pwml.reporting.result import Result
 from pwml.reporting.verdicts import task_phrase
-from pwml.reporting.wording import quoted
+from pwml.reporting.wording import quoted, quoted_class
 from pwml.studies.classify.cautions import classifier_cautions
 from pwml.studies.classify.class_tables import classes_of, subjects_needed
 from pwml.studies.classify.config import ClassifyConfig
@@ -21,7 +21,7 @@ def build(result: Result[ClassifyConfig]) -> Report:
     outcome = classes_of(found)
     wrong = mistakes(found.nested.table, outcome.classes, found.data)
     parts = OutcomeParts(
-        task=task_phrase(outcome.classes, outcome.positive_name),
+        task=task_phrase(outcome.classes, outcome.column, outcome.positive_name),
         cautions=list(classifier_cautions(found)),
         performance=performance_blocks(result),
         external=external_blocks(result),
@@ -39,7 +39,8 @@ def _threshold_sentence(found: Evaluation) -> str:
     """Return how a probability became a class."""
     if (threshold := found.recipe.threshold) is None:
         return "A subject was assigned to the class of highest probability."
-    called = f"A subject was called {quoted(classes_of(found).positive_name)} from a probability"
+    positive = quoted_class(classes_of(found).positive_name, found.data.label)
+    called = f"A subject was called {positive} from a probability"
     if not isinstance(threshold, Target):
         return f"{called} of {threshold:g}."
     ((rate, share),) = threshold.model_dump().items()

@@ -125,7 +125,8 @@ def compare_cautions(result: Comparison) -> Iterator[str]:
         samples = {arm.test: arm.validated.sample for arm in own if arm.train == arm.test}
         cohort = min(samples, key=lambda one: min(samples[one].outcome.class_counts.values()))
         sizes, terms = samples[cohort].outcome.class_counts, samples[cohort].terms
-        for caution in few_events(sizes, terms, expected_auc(result.board.ranking.corrected)):
+        auc = expected_auc(result.board.ranking.corrected)
+        for caution in few_events(sizes, result.config.label, terms, auc):
             yield f"In {quoted(cohort)}, for {name}: {caution}"
     if (dropped := result.tables.get("dropped_features")) is not None:
         sets = joined(map(quoted, dropped["feature_set"].unique()))

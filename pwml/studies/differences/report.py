@@ -21,7 +21,7 @@ from pwml.reporting.prediction.answers import (
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import subjects_section
 from pwml.reporting.waves import waves_section
-from pwml.reporting.wording import counted, joined, number, p_phrase, quoted
+from pwml.reporting.wording import counted, joined, number, p_phrase, quoted, quoted_class
 from pwml.stats import kruskal_wallis, rank_sum, signed_rank
 from pwml.stats.shifts import SHIFT_COLUMNS
 from pwml.studies.differences import tables as shown
@@ -104,7 +104,7 @@ def _finding(result: Result[DifferencesConfig], config: DifferencesConfig) -> st
     metrics, parts = result.metrics, []
     classes, visits = metrics["classes"], metrics["visits"]
     if metrics.get("tested"):
-        between = f"between {joined(map(quoted, classes), 4)}"
+        between = f"between {joined((quoted_class(one, config.label) for one in classes), 4)}"
         parts.append(f"{_count_phrase(metrics, '', 'feature', 'differ')} {between}")
         if metrics.get("adjusted_tested"):
             found = metrics["adjusted_significant"]
@@ -162,9 +162,8 @@ def _size(result: Result[DifferencesConfig], best: pd.Series, family: str) -> st
         values, sides = -values[[0, 2, 1]], sides[::-1]
     middle, low, high = map(number, values)
     reach = "" if np.isnan(values[1]) else f"95% interval {low} to {high}; "
-    return (
-        f", {middle}{unit} higher {word} {quoted(sides[1])} than {word} {quoted(sides[0])} ({reach}"
-    )
+    lower, higher = (quoted_class(one, "visit" if word == "at" else data.label) for one in sides)
+    return f", {middle}{unit} higher {word} {higher} than {word} {lower} ({reach}"
 
 
 def _twins_clause(result: Result[DifferencesConfig]) -> str:
@@ -313,8 +312,9 @@ def _methods(result: Result[DifferencesConfig], config: DifferencesConfig) -> It
             "permutations (or all, where they are fewer) of the classes or of each one's visits."
         )
     if "logistic" in tables:
+        positive = quoted_class(metrics["positive"], config.label)
         yield (
-            f"One logistic model per feature predicted {quoted(metrics['positive'])}, adjusted for "
+            f"One logistic model per feature predicted {positive}, adjusted for "
             f"{joined(metrics['confounders'])}; p is Wald's, with profile-likelihood intervals."
         )
     yield (

@@ -10,7 +10,16 @@ from pwml.reporting.document import MOST_ROWS, Figure, Table
 from pwml.reporting.prediction.ratios import leading_rows, ratio_blocks
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import title_of
-from pwml.reporting.wording import MISSING, fixed, interval, joined, p_value, quoted, ranged
+from pwml.reporting.wording import (
+    MISSING,
+    fixed,
+    group_name,
+    interval,
+    joined,
+    p_value,
+    quoted_class,
+    ranged,
+)
 from pwml.studies.differences.config import DifferencesConfig
 from pwml.validation.analyses.ratios import named_steps
 
@@ -59,9 +68,8 @@ def differences(result: Result[DifferencesConfig]) -> Table:
     if measures := " or ".join(frame["effect_measure"].dropna().unique()):
         caption += f" The effect is {measures}."
     if two:
-        caption += (
-            f" Differences are {quoted(classes[1])} minus {quoted(classes[0])} (95% interval)."
-        )
+        first, second = (quoted_class(one, result.config.label) for one in classes)
+        caption += f" Differences are {second} minus {first} (95% interval)."
     return Table("differences", frame, caption, _frame(rows, header))
 
 
@@ -158,7 +166,7 @@ def odds_ratios(result: Result[DifferencesConfig]) -> tuple[Table, Figure]:
     """Return the ratios per a round unit of the features that `per` names, and of the strongest."""
     table, data = result.tables["odds_ratios"], next(iter(result.datasets.values()))
     caption = (
-        f"Odds ratios of {quoted(result.metrics['positive'])}, each from a regression of its own. "
+        f"Odds ratios of {_positive(result)}, each from a regression of its own. "
         f"The adjusted ones allow for {joined(result.metrics['confounders'])}."
     )
     if len(table) > 1:
@@ -184,7 +192,7 @@ def logistic(result: Result[DifferencesConfig]) -> Table:
         for row in _records(frame)
     ]
     caption = (
-        f"Odds of {quoted(result.metrics['positive'])} (95% interval) for a rise of one SD, or of "
+        f"Odds of {_positive(result)} (95% interval) for a rise of one SD, or of "
         "1 in a feature of 0 and 1. Each row is a model of its own."
     )
     caption = " ".join([caption, *frame["note"].dropna().unique()])
@@ -207,7 +215,12 @@ def _classes(result: Result[DifferencesConfig]) -> list[str]:
 
 
 def _class_headers(result: Result[DifferencesConfig]) -> list[str]:
-    return [f"{name} (n = {result.metrics['class_counts'][name]:,})" for name in _classes(result)]
+    counts, column = result.metrics["class_counts"], result.config.label
+    return [f"{group_name(name, column)} (n = {counts[name]:,})" for name in _classes(result)]
+
+
+def _positive(result: Result[DifferencesConfig]) -> str:
+    return quoted_class(result.metrics["positive"], result.config.label)
 
 
 def _shift(row: dict[Any, Any]) -> str:
