@@ -9,7 +9,7 @@ from pwml.cohorts.column_checks import column_notices, forecast, identifier_colu
 from pwml.cohorts.config import FollowUpConfig, LabelledConfig
 from pwml.cohorts.dataset import EXCLUDED_COLUMNS, Dataset, stacked
 from pwml.cohorts.follow_up import with_times
-from pwml.cohorts.outcome_copies import without_outcome_copies
+from pwml.cohorts.outcome_copies import without_follow_up_times, without_outcome_copies
 from pwml.cohorts.overlap import copies, fingerprints, linked_groups
 from pwml.cohorts.people import describing_columns, undescribed_columns
 from pwml.cohorts.preparation import PreparedCells, prepared
@@ -127,7 +127,7 @@ def _with_follow_up(
     data: Dataset, config: LabelledConfig, table: PreparedCells, test: bool
 ) -> Dataset:
     if not (isinstance(config, FollowUpConfig) and config.time):
-        return data
+        return data if test else without_follow_up_times(data)
     positive = "yes" if config.follow_up else config.positive
     data = with_times(data, config.time, positive)
     checked = without_outcome_copies(data, positive, table.blanked)

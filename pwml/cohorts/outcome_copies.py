@@ -1,5 +1,6 @@
-"""Finds the columns that repeat a survival study's event or time, and so must not predict it."""
+"""Finds the columns that repeat an event or hold a follow-up time, and so must not predict it."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -25,6 +26,13 @@ _LEAST_SHARE = 0.8  # of all subjects, or of the censored, whose time a column g
 _TOLERANCE = 0.02
 _LEAST_TIMES = 10  # different ones
 _MOST_SLIPS = 1 / 3  # of the events; a column that disagrees more often is another outcome
+# The whole name must match: `time_to_peak` and `p_duration_followup` are features.
+_UNIT = r"(time|days|weeks|months|years)"
+_FOLLOW_UP_TIME = re.compile(
+    rf"time( (in )?{_UNIT})?|days|months"
+    rf"|({_UNIT} (of )?)?(follow ?up|fu|surv|survival)( ?time| duration)?( (in )?{_UNIT})?"
+    rf"|{_UNIT} (to|until) (event|death|recur\w*|relapse|af|stroke|last \w+)( {_UNIT})?"
+)
 
 
 class OutcomeCopy(NamedTuple):
@@ -124,6 +132,29 @@ def without_outcome_copies(
                 f"{data.label if copy.of == 'event' else data.time!r}. Check their rows."
             )
         notes.append(Notice(text, SUSPECT_COLUMN, name))
+    return _as_outcomes(data, list(copies), notes)
+
+
+def without_follow_up_times(data: Dataset) -> Dataset:
+    """Return a table of classes in which no column that is named as a follow-up time is a feature.
+
+    An event ends the follow-up, so its length gives the class away.
+    """
+    times = [name for name in data.features if _FOLLOW_UP_TIME.fullmatch(name_words(name))]
+    notes = [
+        Notice(
+            f"In {data.name}, {name!r} is named like a follow-up time, so it is left out of the "
+            "features. If the class is an event, use `study: survival`; if it was known at the "
+            "start, name it in `covariates`.",
+            SUSPECT_COLUMN,
+            name,
+        )
+        for name in times
+    ]
+    return _as_outcomes(data, times, [*data.notes, *notes])
+
+
+def _as_outcomes(data: Dataset, copies: list[str], notes: list[str]) -> Dataset:
     features = [name for name in data.features if name not in copies]
     if data.features and not features and not data.covariates:
         raise InputError(f"{data.name} has no feature: {listed(copies)} only repeats the outcome.")

@@ -88,6 +88,22 @@ def test_a_counter_or_an_id_is_no_feature(read, name, values):
     assert with_code(read(frame, covariates=[name]).notes, SUSPECT_COLUMN)[0].about == name
 
 
+@pytest.mark.parametrize(
+    "name", ["time", "futime", "Follow-up (months)", "days_to_recurrence", "SurvivalTime"]
+)
+def test_a_follow_up_time_is_no_feature_of_a_class(read, name):
+    frame = patients().assign(**{name: patients(1)["bnp"]})
+    with pytest.warns(PwmlWarning, match="named like a follow-up time"):
+        data = read(frame)
+    assert data.features == list(patients())[2:] and name not in data.frame
+    assert name in read(frame, covariates=[name]).frame
+
+
+@pytest.mark.parametrize("name", ["time_to_peak", "p_duration_followup", "af_duration_months"])
+def test_a_measured_time_stays_a_feature(read, name):
+    assert name in read(patients().assign(**{name: patients(1)["bnp"]})).features
+
+
 @pytest.mark.parametrize("name", ["age", "p_axis"])
 def test_a_known_measurement_is_no_counter(read, name):
     assert name in read(patients().assign(**{name: np.arange(N) + 1})).features
