@@ -197,6 +197,7 @@ def measure_cohort(
 def _failure_reason(what: str, missing: Mapping[str, str], notes: list[str]) -> str:
     reasons = Counter(missing.values()).most_common(1)
     cause = next((reason for reason, _ in reasons), " ".join(notes)).rstrip(".")
+    cause = cause.removeprefix(f"{what.lower()}: ")
     return f"{what} could be measured: {cause}." if cause else f"{what} could be measured."
 
 

@@ -10,9 +10,8 @@ from pwml.cohorts.record import recorder_plan
 from pwml.reporting.cautions import Confounder
 from pwml.reporting.measurement import citation, exclusion_sentences, marking_sentences
 from pwml.reporting.verdicts import ALPHA, beats_chance
-from pwml.reporting.wording import counted, estimate, joined, p_phrase
+from pwml.reporting.wording import counted, estimate, joined, p_phrase, quoted
 from pwml.stats.describe import separation
-from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.associations import Answer
 from pwml.validation.baselines import Baseline
 from pwml.validation.heart import smoothed_cohort
@@ -36,13 +35,6 @@ def noise_caution(evidence: str, columns: Iterable[str]) -> str:
     )
     most = f" They differ most in {joined(list(words)[:2])}." if words else ""
     return f"{evidence}.{most} {_MAY_BE_NOISE}"
-
-
-def gain_phrase(baseline: Baseline) -> str:
-    """Return what the study's model gains over a baseline."""
-    if 0 < baseline.headline.value < CHANCE_AUC:
-        return f"{estimate(baseline.gain)} counted from chance, {CHANCE_AUC:.2f}"
-    return estimate(baseline.gain)
 
 
 def recorder_confounder(
@@ -89,11 +81,12 @@ def measuring_sentences(config: LabelledConfig, datasets: Iterable[Dataset]) -> 
     if not config.controls or not measured:
         return
     if all(data.twin is None for data in measured):
-        why = next(filter(None, map(smoothed_cohort, measured)), None)
+        whys = [(data.name, why) for data in measured if (why := smoothed_cohort(data))]
+        where = f"in {quoted(whys[0][0])}, " if whys and len(measured) > 1 else ""
         yield (
             "As a control, the recordings' noise, hum, bandwidth, resolution, rate and length were "
             "analysed in the same way. Too few recordings had a steady twin for a second control"
-            + (f": {why.reason}." if why else ".")
+            + (f": {where}{whys[0][1].reason}." if whys else ".")
         )
         return
     yield (

@@ -17,7 +17,7 @@ from pwml.reporting.wording import number
 
 MOST_ROWS = 25
 FOREMOST_CAUTIONS = 4  # stand under the finding; the rest follow the evidence
-_NUMERIC_CELL = re.compile(r"[<>+−–-]?[\d∞][\d∞.,e%()<>±/ to+–-]*|–|")
+_NUMERIC_CELL = re.compile(r"[<>+−–-]?[\d∞][\d∞.,e%()<>±/ tofn=+–-]*|–|")
 
 
 class Cells(NamedTuple):

@@ -33,8 +33,13 @@ def wave_quartiles(waves: pd.DataFrame) -> pd.DataFrame:
     return table[2 * table["subjects"] >= most].reset_index()
 
 
-def lead_grid(quartiles: pd.DataFrame, labels: Sequence[str]) -> matplotlib.figure.Figure:
-    """Return a panel a lead, with the median and quartiles of each label."""
+def lead_grid(
+    quartiles: pd.DataFrame, labels: Sequence[str], sizes: pd.Series | None = None
+) -> matplotlib.figure.Figure:
+    """Return a panel a lead, with the median and quartiles of each label.
+
+    `sizes` counts each label's subjects; by default, those of its fullest lead.
+    """
     counts = quartiles.groupby("lead", sort=False)["subjects"].max()
     present = counts.nlargest(MOST_LEADS).index
     leads = [name for name in LEAD_ORDER if name in present]
@@ -52,7 +57,7 @@ def lead_grid(quartiles: pd.DataFrame, labels: Sequence[str]) -> matplotlib.figu
         axes.set_visible(False)
     figure.supxlabel("Time from P onset (ms)", fontsize=8)
     figure.supylabel("µV", fontsize=8)
-    sizes = quartiles.groupby("label")["subjects"].max()
+    sizes = quartiles.groupby("label")["subjects"].max() if sizes is None else sizes
     names = [f"{short(name, 32)} (n = {sizes[name]})" for name in handles]
     legend(figure, [*handles.values()], names, loc="outside upper center", ncols=min(across, 3))
     return figure
@@ -86,7 +91,9 @@ def waves_section(data: Dataset, figure_name: str = "p_waves") -> Section:
     if len(classes) > MOST_CLASSES_DRAWN:
         caption += f" The first {MOST_CLASSES_DRAWN} of {len(classes)} classes are drawn."
     names = {one: group_name(one, data.label) for one in classes}
-    figure = lead_grid(wave_quartiles(waves.replace({"label": names})), list(names.values()))
+    waves = waves.replace({"label": names})
+    sizes = waves.groupby("label")["subject"].nunique()
+    figure = lead_grid(wave_quartiles(waves), list(names.values()), sizes)
     return Section("P waves", [Figure(figure_name, figure, caption)])
 
 

@@ -44,6 +44,8 @@ def fixed(value: float | None, digits: int = 2) -> str:
     """Return a score such as an AUC to fixed decimals, with one more where 0.996 would read 1."""
     if value is None or math.isnan(value):
         return MISSING
+    if math.isinf(value):
+        return number(value)
     if value < 1 and round(value, digits) == 1 and digits == 2:
         return f"{min(value, 0.999):.3f}"
     return f"{value:z,.{digits}f}"

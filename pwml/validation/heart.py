@@ -110,8 +110,8 @@ def smoothed_cohort(data: Dataset) -> Untestable | None:
     if smoothed <= MOST_SMOOTHED * known:
         return None
     return Untestable(
-        f"the ECGs of {smoothed} of {known} subjects look lossily compressed or adaptively "
-        "filtered, which passes for beat-to-beat change",
+        f"the ECGs of {smoothed} of {known} subjects that could be judged look lossily compressed "
+        "or adaptively filtered, which passes for beat-to-beat change",
         "Uncompressed exports, with the muscle filter off, would allow it.",
     )
 

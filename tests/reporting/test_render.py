@@ -96,6 +96,20 @@ def test_methods_speaks_in_words_and_the_settings_are_folded_away():
         assert folded in html["report.html"] and folded not in open_page
 
 
+def test_a_column_with_missing_values_is_aligned_like_its_neighbours():
+    cells = ["28 (25 to 30), n = 58", "3 of 58 (5%)"]
+    table = Table("t", pd.DataFrame({"": ["BMI", "Sex"], "af": cells, "Note": ["no", "of"]}), "")
+    assert table.cells().numeric == [False, True, False]
+
+
+def test_the_legend_counts_a_subject_who_lacks_the_fullest_lead():
+    data = cohort(sizes={"af": 15, "control": 15})
+    waves = data.waves.assign(lead=np.where(data.waves["subject"] == "site0", "I", "II"))
+    assert (
+        "af (n = 15)" in render(classified(replace(data, waves=waves))).files["figures/p_waves.svg"]
+    )
+
+
 def test_a_long_table_is_cut_in_the_page_and_whole_in_its_file(hostile):
     table = Table("long", pd.DataFrame({"row": [f"row{k}." for k in range(2000)]}), "Rows.")
     rendered = render_report(Report("t", "f", [], [Section("s", [table])]), hostile[0])
@@ -110,6 +124,7 @@ def test_a_long_table_is_cut_in_the_page_and_whole_in_its_file(hostile):
         (wording.fixed, 0.9996, "0.999"),
         (wording.fixed, -0.001, "0.00"),
         (wording.fixed, None, "–"),
+        (wording.fixed, np.inf, "∞"),
         (wording.number, 99.96, "100"),
         (wording.number, 0.012345, "0.0123"),
         (wording.number, np.int64(12000), "12,000"),

@@ -161,3 +161,13 @@ def test_a_class_of_0_or_1_is_never_named_without_its_column(run):
     assert "higher in “diagnosis: 1”" in rendered.finding
     assert "12 of 30 in “diagnosis: 1”" in text
     assert "“1”" not in text and "“0”" not in text
+
+
+def test_a_gain_over_covariates_below_chance_adds_up():
+    data = aged(0, 2)
+    pairs = data.frame.groupby("y").cumcount()  # as in a matched sample, whose ages mislead a fold
+    data = replace(data, frame=data.frame.assign(age=pairs % 7 * 1.0))
+    result = study(data, covariates=["age"], importance=False)
+    assert result.metrics["covariates_only"]["auc"] < 0.49
+    assert "which counts as chance, 0.50)" in report(result).finding
+    assert "counted from 0.50" in Page(render(result).files["report.html"]).text

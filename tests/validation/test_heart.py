@@ -99,6 +99,6 @@ def test_the_measures_follow_visits_and_exclusions_and_come_from_the_cache(tmp_p
 def test_change_is_not_tested_in_a_cohort_of_compressed_signals():
     data = cohort(subjects=12)
     compressed = replace(data, heart=data.heart.assign(smoothed=1.0 * (data.heart.index < 6)))
-    assert "6 of 12 subjects look lossily compressed" in beat_to_beat(compressed).reason
+    assert "6 of 12 subjects that could be judged look" in beat_to_beat(compressed).reason
     assert "control_change" in beyond_recorder(data).features
     assert "control_change" not in beyond_recorder(compressed).features

@@ -55,6 +55,7 @@ def test_the_leaderboard_averages_seeds_and_leads_to_each_model(table_study):
     assert result.metrics["auc_low"] < result.metrics["auc_corrected"] <= result.metrics["auc"]
     assert (result.config.table.name, result.config.sweep["seed"]) == ("table.csv", [1, 2])
     assert result.metrics["model_uri"] == board["model_uri"][0]
+    assert result.finding.endswith(f"“{result.config.label}”, in {len(table)} subjects.")
     assert len(set(children(result.metrics["run_id"]))) == 4
     alone = pwml.run(table_study, "alone", seed=1, **QUICK)
     pd.testing.assert_frame_equal(result.predictions, alone.predictions, check_dtype=False)

@@ -43,7 +43,7 @@ def _where(row: pd.Series, data: Dataset) -> str:
 def _carriers(one: Answer, data: Dataset) -> str:
     """Return the columns that carry an association, with the direction of the first."""
     if one.carriers.empty:
-        return "no single one stands out"
+        return "no single measure stands out"
     first, others = one.carriers.iloc[0], len(one.carriers) - 1
     text = f"{_title(first['feature'], one, data)} is {first['direction']} {_where(first, data)}"
     return (

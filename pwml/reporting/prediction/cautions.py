@@ -13,7 +13,7 @@ from pwml.reporting.cautions import (
     overlap_cautions,
     ranked_cautions,
 )
-from pwml.reporting.controls import gain_phrase, recorder_confounder
+from pwml.reporting.controls import recorder_confounder
 from pwml.reporting.prediction.answers import answer_cautions
 from pwml.reporting.verdicts import ALPHA, NOTABLE_AUC_GAP, beats_chance, fall, unstable_selection
 from pwml.reporting.wording import counted, estimate, fixed, joined, p_phrase, quoted
@@ -80,9 +80,11 @@ def _covariates(found: Evaluation) -> Iterator[Confounder]:
     alone, metric = found.baselines.covariates_only, found.outcome.metric_name
     if not alone or not alone.headline.known or alone.gain.low > 0:
         return
+    over = " over chance" if alone.headline.value < CHANCE_AUC else ""
     text = (
         f"This model is not shown to predict better than the covariates alone, whose {metric} is "
-        f"{estimate(alone.headline)}: the gain is {gain_phrase(alone)}.{_way_forward(found)}"
+        f"{estimate(alone.headline)}: the gain{over} is {estimate(alone.gain)}."
+        f"{_way_forward(found)}"
     )
     # Where the features are associated, the covariates are no rival explanation of that.
     yield Confounder(CHANCE_AUC if found.answers.features.holds else alone.headline.value, text)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pwml.reporting.controls import TWINS, gain_phrase
+from pwml.reporting.controls import TWINS
 from pwml.reporting.document import Block, Figure, Section
 from pwml.reporting.plotting import GREY, colour, interval_rows, new_figure
 from pwml.reporting.wording import counted, estimate, p_phrase
@@ -67,17 +67,22 @@ def _sentences(found: Evaluation) -> Iterator[str]:
     if alone := baselines.covariates_only:
         yield (
             f"On the same folds, {alone.model.name} on the covariates alone gives "
-            f"{estimate(alone.headline)}. The features change that by {gain_phrase(alone)}."
+            f"{estimate(alone.headline)}. The features add {estimate(alone.gain)}."
         )
     if alone := baselines.recording_only:
         both = " to those and the covariates together" if found.data.covariates else ""
         yield (
             "The recordings alone (their noise, hum, bandwidth, resolution, rate and length) give "
-            f"{estimate(alone.headline)}. The features add {gain_phrase(alone)}{both}."
+            f"{estimate(alone.headline)}. The features add {estimate(alone.gain)}{both}."
         )
     if twin := baselines.twin:
         yield (
             f"The same pipeline on {TWINS}, gives {estimate(twin.headline)}. The real recordings "
-            f"add {gain_phrase(twin)}: that is what this model gains from any change between "
+            f"add {estimate(twin.gain)}: that is what this model gains from any change between "
             "beats, with the breath too, and from any scatter of supplied marks."
+        )
+    if any(one.headline.value < CHANCE_AUC for one in baselines.named().values()):
+        yield (
+            f"A figure below {CHANCE_AUC:.2f} means that nothing was learned, so what is added to "
+            f"it is counted from {CHANCE_AUC:.2f}."
         )

@@ -58,12 +58,14 @@ def _prediction(found: Evaluation, task: str) -> str:
 
 def gain_clause(headline: Estimate, alone: Baseline, who: str = "it") -> str:
     """Return whether a model predicts better than the covariates alone."""
-    covariates = f"the covariates alone ({fixed(alone.headline.value)})"
+    below = alone.headline.value < CHANCE_AUC - _ROUNDING
+    floor = f", which counts as chance, {CHANCE_AUC:.2f}" if below else ""
+    covariates = f"the covariates alone ({fixed(alone.headline.value)}{floor})"
     if alone.gain == (0, 0, 0):
         return f"{who} orders the subjects as {covariates} do, and so predicts no better"
     gain = estimate(alone.gain)
-    if abs(headline.value - alone.headline.value - alone.gain.value) >= _ROUNDING:
-        gain += " from chance" if alone.headline.value < CHANCE_AUC else " within folds"
+    if abs(headline.value - max(alone.headline.value, CHANCE_AUC) - alone.gain.value) >= _ROUNDING:
+        gain += " within folds"
     if alone.gain.low > 0:
         return f"the features add {gain} to {covariates}"
     return f"{who} is not shown to predict better than {covariates}, gaining {gain}"

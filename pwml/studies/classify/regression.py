@@ -24,10 +24,8 @@ def regression_blocks(found: Evaluation, tables: Mapping[str, pd.DataFrame]) -> 
     """Return the final model's terms; nothing for other kinds of model."""
     if "probability_curves" not in tables:
         return []
-    model, event = (
-        found.final.model,
-        quoted_class(classes_of(found).positive_name, found.data.label),
-    )
+    model = found.final.model
+    event = quoted_class(classes_of(found).positive_name, found.data.label)
     return [
         f"Against the model with no features, the likelihood-ratio statistic is "
         f"{fixed(model.lr_chisq_)} on {model.lr_df_} degrees of freedom "

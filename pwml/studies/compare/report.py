@@ -155,7 +155,7 @@ def _cohorts_section(result: Comparison) -> Section:
         blocks.append(
             "Features that tell the cohorts apart may be measuring the recorder. Of "
             f"{counted(shift['feature'].nunique(), 'feature')}, "
-            f"the cohorts differ notably in {notable_shifts(shift)['feature'].nunique():,}."
+            f"the cohorts differ notably in {notable_shifts(shift)['feature'].nunique() or 'none'}."
         )
         blocks += [
             _probe_figure(probe),

@@ -15,6 +15,7 @@ from pwml.studies.trend.curves import BEFORE_AF, CONTROL
 
 ARM_NAMES = {BEFORE_AF: "Before AF", CONTROL: "Controls"}
 _COLOURS = {BEFORE_AF: colour(1), CONTROL: colour(0)}
+_HEADROOM = 2  # the axis ends at this many times the highest median
 
 
 def curves(result: Result[TrendConfig]) -> Figure:
@@ -40,6 +41,10 @@ def curves(result: Result[TrendConfig]) -> Figure:
         "The median over people with its 95% interval, and the fitted line. Where two lines beat "
         "one, the dashed line marks the turning point and the bar its interval."
     )
+    medians = pd.concat([result.tables["curve"], twins])["median"]
+    if axes.get_ylim()[1] > (top := _HEADROOM * medians.max()):
+        axes.set_ylim(0, top)
+        caption += " An interval runs beyond the top."
     return Figure("curve", figure, caption)
 
 
@@ -81,4 +86,4 @@ def _draw_fit(axes: Axes, curve: pd.DataFrame, metrics: dict[str, Any], shade: s
 def _label(axes: Axes, result: Result[TrendConfig], xlabel: str) -> None:
     axes.axhline(1, color=GREY, lw=0.6, zorder=0)
     axes.set(xlim=(-result.metrics["span_min"], 0), xlabel=xlabel)
-    axes.set_ylabel("MAD energy, relative to the start")
+    axes.set_ylabel("P-wave variability (MAD energy),\nrelative to the start")

@@ -45,7 +45,7 @@ def build(result: Result[TrendConfig]) -> Report:
         ]
     before: list[Block] = [curves(result)]
     if twins := result.metrics.get(TWIN):
-        sentence = _summary(twins, result.metrics, "AF")
+        sentence = _summary(twins, result.metrics, "AF", "the twins'")
         before.append(f"Their {TWINS}, show what noise alone gives. {sentence}")
     before += [boxes(result, BEFORE_AF), _windows(result, BEFORE_AF)]
     sections = [
@@ -69,13 +69,15 @@ def _waves(result: Result[TrendConfig]) -> Iterator[Block]:
         yield Figure("p_waves", lead_grid(quartiles, MOMENTS), caption)
 
 
-def _summary(arm: dict[str, Any], metrics: dict[str, Any], event: str) -> str:
+def _summary(
+    arm: dict[str, Any], metrics: dict[str, Any], event: str, whose: str = "the P wave's"
+) -> str:
     """Return one arm's result as one sentence."""
-    start = f"In {counted(arm['people'], 'person', 'people')}, the P wave's variability"
+    start = f"In {counted(arm['people'], 'person', 'people')}, {whose} variability"
     test = f"two lines against one: {p_phrase(arm['turning_point_p'])}"
     if arm["turning_point_min"] is None:
         span = f"{metrics['span_min']:g} minutes before {event}"
-        turn = f"{start} has no turning point in the {span} ({test})"
+        turn = f"{start} shows no clear turning point in the {span} ({test})"
     else:
         way = "upward" if arm["slope_after_per_min"] > arm["slope_before_per_min"] else "downward"
         if arm["turning_point_low"] is not None:

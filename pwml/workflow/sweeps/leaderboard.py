@@ -153,7 +153,11 @@ def _report(
         "since only classify or survival studies, of one kind, can be."
     )
     if ranking and winner:
-        finding = ranking_sentence(ranking)
+        data = next(iter(winner.datasets.values()))
+        finding = (
+            f"{ranking_sentence(ranking)} Its outcome is {'the time to ' if data.time else ''}"
+            f"{quoted(data.label)}, in {counted(ranking.winner.subjects, 'subject')}."
+        )
         if changed := [key for key in keys if key.split(".")[0] in _QUESTION_KEYS]:
             cautions.append(
                 f"With {listed(changed)} swept, the candidates predict different things. Choose "

@@ -91,16 +91,19 @@ def test_a_bend_that_ends_where_the_controls_do_is_not_passed_off_as_a_rise():
     result.metrics |= {"spans": 12, "onsets_from": ["sheet"]}
     result.metrics["control"]["spans"] = 12
     result.tables |= {"spans": frame, "excluded": frame[:0]}
-    cautions = " ".join(render(result).cautions)
+    result.tables["curve"].loc[3, "median_high"] = 20
+    rendered = render(result)
+    cautions = " ".join(rendered.cautions)
     assert "A bend is not a rise" in cautions
     assert "The control spans end at" in cautions
+    assert rendered.figures["curve"].axes[0].get_ylim()[1] < 3  # one wide interval flattens nothing
 
 
 def test_the_time_before_the_rise_has_no_turning_point(folder):
     result = run(folder, [f"s{number},af{number},600" for number in range(7)], window_min=1)
     assert result.metrics["turning_point_min"] is None
     assert result.metrics["last_window"] == approx(1, abs=0.3)
-    assert "has no turning point in the 10 minutes before AF" in render(result).finding
+    assert "shows no clear turning point in the 10 minutes before AF" in render(result).finding
 
 
 def test_subjects_with_one_group_or_one_signal_are_one_person(folder):
