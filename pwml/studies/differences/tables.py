@@ -87,9 +87,13 @@ def baseline(result: Result[DifferencesConfig]) -> Table:
         for name, levels in summary_cells(summary, result.metrics["class_counts"]).items()
         for place, (level, by_class) in enumerate(levels.items())
     ]
-    frame = _frame(rows, ["Covariate", *_class_headers(result), "p"])
+    counts = result.metrics["class_counts"]
+    frame = _frame(
+        rows, ["Covariate", *(f"{c} (n = {counts[c]:,})" for c in _classes(result)), "p"]
+    )
+    shown = _frame(rows, ["Covariate", *_class_headers(result), "p"])
     caption = "Median (quartiles), or count (share). These p values are not corrected."
-    return Table("baseline_table", frame, caption, most_rows=MOST_BASELINE_ROWS)
+    return Table("baseline_table", frame, caption, shown, MOST_BASELINE_ROWS)
 
 
 def pairs(result: Result[DifferencesConfig]) -> list[Table]:
