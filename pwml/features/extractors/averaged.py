@@ -30,10 +30,10 @@ def _each_lead(name: str, unit: str, meaning: str, label: str) -> Column:
 
 
 BY_LEAD = (
-    _each_lead("amplitude", "µV", "peak to peak", "amplitude"),
+    _each_lead("amplitude", "µV", "peak to peak", "peak-to-peak size"),
     _each_lead("height", "µV", "of the positive phase; 0 without one", "height"),
     _each_lead("depth", "µV", "of the negative phase, as a positive number", "depth"),
-    _each_lead("area", "µV·ms", "of both phases, each counted as positive", "area"),
+    _each_lead("area", "µV·ms", "of both phases, each counted as positive", "absolute area"),
     _each_lead("early_area", "µV·ms", "net area of the first half", "early area"),
     _each_lead("late_area", "µV·ms", "net area of the second half", "late area"),
     _each_lead("rise", "µV/ms", "steepest rise over a fifth of the wave", "rise"),

@@ -15,7 +15,7 @@ TERMS = 6
 """Half sines from P onset to P offset. The last has 25 Hz in a wave of 120 ms."""
 
 COLUMNS = (
-    Column("amplitude_{lead}", "µV", label="Averaged P amplitude in {lead}"),
+    Column("amplitude_{lead}", "µV", label="Averaged P peak-to-peak size in {lead}"),
     Column("duration", "ms", label="P duration"),
     Column("onset_to_r", "ms", label="P onset to R peak"),
     Column("axis", "°", label="Averaged P axis"),
