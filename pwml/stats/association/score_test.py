@@ -22,7 +22,7 @@ from pwml.stats.association.steps import CovariateSteps
 from pwml.stats.roc import Codes, Floats
 from pwml.stats.survival.follow_up import FollowUp
 
-_CELLS_AT_ONCE = 2**21  # bounds memory on large tables
+_CELLS_AT_ONCE = 2**20  # bounds memory on large tables
 _LEAST_FREEDOM = 4
 _FEWEST_DRAWS = 19
 _DECIMALS = 9  # statistics that differ only by rounding are tied
