@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from pwml.io.text import name_words
 from pwml.stats.performance.estimate import Estimate
 
 MISSING = "–"
@@ -19,6 +20,8 @@ RATIO_RANGE = (1e-3, 1e3)
 _WINDOWS_DEVICE = re.compile(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?=$| *\.)")
 _KEY = re.compile(r"`([^`\n]+)`")
 _SAYS_NOTHING = re.compile(r"(?i)yes|no|y|n|true|false|[-+]?[\d.]+")
+# A column's name gives its unit if it holds one, and no number: `time_to_af_within_5_years`.
+_TIME_UNITS = {"hours", "days", "weeks", "months", "years"}
 
 
 def number(value: object) -> str:
@@ -93,6 +96,15 @@ def p_phrase(p: float | None) -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Return `1 subject` or `1,200 subjects`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def timed(amount: str, column: str | None) -> str:
+    """Return a time in the unit that its column names: `365 days` for `follow_up_days`."""
+    words = name_words(column)
+    units = _TIME_UNITS.intersection(words.split())
+    if len(units) != 1 or re.search(r"\d", words):
+        return f"{amount} in the unit of {quoted(column)}"
+    return f"{amount} {units.pop().removesuffix('s' if amount == '1' else '')}"
 
 
 def quoted(name: object) -> str:

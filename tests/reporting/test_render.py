@@ -193,3 +193,16 @@ def test_a_study_with_boxes_starts_no_window_toolkit(table_study):
     study = "study='differences', table='table.csv', label='af'"
     code = f"import sys, pwml; pwml.run(dict({study})); print('matplotlib.pyplot' in sys.modules)"
     assert apart(sys.executable, "-c", code).stdout.split()[-1] == "False"
+
+
+@pytest.mark.parametrize(
+    ("amount", "column", "text"),
+    [
+        ("365", "follow_up_days", "365 days"),
+        ("1", "Follow-up (Years)", "1 year"),
+        ("12", "futime", "12 in the unit of “futime”"),
+        ("90", "time_to_af_within_5_years", "90 in the unit of “time_to_af_within_5_years”"),
+    ],
+)
+def test_a_time_has_the_unit_that_its_column_names(amount, column, text):
+    assert wording.timed(amount, column) == text

@@ -35,6 +35,7 @@ def test_from_a_folder_and_a_stata_file_to_a_survival_report(workdir):
     succeed("cohort", "ecgs", "patients.dta", "--before", "ablated", "--out", "joined.csv")
     assert "missing: {age: [999]}" in succeed("init", "joined.csv").stderr
     keys = ["missing=999", "follow_up.blanking_days=90", "features=clinical", "controls=false"]
+    keys.append("horizon=365")
     succeed("run", "experiment.yaml", "--out", "out", *(f"--set={key}" for key in keys))
 
     found = pd.read_csv("out/features.csv", dtype={"subject": str}).set_index("subject")
@@ -45,6 +46,8 @@ def test_from_a_folder_and_a_stata_file_to_a_survival_report(workdir):
     report = Path("out/report.html").read_text("utf-8")
     assert "3 had an event within the blanking period of 90 days" in report
     assert "Follow-up was counted in days from ablated to recurred_on" in report
+    assert "median follow-up was 400 days" in report and "365 (days)" not in report
+    assert "horizon of 365 days" in report
     stored = load_experiment("out/experiment.yaml", {}).config
     assert (stored.follow_up.blanking_days, stored.stack) == (90, True)
     assert len(open_input(Path("out")).sheets[0].cohort.entries) == 16

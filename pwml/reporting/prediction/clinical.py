@@ -7,7 +7,7 @@ import pandas as pd
 
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.plotting import GREY, colour, legend, new_figure
-from pwml.reporting.wording import counted, estimates, fixed, p_value, percent
+from pwml.reporting.wording import counted, estimates, fixed, p_value, percent, timed
 from pwml.stats.performance.estimate import columns_of
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.evaluation import Evaluation
@@ -44,10 +44,10 @@ def use_section(found: Evaluation, tables: Mapping[str, pd.DataFrame]) -> Sectio
     outcome, prevalence = found.outcome, getattr(found.config, "prevalence", None)
     horizon = getattr(found.config, "horizon", None)
     setting = "this cohort's mix of classes"
-    if horizon or prevalence:
-        setting = (
-            f"the horizon of {horizon:g}" if horizon else f"a prevalence of {percent(prevalence)}"
-        )
+    if horizon:
+        setting = "the horizon of " + timed(f"{horizon:g}", found.data.time)
+    elif prevalence:
+        setting = f"a prevalence of {percent(prevalence)}"
     blocks: list[Block] = []
     for prefix, where in _COHORTS.items():
         curve = tables.get(f"{prefix}decision_curve")

@@ -17,6 +17,7 @@ from pwml.reporting.wording import (
     quoted,
     quoted_class,
     ratio,
+    timed,
 )
 from pwml.stats.performance.estimate import columns_of
 from pwml.validation.analyses.equation import COMPETING, FIRST, INTERCEPT, LOG_HAZARD, SCORE
@@ -201,4 +202,5 @@ def _how_to_use(found: Evaluation, gives: set[str], baseline: pd.DataFrame | Non
         )
         if horizon := getattr(found.config, "horizon", None):
             reached = baseline.loc[baseline["time"] <= horizon, "cumulative_hazard"].max()
-            yield f"At the horizon of {horizon:g}, H is {in_full(reached, _DIGITS)}."
+            when = timed(f"{horizon:g}", found.data.time)
+            yield f"At the horizon of {when}, H is {in_full(reached, _DIGITS)}."

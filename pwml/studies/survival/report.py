@@ -23,6 +23,7 @@ from pwml.reporting.wording import (
     p_value,
     quoted,
     ratio,
+    timed,
 )
 from pwml.stats.performance.estimate import columns_of
 from pwml.stats.survival.follow_up import follow_up_quartiles
@@ -76,17 +77,18 @@ def _performance(result: Result[SurvivalConfig], validated: Validated, prefix: s
     """Return the figures of the cross-validation, or with the prefix `test_` of the test."""
     config, tables, horizon = result.config, result.tables, result.config.horizon
     follow_up, risks = follow_up_of(validated.sample), at_horizon(validated)
+    by = timed(f"{horizon:g}", config.time) if horizon else ""
     text = f"Of {counted(len(validated.sample), 'subject')}, {follow_up.events:,} had the event."
     if config.competing_names:
         text += f" The competing event came first in {follow_up.competes.sum():,}."
     first, median, third = follow_up_quartiles(follow_up)
     if np.isfinite(median):
-        quartiles = f"; quartiles {number(first)} to {number(third)}" if np.isfinite(third) else ""
-        text += f" The median follow-up was {number(median)} ({config.time_name}{quartiles})."
+        quartiles = f" (quartiles {number(first)} to {number(third)})" if np.isfinite(third) else ""
+        text += f" The median follow-up was {timed(number(median), config.time)}{quartiles}."
     text += " C is the chance that, of two subjects, the one with the higher risk has it first."
     if risks and risks.brier.known:
         text += (
-            f" Giving everyone the same risk by {horizon:g} ({config.time_name}) has a Brier "
+            f" Giving everyone the same risk by {by} has a Brier "
             f"score of {fixed(risks.baseline_brier)}."
         )
     every = {"c_index": validated.headline} | (vars(risks) if risks else {})
@@ -120,7 +122,7 @@ def _performance(result: Result[SurvivalConfig], validated: Validated, prefix: s
             Figure(
                 f"{prefix}calibration",
                 figures.calibration_figure(tables[f"{prefix}calibration"]),
-                f"Calibration at {horizon:g} ({config.time_name}), in groups of equal size. The "
+                f"Calibration at {by}, in groups of equal size. The "
                 "observed risk is read from each group's curve, with its 95% interval.",
             )
         )
