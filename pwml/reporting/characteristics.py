@@ -59,11 +59,16 @@ def follow_up_columns(data: Dataset) -> list[str]:
 
 
 def characteristics(
-    data: Dataset, name: str, whose: str = "", scores: Collection[str] = ()
+    data: Dataset,
+    name: str,
+    whose: str = "",
+    scores: Collection[str] = (),
+    headings: Mapping[str, str] | None = None,
 ) -> list[Block]:
     """Return the sheet's columns in all and by class, and say which of them are left out.
 
     `scores` are the ready risk scores, which stay although the study keeps them as outcomes.
+    `headings` are the reader's words for classes that pwml itself named.
     """
     sheet = sheet_of(data)
     later = {*data.outcomes, *follow_up_columns(data)} - {*scores}
@@ -79,7 +84,7 @@ def characteristics(
     omitted = f"Left out: {'; '.join(reasons)}." if reasons else ""
     if columns.empty:
         return [f"No column describes the subjects{whose}. {omitted}"] if omitted else []
-    return [_by_group(columns, data, name, f"The analysed subjects{whose}", omitted)]
+    return [_by_group(columns, data, name, f"The analysed subjects{whose}", omitted, headings)]
 
 
 def features_by_group(data: Dataset, name: str, whose: str = "") -> list[Block]:
@@ -97,7 +102,14 @@ def _ready_features(data: Dataset) -> list[str]:
     return [] if len(data.records) else [one for one in data.features if one not in described]
 
 
-def _by_group(columns: pd.DataFrame, data: Dataset, name: str, what: str, end: str = "") -> Table:
+def _by_group(
+    columns: pd.DataFrame,
+    data: Dataset,
+    name: str,
+    what: str,
+    end: str = "",
+    headings: Mapping[str, str] | None = None,
+) -> Table:
     labels = groups_of(data)
     sizes = labels.value_counts().sort_index().to_dict()
     summary = summarise(columns, labels.to_numpy(object), list(sizes))
@@ -113,7 +125,7 @@ def _by_group(columns: pd.DataFrame, data: Dataset, name: str, what: str, end: s
             title = column if level in ("", "1") else f"{column}: {level}"
             rows.append([title, in_all[column][level][_ALL], *map(cells.get, classes), fixed(gap)])
     groups = {one: group_name(one, data.label) for one in sizes}
-    header = [f"{groups[one]} (n = {sizes[one]:,})" for one in classes]
+    header = [f"{(headings or groups)[one]} (n = {sizes[one]:,})" for one in classes]
     header = ["", f"Total (n = {len(labels):,})", *header, "Standardised difference"]
     caption = (
         f"{what}: median (quartiles), or count (share). A standardised "

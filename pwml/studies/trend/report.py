@@ -212,7 +212,7 @@ def _subjects(result: Result[TrendConfig]) -> Section:
     flow.insert(0, "arm", [ARM_NAMES[name] for name in arms])
     caption = "What was analysed. Subjects that share a group or a signal are one person."
     data = next(iter(result.datasets.values()))
-    blocks: list[Block] = list(characteristics(data, "characteristics"))
+    blocks: list[Block] = list(characteristics(data, "characteristics", headings=ARM_NAMES))
     blocks.append(Table("subjects", flow, caption))
     if len(excluded):
         blocks.append(Table("exclusions", excluded, "What was left out, and why.", most_rows=12))

@@ -87,7 +87,9 @@ def test_a_bend_that_ends_where_the_controls_do_is_not_passed_off_as_a_rise():
     frame = pd.DataFrame(curves, columns=windows).assign(
         subject=list(map(str, range(24))), arm=np.repeat(["before_af", "control"], 12)
     )
-    result = analyse(TrendConfig(), Dataset("cohort", frame, "arm", windows, np.arange(24)))
+    sheet = pd.DataFrame({"age": np.arange(50.0, 74)}, frame["subject"])
+    data = Dataset("cohort", frame, "arm", windows, np.arange(24), sheet=sheet)
+    result = analyse(TrendConfig(), data)
     result.metrics |= {"spans": 12, "onsets_from": ["sheet"]}
     result.metrics["control"]["spans"] = 12
     result.tables |= {"spans": frame, "excluded": frame[:0]}
@@ -97,6 +99,8 @@ def test_a_bend_that_ends_where_the_controls_do_is_not_passed_off_as_a_rise():
     assert "A bend is not a rise" in cautions
     assert "The control spans end at" in cautions
     assert rendered.figures["curve"].axes[0].get_ylim()[1] < 3  # one wide interval flattens nothing
+    assert "Before AF" in rendered.files["report.html"].split("Total")[1][:200]
+    assert "before_af" in set(rendered.tables["characteristics"]["class"])
 
 
 def test_the_time_before_the_rise_has_no_turning_point(folder):
