@@ -171,3 +171,17 @@ def test_a_gain_over_covariates_below_chance_adds_up():
     assert result.metrics["covariates_only"]["auc"] < 0.49
     assert "which counts as chance, 0.50)" in report(result).finding
     assert "counted from 0.50" in Page(render(result).files["report.html"]).text
+
+
+def test_the_cautions_say_once_how_many_subjects_would_settle_a_null():
+    table = planted({"af": 30, "control": 30}, 5, signal=0).assign(age=np.arange(60) % 7)
+    said = report(study(dataset(table, covariates=["age"]), covariates=["age"], importance=False))
+    text = " ".join(said.cautions)
+    assert "better than chance" in text and "than the covariates alone" in text
+    assert text.count("would settle") == 1
+
+
+def test_boxes_of_classes_0_and_1_name_their_column():
+    data = dataset(planted({"0": 10, "1": 10}, 2))
+    figures = render(differences.run(DifferencesConfig(label="y"), data)).figures
+    assert figures["class_boxes"].axes[0].get_xlabel() == "y"

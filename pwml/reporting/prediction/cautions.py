@@ -81,10 +81,12 @@ def _covariates(found: Evaluation) -> Iterator[Confounder]:
     if not alone or not alone.headline.known or alone.gain.low > 0:
         return
     over = " over chance" if alone.headline.value < CHANCE_AUC else ""
+    # A model that does not beat chance has had this advice in that caution.
+    headline = found.nested.headline
+    advice = _way_forward(found) if beats_chance(headline) or not headline.known else ""
     text = (
         f"This model is not shown to predict better than the covariates alone, whose {metric} is "
-        f"{estimate(alone.headline)}: the gain{over} is {estimate(alone.gain)}."
-        f"{_way_forward(found)}"
+        f"{estimate(alone.headline)}: the gain{over} is {estimate(alone.gain)}.{advice}"
     )
     # Where the features are associated, the covariates are no rival explanation of that.
     yield Confounder(CHANCE_AUC if found.answers.features.holds else alone.headline.value, text)

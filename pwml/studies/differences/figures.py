@@ -19,7 +19,7 @@ from pwml.reporting.plotting import (
 )
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import class_names
-from pwml.reporting.wording import p_phrase, quoted
+from pwml.reporting.wording import group_name, p_phrase, quoted
 from pwml.stats.samples import present
 from pwml.studies.differences.classes import COUNT_TESTS
 from pwml.studies.differences.config import DifferencesConfig
@@ -49,6 +49,8 @@ def class_boxes(result: Result[DifferencesConfig]) -> list[Figure]:
             scatter = np.random.default_rng(place).uniform(-0.18, 0.18, len(drawn))
             axes.plot(place + scatter, drawn, ".", color=colours[place], ms=3, alpha=0.6, mew=0)
         _label(axes, classes, with_unit(result, name), p)
+        if any(group_name(label, data.label) != label for label in classes):
+            axes.set_xlabel(short(data.label, 30))
     caption = f"The features with the smallest p, by {quoted(data.label)}. {BOXES}"
     if max(result.metrics["class_counts"].values()) > MOST_POINTS:
         caption += f" At most {MOST_POINTS} subjects a class are drawn singly."
