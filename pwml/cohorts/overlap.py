@@ -76,17 +76,23 @@ def namesake_notes(trained_on: Iterable[str], tested: Iterable[str], name: str) 
     """Return a note if the test cohort `name` has subjects named like training ones."""
     if not (same := sorted(set(trained_on) & set(tested))):
         return []
+    names = f"{len(same)} subject names" if len(same) > 1 else "a subject's name"
     return [
-        f"The test cohort {name!r} shares {len(same)} subject names with the training cohort "
+        f"The test cohort {name!r} shares {names} with the training cohort "
         f"({listed(same)}). If they are the same people, the test is not independent."
     ]
 
 
 def copies(names: pd.Series, keys: pd.Series) -> list[str]:
-    """Return `a = b` for each set of names that share a key."""
-    repeated = keys.duplicated(keep=False)
-    sets = names[repeated].groupby(keys[repeated], sort=False)
-    return list(dict.fromkeys(" = ".join(same) for _, same in sets))
+    """Return `a = b` for each set of names that shared keys link. A name may have many keys."""
+    repeated = keys.duplicated(keep=False) & keys.notna()
+    if not repeated.any():
+        return []
+    rows, distinct = pd.factorize(names[repeated])
+    sets = pd.Series(distinct).groupby(
+        joined_groups(len(distinct), [keys[repeated].set_axis(rows)])
+    )
+    return [" = ".join(same) for _, same in sets if len(same) > 1]
 
 
 def joined_groups(size: int, ties: Iterable[pd.Series]) -> NDArray[np.int64]:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pwml
+from pwml.cohorts.overlap import copies
 from pwml.simulation import simulate_record
 from tests.command import refusal, succeed
 
@@ -72,3 +73,9 @@ def test_recordings_combine_as_asked_in_a_study_and_in_its_model(workdir, how, c
     assert features["duration_II"][0] == pytest.approx(combined(each[same]))
     scores = pwml.predict("out", "cohort.csv", jobs=1)[["p_af", "p_control"]]
     np.testing.assert_allclose(scores, result.model.predict_proba(features))
+
+
+def test_copies_that_overlap_are_listed_as_one_set():
+    names, keys = pd.Series(list("ababcdefgg")), pd.Series(list("1122233455"))
+    assert copies(names, keys) == ["a = b = c", "d = e"]
+    assert copies(names[:1], keys[:1]) == []

@@ -122,7 +122,7 @@ def test_equal_ids_only_warn_and_two_flat_records_are_no_overlap():
     )
     renamed = {"subject": {"b1": "a1"}}
     result = compared([a, replace(b, frame=b.frame.replace(renamed))])
-    assert said(result, "subject names with the training cohort (a1)")
+    assert said(result, "a subject's name with the training cohort (a1)")
     assert set(result.tables["arm_metrics"]["subjects"]) == {59}
 
 
