@@ -27,7 +27,7 @@ from pwml.io.sheets.subjects import (
 from pwml.io.sheets.table import find_column, require_column, to_measurements
 
 NOT_ELIGIBLE = "not_eligible"  # the code of a reason to exclude that the experiment itself gives
-_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?(e[-+]\d{1,3})?")
 _GRADE = re.compile(r"\d+|\b(?:[ivx]+|[a-z])\b")  # as in `type 2`, `NYHA III` and `site B`
 _LEAST_LIKENESS = 0.75
 
@@ -66,7 +66,8 @@ def prepared(cells: pd.DataFrame, path: Path, config: LabelledConfig) -> Prepare
     if config.where:
         text = (
             f"In {path.name}, {is_eligible.sum():,} of {len(cells):,} rows, from "
-            f"{subjects[is_eligible].nunique():,} subjects, met the inclusion criteria."
+            f"{subjects[is_eligible].nunique():,} of {subjects.nunique():,} subjects, met the "
+            "inclusion criteria."
         )
         notes.append(Notice(text, PREPARED))
     blanked: list[str] = []
@@ -99,7 +100,7 @@ def prepared(cells: pd.DataFrame, path: Path, config: LabelledConfig) -> Prepare
 
 
 def _value_key(value: object) -> str | Decimal:
-    """Return what the spellings of a value share: `999`, `999.0` and `999,00 ms` are one."""
+    """Return what the spellings of a value share: `999.0`, `9.99E+02` and `999,00 ms` are one."""
     key = label_key(str(value)).replace("−", "-")
     number = split_quantity(key).number
     return Decimal(number.replace(",", ".")) if _NUMBER.fullmatch(number) else key

@@ -141,6 +141,11 @@ def test_codes_by_column_spare_the_others(read):
     assert "among the real values of bnp" in " ".join(read(text, label="y", missing=999).notes)
 
 
+def test_a_code_is_known_in_scientific_notation(read):
+    data = read("subject,y,bnp\na,1,9.99E+02\nb,0,2.00E+03\nc,1,5.00E+01\n", label="y", missing=999)
+    assert by_subject(data, "bnp") == {"b": 2000, "c": 50}
+
+
 def test_where_picks_among_a_subjects_recordings(tmp_path):
     for name in "abc":
         (tmp_path / name).write_text("0")
