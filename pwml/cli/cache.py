@@ -17,7 +17,8 @@ def cache(
         print("There is no cache, as this account has no home. Name a folder in PWML_CACHE.")
         return
     held = store.usage()
-    size = f"{held.entries:,} entries, {(held.entry_bytes + held.program_bytes) / MB:,.1f} MB"
+    entries = "1 entry" if held.entries == 1 else f"{held.entries:,} entries"
+    size = f"{entries}, {(held.entry_bytes + held.program_bytes) / MB:,.1f} MB"
     if clear:
         store.clear()
         if left := store.usage().entries:

@@ -52,6 +52,7 @@ def cohort(
     """Join a folder of ECGs and a clinical table into a cohort sheet."""
     from pwml.cohorts.joining.join import JoinOptions, join
     from pwml.cohorts.joining.timing import Pick
+    from pwml.reporting.wording import counted
     from pwml.workflow.table_output import TableOutput
 
     picks = [
@@ -70,7 +71,7 @@ def cohort(
     sheet.attrs = {"excluded": left_out}
     output.write(sheet)
     ecgs, patients = sheet["record"].nunique(), sheet["subject"].nunique()
-    print(output.summary(f"{ecgs:,} ECGs of {patients:,} patients"))
+    print(output.summary(f"{counted(ecgs, 'ECG')} of {counted(patients, 'patient')}"))
     print(f"Read it, then: pwml init {out}")
 
 

@@ -135,6 +135,7 @@ def extract(
     scheduler: Scheduler = None,
 ) -> None:
     """Write a row of features for each subject."""
+    from pwml.reporting.wording import counted
     from pwml.workflow.extract import extract as measure
     from pwml.workflow.table_output import TableOutput
 
@@ -159,7 +160,8 @@ def extract(
         scheduler=scheduler,
     )
     output.write(table)
-    print(output.summary(f"{len(table)} subjects x {table.shape[1] - 1} columns"))
+    size = counted(len(table), "subject"), counted(table.shape[1] - 1, "column")
+    print(output.summary(" x ".join(size)))
 
 
 def features(

@@ -39,6 +39,7 @@ def review(
     from dataclasses import replace
 
     from pwml.errors import warn
+    from pwml.reporting.wording import counted
     from pwml.review.server import serve
     from pwml.review.session import ReviewSession
     from pwml.review.sources import open_input
@@ -53,7 +54,7 @@ def review(
     )
 
     def announce(link: str) -> None:
-        print(f"Review {len(session.items):,} recordings at {link}")
+        print(f"Review {counted(len(session.items), 'recording')} at {link}")
         for path in session.logs:
             print(f"Decisions go to {path}. Name it as `review` in a study, or with --review.")
         print("Ctrl-C stops the server; every decision is saved as it is made.", flush=True)

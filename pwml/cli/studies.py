@@ -154,6 +154,7 @@ def predict(
     scheduler: Scheduler = None,
 ) -> None:
     """Score new ECGs with the settings of a trained model."""
+    from pwml.reporting.wording import counted
     from pwml.workflow.predict import predict as score
     from pwml.workflow.table_output import TableOutput
 
@@ -177,7 +178,7 @@ def predict(
         scheduler=scheduler,
     )
     output.write(scores)
-    print(output.summary(f"the scores of {len(scores)} subjects"))
+    print(output.summary(f"the scores of {counted(len(scores), 'subject')}"))
 
 
 def ui(port: Annotated[int, Option(min=1, max=65535, help="On this machine only.")] = 5000) -> None:

@@ -239,8 +239,8 @@ def _date_notes(
 ) -> list[str]:
     """Return the notices of `times_from_dates`, from each subject's days."""
     text = (
-        f"In {path.name}, the dates gave {event.count():,} subjects with the event and "
-        f"{(event.isna() & end.notna()).sum():,} who were censored."
+        f"In {path.name}, the dates gave an event for {event.count():,} of the subjects, and "
+        f"censored {(event.isna() & end.notna()).sum():,}."
     )
     if dates.blanking_days:
         early = blanked & event.isna()

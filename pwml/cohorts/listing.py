@@ -246,8 +246,8 @@ def _labelled(
     if column and len(alone := frame.loc[frame[column].isna(), "subject"]):
         notes = [
             *notes,
-            f"{len(alone)} subjects have no {column} and count as independent of all "
-            f"others: {listed(alone)}.",
+            f"Subjects with no {column} count as independent of all others ({len(alone):,}): "
+            f"{listed(alone)}.",
         ]
     return Dataset(
         name,

@@ -11,6 +11,7 @@ from pwml.cohorts.dataset import stacked
 from pwml.cohorts.exclusions import exclusion_notes
 from pwml.errors import InputError, listed, warn
 from pwml.models.threshold import called
+from pwml.reporting.wording import counted
 from pwml.tracking.inputs import Inputs
 from pwml.tracking.stored import StoredModel
 
@@ -97,9 +98,9 @@ def score_table(
     if missing.any():
         absent = [name for name in inputs.used if frame[name].isna().any()]
         warn(
-            f"{np.count_nonzero(missing)} of {len(frame)} subjects lack some of the model's "
-            f"{len(inputs.used)} columns ({listed(absent, 3)}), which were filled in from the "
-            "training data. The column missing_features counts them."
+            f"{np.count_nonzero(missing):,} of {counted(len(frame), 'subject')} lacked some of the "
+            f"model's {len(inputs.used)} columns ({listed(absent, 3)}), which were filled in from "
+            "the training data. The column missing_features counts them."
         )
     warn(*exclusion_notes(excluded))
     probabilities = model.probabilities(inputs.prepare(frame))
@@ -124,8 +125,9 @@ def outside_training(frame: pd.DataFrame, ranges: dict[str, list[float]]) -> pd.
     if flagged.any():
         worst = zip(frame.loc[flagged, "subject"], beyond[flagged].idxmax(axis=1), strict=True)
         warn(
-            f"{flagged.sum()} of {len(frame)} subjects lie far outside the training data, so their "
-            f"scores are guesses: {listed(f'{who} (in {column})' for who, column in worst)}. Check "
-            "their units and leads. The column outside_training marks them."
+            f"The score is a guess for {flagged.sum():,} of {counted(len(frame), 'subject')}, far "
+            "outside the training data: "
+            f"{listed(f'{who} (in {column})' for who, column in worst)}. Check their units and "
+            "leads. The column outside_training marks them."
         )
     return flagged

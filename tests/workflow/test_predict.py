@@ -137,3 +137,10 @@ def test_a_result_is_a_model_and_a_sheet_is_no_record(trained, sheet):
         pwml.predict(trained.model, sheet)
     with pytest.raises(pwml.InputError, match="after --cohort"):
         pwml.extract(records=sheet, features="clinical")
+
+
+def test_one_subject_is_counted_in_the_singular(model):
+    pd.read_csv("cohort.csv").head(1).to_csv("cohort.csv", index=False)
+    assert "the scores of 1 subject." in succeed(*PREDICT, model).stdout
+    done = succeed("extract", "--cohort", "cohort.csv", "--features", "shape", "--out", "f.csv")
+    assert ": 1 subject x " in done.stdout

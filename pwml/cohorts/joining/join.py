@@ -207,7 +207,7 @@ def _with_patients(
     padded = ecgs[ecgs["subject"].notna() & pd.Series([match.zeros_differ for match in matches])]
     if len(padded):
         notes.append(
-            f"{len(padded):,} ECGs match a patient but for leading zeros, as "
+            f"{len(padded):,} of the ECGs matched a patient but for leading zeros, as "
             f"{padded['name'].iloc[0]} matches {padded['subject'].iloc[0]}. The sheet has the "
             "table's spelling."
         )
