@@ -195,6 +195,10 @@ class LabelledConfig(StudyConfig):
         """The `sheet_columns` that describe the outcome, and so are never used as a baseline."""
         return []
 
+    def names_feature(self, column: str) -> bool:
+        """Return whether the study asks for a table's column by its name, whatever it holds."""
+        return False
+
     def preparation_sentences(self) -> Iterator[str]:
         """Yield the sentences of Methods on `subject`, `missing`, `where` and `classes`."""
         if self.subject:

@@ -100,10 +100,13 @@ def _checked(
     if groups and (found := require_column(cells, groups, path)) != "subject":
         notes += check_ids(cells[found], path)
     covariates = [require_column(cells, name, path) for name in config.covariates]
-    for name in identifier_columns(cells, covariates):
+    asked = dict.fromkeys(filter(config.names_feature, columns), ("feature", "feature_sets"))
+    asked |= dict.fromkeys(covariates, ("covariate", "covariates"))
+    for name in identifier_columns(cells, list(asked)):
+        role, key = asked[name]
         text = (
-            f"In {path.name}, the covariate {name!r} looks like a row number, an ID or a date. A "
-            "model would learn the order of entry from it: take it out of `covariates`."
+            f"In {path.name}, the {role} {name!r} looks like a row number, an ID or a date. A "
+            f"model would learn the order of entry from it: take it out of `{key}`."
         )
         notes.append(Notice(text, SUSPECT_COLUMN, name))
     return notes
@@ -127,7 +130,7 @@ def _with_follow_up(
     data: Dataset, config: LabelledConfig, table: PreparedCells, test: bool
 ) -> Dataset:
     if not (isinstance(config, FollowUpConfig) and config.time):
-        return data if test else without_follow_up_times(data)
+        return data if test else without_follow_up_times(data, config.names_feature)
     positive = "yes" if config.follow_up else config.positive
     data = with_times(data, config.time, positive)
     checked = without_outcome_copies(data, positive, table.blanked)
@@ -187,6 +190,7 @@ def list_table(
     }
     free = [one for one in table.cells if one in whole and one not in roles]
     identifiers = [] if test else identifier_columns(whole, free)
+    identifiers = [one for one in identifiers if not config.names_feature(one)]
     cells = table.cells.drop(columns=identifiers)
     people, features, notes = feature_table(
         cells, path, config.label, groups, named, config.combine

@@ -1,7 +1,7 @@
 """Finds the columns that repeat an event or hold a follow-up time, and so must not predict it."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -135,23 +135,24 @@ def without_outcome_copies(
     return _as_outcomes(data, list(copies), notes)
 
 
-def without_follow_up_times(data: Dataset) -> Dataset:
+def without_follow_up_times(data: Dataset, asked: Callable[[str], bool]) -> Dataset:
     """Return a table of classes in which no column that is named as a follow-up time is a feature.
 
-    An event ends the follow-up, so its length gives the class away.
+    An event ends the follow-up, so its length gives the class away. One that is `asked` for stays.
     """
     times = [name for name in data.features if _FOLLOW_UP_TIME.fullmatch(name_words(name))]
+    fate = {True: "and may give the class away", False: "so it is left out of the features"}
     notes = [
         Notice(
-            f"In {data.name}, {name!r} is named like a follow-up time, so it is left out of the "
-            "features. If the class is an event, use `study: survival`; if it was known at the "
-            "start, name it in `covariates`.",
+            f"In {data.name}, {name!r} is named like a follow-up time, {fate[asked(name)]}. If the "
+            "class is an event, use `study: survival`; if it was known at the start, name it in "
+            "`covariates`.",
             SUSPECT_COLUMN,
             name,
         )
         for name in times
     ]
-    return _as_outcomes(data, times, [*data.notes, *notes])
+    return _as_outcomes(data, [name for name in times if not asked(name)], [*data.notes, *notes])
 
 
 def _as_outcomes(data: Dataset, copies: list[str], notes: list[str]) -> Dataset:

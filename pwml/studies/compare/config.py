@@ -13,6 +13,7 @@ from pydantic import (
 
 from pwml.cohorts.config import FeatureSpec, FollowUpConfig
 from pwml.errors import InputError
+from pwml.io.text import name_key
 from pwml.models.kinds import Model, kind_of
 from pwml.models.kinds.base import ModelKind
 from pwml.validation.config import DecisionConfig, PredictionConfig, for_cox
@@ -62,6 +63,11 @@ class CompareConfig(FollowUpConfig, PredictionConfig, DecisionConfig):
     def sheet_columns(self) -> list[str]:
         """With the column that makes the cohorts."""
         return [*super().sheet_columns, *filter(None, [self.by])]
+
+    def names_feature(self, column: str) -> bool:
+        """Return whether a feature set names the column."""
+        specs = (spec for own in self.feature_sets.values() for spec in own)
+        return any(isinstance(one, str) and name_key(one) == name_key(column) for one in specs)
 
     @property
     def named_models(self) -> dict[str, ModelKind]:

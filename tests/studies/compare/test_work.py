@@ -222,6 +222,20 @@ def test_ready_tables_are_compared_by_their_columns(tmp_path):
     assert auc.min()["signal"] > 0.85 > 0.7 > auc.max()["noise"]
 
 
+@pytest.mark.parametrize(
+    ("column", "power", "caution"),
+    [("futime", 1.5, "may give the class away"), ("record_id", 1, "row number")],
+)
+def test_a_suspect_column_that_a_set_names_is_used_with_a_caution(tmp_path, column, power, caution):
+    table = planted({"no": 30, "yes": 30}, columns=2, shift=0).sort_values("y")
+    table = table.rename_axis("subject").reset_index().assign(**{column: np.arange(1, 61) ** power})
+    sets = {"named": [column], "noise": ["f1"]}
+    study = {"study": "compare", "label": "y", "table": table, "feature_sets": sets}
+    result = pwml.run(study | {"model": "logistic", "validation": {"folds": 3}}, tmp_path, jobs=1)
+    assert result.tables["comparison"].set_index("feature_set")["auc"]["named"] > 0.95
+    assert any(column in one and caution in one for one in result.cautions)
+
+
 def test_the_leaderboard_ranks_by_the_cohort_left_out_and_the_winner_learns_from_all(three):
     cohorts, result = three
     board, rows = result.tables["leaderboard"], result.tables["comparison"]
