@@ -70,6 +70,11 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed(names, _MOST_LISTED)}.")
 
 
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Return `1 subject` or `1,200 subjects`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def listed(names: Iterable[object], most: int = 5) -> str:
     """Return names for a message: `a, b, c and 7 more`."""
     texts = [str(name) for name in names]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from pwml.errors import InputError
+from pwml.errors import InputError, counted
 from pwml.support.cache import MB, Cache
 
 
@@ -17,7 +17,7 @@ def cache(
         print("There is no cache, as this account has no home. Name a folder in PWML_CACHE.")
         return
     held = store.usage()
-    entries = "1 entry" if held.entries == 1 else f"{held.entries:,} entries"
+    entries = counted(held.entries, "entry", "entries")
     size = f"{entries}, {(held.entry_bytes + held.program_bytes) / MB:,.1f} MB"
     if clear:
         store.clear()

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from pwml.cli.options import Jobs, assignments
-from pwml.errors import InputError, warn
+from pwml.errors import InputError, counted, warn
 
 
 def cohort(
@@ -52,7 +52,6 @@ def cohort(
     """Join a folder of ECGs and a clinical table into a cohort sheet."""
     from pwml.cohorts.joining.join import JoinOptions, join
     from pwml.cohorts.joining.timing import Pick
-    from pwml.reporting.wording import counted
     from pwml.workflow.table_output import TableOutput
 
     picks = [

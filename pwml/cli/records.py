@@ -21,6 +21,7 @@ from pwml.cli.options import (
     Subject,
     Unit,
 )
+from pwml.errors import counted
 
 
 def inspect(
@@ -135,7 +136,6 @@ def extract(
     scheduler: Scheduler = None,
 ) -> None:
     """Write a row of features for each subject."""
-    from pwml.reporting.wording import counted
     from pwml.workflow.extract import extract as measure
     from pwml.workflow.table_output import TableOutput
 

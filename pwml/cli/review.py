@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pwml.cli.options import Jobs, NoCache, Rhythm
+from pwml.errors import counted
 
 
 def review(
@@ -39,7 +40,6 @@ def review(
     from dataclasses import replace
 
     from pwml.errors import warn
-    from pwml.reporting.wording import counted
     from pwml.review.server import serve
     from pwml.review.session import ReviewSession
     from pwml.review.sources import open_input

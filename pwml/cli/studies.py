@@ -22,6 +22,7 @@ from pwml.cli.options import (
     assignments,
     swept,
 )
+from pwml.errors import counted
 
 if TYPE_CHECKING:
     from pwml.reporting.result import Result
@@ -154,7 +155,6 @@ def predict(
     scheduler: Scheduler = None,
 ) -> None:
     """Score new ECGs with the settings of a trained model."""
-    from pwml.reporting.wording import counted
     from pwml.workflow.predict import predict as score
     from pwml.workflow.table_output import TableOutput
 

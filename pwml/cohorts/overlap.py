@@ -85,14 +85,12 @@ def namesake_notes(trained_on: Iterable[str], tested: Iterable[str], name: str) 
 
 def copies(names: pd.Series, keys: pd.Series) -> list[str]:
     """Return `a = b` for each set of names that shared keys link. A name may have many keys."""
-    repeated = keys.duplicated(keep=False) & keys.notna()
-    if not repeated.any():
-        return []
-    rows, distinct = pd.factorize(names[repeated])
-    sets = pd.Series(distinct).groupby(
-        joined_groups(len(distinct), [keys[repeated].set_axis(rows)])
-    )
-    return [" = ".join(same) for _, same in sets if len(same) > 1]
+    repeated, sets = keys.duplicated(keep=False), dict[str, list[str]]()
+    for _, same in names[repeated].groupby(keys[repeated], sort=False):
+        firsts = dict.fromkeys(sets.get(name, [name])[0] for name in same)
+        linked = [name for first in firsts for name in sets.get(first, [first])]
+        sets |= dict.fromkeys(linked, linked)
+    return [" = ".join(same) for name, same in sets.items() if name == same[0] and len(same) > 1]
 
 
 def joined_groups(size: int, ties: Iterable[pd.Series]) -> NDArray[np.int64]:

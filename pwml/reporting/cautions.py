@@ -13,14 +13,14 @@ from pwml.cohorts.column_checks import OTHER_UNIT
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.follow_up import COMPETING_EVENT, TIME_LIKE_DATES
 from pwml.cohorts.matched import UNMATCHED
-from pwml.errors import with_code
+from pwml.errors import counted, with_code
 from pwml.features.population import FAR_FROM_REFERENCE
 from pwml.io.sheets.identifiers import SUSPECT_COLUMN
 from pwml.io.sheets.subjects import label_key
 from pwml.reporting.characteristics import follow_up_columns, sheet_of
 from pwml.reporting.flow import NO_CLASS, excluded_as, subject_flow
 from pwml.reporting.verdicts import ALPHA
-from pwml.reporting.wording import counted, fixed, joined, number, percent, quoted, quoted_class
+from pwml.reporting.wording import fixed, joined, number, percent, quoted, quoted_class
 from pwml.stats import adjust_p
 from pwml.stats.describe import Labels, is_category, separation
 from pwml.stats.roc import CHANCE_AUC

@@ -7,10 +7,11 @@ import numpy as np
 from pwml.cohorts.config import LabelledConfig
 from pwml.cohorts.dataset import Dataset
 from pwml.cohorts.record import recorder_plan
+from pwml.errors import counted
 from pwml.reporting.cautions import Confounder
 from pwml.reporting.measurement import citation, exclusion_sentences, marking_sentences
 from pwml.reporting.verdicts import ALPHA, beats_chance
-from pwml.reporting.wording import counted, estimate, joined, p_phrase, quoted
+from pwml.reporting.wording import estimate, joined, p_phrase, quoted
 from pwml.stats.describe import separation
 from pwml.validation.associations import Answer
 from pwml.validation.baselines import Baseline

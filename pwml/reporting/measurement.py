@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import counted
 from pwml.reporting.flow import lost_subjects
-from pwml.reporting.wording import counted, joined, quoted
+from pwml.reporting.wording import joined, quoted
 from pwml.support.version import VERSION
 
 # The figures are those of docs/evidence.md.

@@ -8,13 +8,14 @@ import pandas as pd
 
 from pwml.cohorts.config import FeatureSpec, TestedConfig
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import counted
 from pwml.models.kinds.base import ModelKind
 from pwml.models.kinds.cox import Cox, CoxSteps
 from pwml.models.kinds.own import OwnClassifier
 from pwml.models.kinds.random_forest import RandomForest
 from pwml.models.stacking import STACK_FOLDS
 from pwml.reporting.document import Block, Folded, Table
-from pwml.reporting.wording import counted, joined, number, quoted
+from pwml.reporting.wording import joined, number, quoted
 from pwml.stats.intervals import CROSS_VALIDATION_WIDENING, DRAWS
 from pwml.validation.config import LearningConfig, Selection
 from pwml.validation.recipe import RANKING_KEEPS

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
+from pwml.errors import counted
 from pwml.reporting.document import MOST_ROWS, Figure, Table
 from pwml.reporting.plotting import GREY, colour, legend, new_figure, wrapped
-from pwml.reporting.wording import MISSING, counted, estimate, fixed, joined, quoted
+from pwml.reporting.wording import MISSING, estimate, fixed, joined, quoted
 from pwml.stats.intervals import DRAWS
 from pwml.stats.performance.estimate import UNKNOWN, Estimate
 from pwml.stats.roc import CHANCE_AUC

@@ -9,8 +9,9 @@ import pandas as pd
 
 from pwml.cohorts.dataset import Dataset, stacked
 from pwml.decisions.verdicts import CORRECTED, MARKED, REJECTED, RESTORED, RHYTHM
+from pwml.errors import counted
 from pwml.reporting.document import Block, Report, Section, Table
-from pwml.reporting.wording import counted, fixed, joined, quoted
+from pwml.reporting.wording import fixed, joined, quoted
 from pwml.stats.clinical.agreement import Agreement, agreement, kappa
 
 METHODS = "Methods"

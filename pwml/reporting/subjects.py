@@ -7,12 +7,12 @@ import pandas as pd
 
 from pwml.cohorts.dataset import Dataset, by_cohort
 from pwml.cohorts.follow_up import PREPARED
-from pwml.errors import with_code
+from pwml.errors import counted, with_code
 from pwml.features import catalogue
 from pwml.reporting.characteristics import characteristics, features_by_group
 from pwml.reporting.document import Block, Figure, Folded, Section, Table, folded
 from pwml.reporting.flow import flow_figure, subject_flow
-from pwml.reporting.wording import counted, joined, quoted
+from pwml.reporting.wording import joined, quoted
 
 MOST_FLOWS = 6
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from pwml.reporting.wording import counted, estimate, fixed, joined, percent, quoted_class
+from pwml.errors import counted
+from pwml.reporting.wording import estimate, fixed, joined, percent, quoted_class
 from pwml.stats.clinical.sample_size import subjects_for
 from pwml.stats.metrics import ClassMetrics
 from pwml.stats.performance.estimate import Estimate

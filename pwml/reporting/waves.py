@@ -10,10 +10,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import counted
 from pwml.reporting.document import Figure, Section
 from pwml.reporting.plotting import GREY, INK, MOST_CLASSES_DRAWN, colour, legend, new_figure, short
 from pwml.reporting.subjects import class_names
-from pwml.reporting.wording import counted, group_name, quoted
+from pwml.reporting.wording import group_name, quoted
 
 LEAD_ORDER = ("I", "II", "III", "aVR", "aVL", "aVF", *(f"V{k}" for k in range(1, 7)))
 MOST_LEADS = 15

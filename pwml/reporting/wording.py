@@ -93,11 +93,6 @@ def p_phrase(p: float | None) -> str:
     return f"p < {SMALLEST_P}" if text.startswith("<") else f"p = {text}"
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    """Return `1 subject` or `1,200 subjects`."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def timed(amount: str, column: str | None) -> str:
     """Return a time in the unit that its column names: `365 days` for `follow_up_days`."""
     words = name_words(column)

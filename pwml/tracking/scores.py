@@ -9,9 +9,8 @@ from sklearn.base import is_classifier
 
 from pwml.cohorts.dataset import stacked
 from pwml.cohorts.exclusions import exclusion_notes
-from pwml.errors import InputError, listed, warn
+from pwml.errors import InputError, counted, listed, warn
 from pwml.models.threshold import called
-from pwml.reporting.wording import counted
 from pwml.tracking.inputs import Inputs
 from pwml.tracking.stored import StoredModel
 

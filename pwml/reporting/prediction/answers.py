@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import counted
 from pwml.reporting.document import Block, Bullets, Folded, Section, Table
 from pwml.reporting.subjects import title_of
 from pwml.reporting.wording import (
-    counted,
     event_name,
     fixed,
     joined,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from pwml.cohorts.column_checks import OTHER_UNIT
-from pwml.errors import with_code
+from pwml.errors import counted, with_code
 from pwml.reporting.cautions import (
     Confounder,
     limit_cautions,
@@ -16,7 +16,7 @@ from pwml.reporting.cautions import (
 from pwml.reporting.controls import recorder_confounder
 from pwml.reporting.prediction.answers import answer_cautions
 from pwml.reporting.verdicts import ALPHA, NOTABLE_AUC_GAP, beats_chance, fall, unstable_selection
-from pwml.reporting.wording import counted, estimate, fixed, joined, p_phrase, quoted
+from pwml.reporting.wording import estimate, fixed, joined, p_phrase, quoted
 from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.evaluation import Evaluation

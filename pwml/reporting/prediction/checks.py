@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from pwml.errors import counted
 from pwml.reporting.controls import TWINS
 from pwml.reporting.document import Block, Figure, Section
 from pwml.reporting.plotting import GREY, colour, interval_rows, new_figure
-from pwml.reporting.wording import counted, estimate, p_phrase
+from pwml.reporting.wording import estimate, p_phrase
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.cross_validation import Validated
 from pwml.validation.evaluation import Evaluation

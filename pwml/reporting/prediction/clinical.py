@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import matplotlib.figure
 import pandas as pd
 
+from pwml.errors import counted
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.plotting import GREY, colour, legend, new_figure
-from pwml.reporting.wording import counted, estimates, fixed, p_value, percent, timed
+from pwml.reporting.wording import estimates, fixed, p_value, percent, timed
 from pwml.stats.performance.estimate import columns_of
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.evaluation import Evaluation

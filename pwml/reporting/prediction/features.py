@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import counted
 from pwml.reporting.document import Block, Figure, Section, Table, folded
 from pwml.reporting.methods import settings_in_words
 from pwml.reporting.plotting import GREY, colour, interval_rows, legend, new_figure, short
 from pwml.reporting.subjects import title_of, titled
-from pwml.reporting.wording import counted, fixed, group_name, joined, number, p_value
+from pwml.reporting.wording import fixed, group_name, joined, number, p_value
 from pwml.stats.performance.estimate import columns_of
 from pwml.validation.evaluation import Evaluation
 from pwml.validation.outcomes.base import Outcome

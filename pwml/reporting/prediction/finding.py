@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from pwml.errors import counted
 from pwml.reporting.prediction.answers import (
     association_clause,
     heart_clause,
@@ -9,7 +10,7 @@ from pwml.reporting.prediction.answers import (
     sentence,
 )
 from pwml.reporting.verdicts import beats_chance
-from pwml.reporting.wording import counted, estimate, fixed, joined
+from pwml.reporting.wording import estimate, fixed, joined
 from pwml.stats.performance.estimate import Estimate
 from pwml.stats.roc import CHANCE_AUC
 from pwml.validation.baselines import Baseline

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pwml.errors import counted
 from pwml.reporting.controls import measuring_sentences
 from pwml.reporting.document import Section
 from pwml.reporting.methods import (
@@ -15,7 +16,7 @@ from pwml.reporting.methods import (
 )
 from pwml.reporting.prediction.answers import answer_methods
 from pwml.reporting.prediction.ratios import ratio_methods
-from pwml.reporting.wording import counted, joined
+from pwml.reporting.wording import joined
 from pwml.stats.matching import CALIPER_SD
 from pwml.validation.config import PredictionConfig
 from pwml.validation.evaluation import Evaluation

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Mapping
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import counted
 from pwml.reporting.document import Block, Figure, Folded, Section, Table
 from pwml.reporting.plotting import ratio_figure
 from pwml.reporting.subjects import title_of
 from pwml.reporting.wording import (
-    counted,
     event_name,
     in_full,
     joined,

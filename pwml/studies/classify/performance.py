@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pwml.errors import counted
 from pwml.reporting.document import Block, Figure, Table, folded
 from pwml.reporting.plotting import GREY, MOST_CLASSES_DRAWN, colour, short
 from pwml.reporting.prediction.checks import PROTOCOLS, distinct_protocols
 from pwml.reporting.prediction.report import evaluation_of
 from pwml.reporting.result import Result
-from pwml.reporting.wording import counted, estimate, fixed, quoted_class
+from pwml.reporting.wording import estimate, fixed, quoted_class
 from pwml.stats.performance.estimate import ENDINGS, Estimate
 from pwml.studies.classify.class_tables import class_metrics, classes_of
 from pwml.studies.classify.config import ClassifyConfig

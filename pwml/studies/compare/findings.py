@@ -5,6 +5,7 @@ from itertools import islice
 
 import pandas as pd
 
+from pwml.errors import counted
 from pwml.reporting.cautions import Confounder
 from pwml.reporting.controls import recorder_confounder
 from pwml.reporting.prediction.answers import (
@@ -25,7 +26,7 @@ from pwml.reporting.verdicts import (
     few_events,
     weak_accuracy,
 )
-from pwml.reporting.wording import counted, estimate, fixed, joined, percent, quoted
+from pwml.reporting.wording import estimate, fixed, joined, percent, quoted
 from pwml.stats.metrics import ClassMetrics
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.differences import baselines_of

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
+from pwml.errors import counted
 from pwml.reporting.cautions import (
     limit_cautions,
     notice_cautions,
@@ -32,7 +33,7 @@ from pwml.reporting.ranking import ranking_figure, ranking_methods, ranking_tabl
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import subjects_section, titled
 from pwml.reporting.waves import waves_section
-from pwml.reporting.wording import counted, estimates, fixed, joined, p_value, percent, quoted
+from pwml.reporting.wording import estimates, fixed, joined, p_value, percent, quoted
 from pwml.stats.roc import CHANCE_AUC
 from pwml.studies.compare.config import CompareConfig
 from pwml.studies.compare.figures import gaps_figure, transfer_map

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from pwml.errors import counted
 from pwml.reporting.cautions import Confounder, limit_cautions, notice_cautions, ranked_cautions
 from pwml.reporting.controls import TWINS, measuring_sentences, noise_caution
 from pwml.reporting.document import Block, Folded, Report, Section
@@ -21,7 +22,7 @@ from pwml.reporting.prediction.answers import (
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import subjects_section
 from pwml.reporting.waves import waves_section
-from pwml.reporting.wording import counted, joined, number, p_phrase, quoted, quoted_class
+from pwml.reporting.wording import joined, number, p_phrase, quoted, quoted_class
 from pwml.stats import kruskal_wallis, rank_sum, signed_rank
 from pwml.stats.shifts import SHIFT_COLUMNS
 from pwml.studies.differences import tables as shown

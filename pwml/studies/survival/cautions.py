@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from pwml.errors import counted
 from pwml.reporting.verdicts import ALPHA, beats_chance
-from pwml.reporting.wording import counted, estimate, joined, number, p_phrase, percent
+from pwml.reporting.wording import estimate, joined, number, p_phrase, percent
 from pwml.stats import adjust_p
 from pwml.stats.survival.metrics import HorizonMetrics, SurvivalMetrics
 from pwml.studies.survival.tables import follow_up_of, subjects_needed

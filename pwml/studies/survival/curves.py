@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
-from pwml.errors import InputError, unknown_name
+from pwml.errors import InputError, counted, unknown_name
 from pwml.io.sheets.table import find_column
 from pwml.reporting.document import Block, Figure, Section, Table
 from pwml.reporting.plotting import MOST_CLASSES_DRAWN, colour
 from pwml.reporting.subjects import title_of
-from pwml.reporting.wording import counted, p_phrase, p_value
+from pwml.reporting.wording import p_phrase, p_value
 from pwml.stats.survival.curves import cumulative_incidence, gray_test, log_rank
 from pwml.stats.survival.follow_up import FollowUp
 from pwml.studies.survival.config import SurvivalConfig

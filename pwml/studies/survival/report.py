@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pwml.errors import counted
 from pwml.models.cox import EVENTS_A_TERM, INNER_FOLDS
 from pwml.models.kinds.cox import Cox
 from pwml.reporting.document import Block, Figure, Report, Table
@@ -13,7 +14,6 @@ from pwml.reporting.prediction.report import OutcomeParts, evaluation_of, predic
 from pwml.reporting.result import Result
 from pwml.reporting.subjects import title_of
 from pwml.reporting.wording import (
-    counted,
     estimate,
     event_name,
     fixed,

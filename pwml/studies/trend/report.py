@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pwml.errors import counted
 from pwml.reporting.cautions import MANY_EXCLUDED
 from pwml.reporting.characteristics import characteristics
 from pwml.reporting.controls import TWINS
@@ -12,7 +13,7 @@ from pwml.reporting.document import Block, Figure, Report, Section, Table
 from pwml.reporting.measurement import MARKING, citation
 from pwml.reporting.result import Result
 from pwml.reporting.waves import lead_grid
-from pwml.reporting.wording import counted, fixed, interval, joined, p_phrase, p_value, percent
+from pwml.reporting.wording import fixed, interval, joined, p_phrase, p_value, percent
 from pwml.stats.turning_point import FEWEST_FOR_FLIPS
 from pwml.studies.trend.config import TrendConfig
 from pwml.studies.trend.contrast import RESAMPLES

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pwml.errors import listed
+from pwml.errors import counted, listed
 from pwml.reporting.document import Block, Report, Section, Table
 from pwml.reporting.ranking import ranking_figure, ranking_methods, ranking_sentence, ranking_table
 from pwml.reporting.render import SIMULATED
 from pwml.reporting.result import Result
-from pwml.reporting.wording import counted, quoted
+from pwml.reporting.wording import quoted
 from pwml.tracking.keys import headline_of
 from pwml.tracking.runs import Run
 from pwml.validation.cross_validation import Validated
