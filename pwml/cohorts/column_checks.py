@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pwml.cohorts.dataset import Dataset
-from pwml.errors import InputError, Notice, listed
+from pwml.errors import InputError, Notice, counted, listed
 from pwml.features import catalogue
 from pwml.io.numbers import parse_numbers
 from pwml.io.sheets.identifiers import SUSPECT_COLUMN
@@ -146,9 +146,7 @@ def column_notices(
 
 
 def _cells(values: pd.Series) -> str:
-    return (
-        f"{len(values):,} {'cell' if len(values) == 1 else 'cells'} (row {listed(values.index, 8)})"
-    )
+    return f"{counted(len(values), 'cell')} (row {listed(values.index, 8)})"
 
 
 def _unknown_category(column: pd.Series, codes: str) -> Iterator[str]:

@@ -84,7 +84,10 @@ def namesake_notes(trained_on: Iterable[str], tested: Iterable[str], name: str) 
 
 
 def copies(names: pd.Series, keys: pd.Series) -> list[str]:
-    """Return `a = b` for each set of names that shared keys link. A name may have many keys."""
+    """Return `a = b` for each set of names that shared keys link. A name may have many keys.
+
+    `joined_groups` links rows in the same way, but would load SciPy into a cached extraction.
+    """
     repeated, sets = keys.duplicated(keep=False), dict[str, list[str]]()
     for _, same in names[repeated].groupby(keys[repeated], sort=False):
         firsts = dict.fromkeys(sets.get(name, [name])[0] for name in same)

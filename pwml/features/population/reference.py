@@ -28,11 +28,8 @@ def _quantiles() -> dict[str, dict[str, Floats]]:
     found: dict[str, dict[str, Floats]] = {}
     table = pd.read_csv(FILE)
     values = table.iloc[:, -len(LEVELS) :].to_numpy(float)
-    rows: dict[tuple[str, str], list[int]] = {}
-    for row, key in enumerate(zip(table["index"].tolist(), table["sex"].tolist(), strict=True)):
-        rows.setdefault(key, []).append(row)
-    for (index, sex), own in rows.items():
-        found.setdefault(index, {})[sex] = values[own]
+    for (index, sex), rows in table.groupby(["index", "sex"], sort=False).indices.items():
+        found.setdefault(index, {})[sex] = values[rows]
     return found
 
 
